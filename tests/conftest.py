@@ -1,7 +1,11 @@
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import torch
+
+from epf_torch.commands.cli import main
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -23,3 +27,22 @@ def shared(data_folder, monkeypatch):
         pytest.skip("needs the real market data")
     monkeypatch.setenv("EPF_DATA_DIR", str(SHARED / "data"))
     return SHARED
+
+
+@pytest.fixture
+def epf(tmp_path, monkeypatch, capsys):
+    """Runs ``epf`` in this process, in an empty folder. Gives the exit status and what was printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")  # the program sets it, and this puts it back
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["epf", *map(str, arguments)])
+        try:
+            main()
+            status = 0
+        except SystemExit as exit_:
+            status = exit_.code
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run
