@@ -11,22 +11,22 @@ from typing import Any
 
 import pandas as pd
 
-from epf_torch.data import simulate as simulator
-from epf_torch.data.catalog import available_markets, load_market
-from epf_torch.data.market import Market
-from epf_torch.data.options import accepted, keywords, with_options
-from epf_torch.data.read import market_from_frame, read_market
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime, choose_device
+from epf_torch.core.walk import Schedule
 from epf_torch.errors import log, require, require_choice
 from epf_torch.evaluation.scores import scores
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.registry import make_model
-from epf_torch.forecasting.runtime import Runtime, choose_device
-from epf_torch.forecasting.track import Schedule
+from epf_torch.io.catalog import available_markets, load_market
+from epf_torch.io.read import market_from_frame, read_market
+from epf_torch.market import simulate as simulator
+from epf_torch.market.market import Market
+from epf_torch.market.options import accepted, keywords, with_options
+from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.workflows import evaluate
 from epf_torch.workflows import forecast as ahead
-from epf_torch.workflows.outcome import Outcome
+from epf_torch.workflows.outcome import FinishedWalk
 
 Levels = bool | Sequence[float]
 _FACTS = ("name", "unit", "known", "hindsight", "gate", "holidays", "test_days", "simulated")
@@ -162,7 +162,7 @@ def _market(data: pd.DataFrame | pd.Series, **reading: Any) -> Market:
     return replace(market, **facts)
 
 
-def _results(outcome: Outcome) -> pd.DataFrame:
+def _results(outcome: FinishedWalk) -> pd.DataFrame:
     run = outcome.run
     table = run.table.assign(hindsight=True) if run.hindsight else run.table
     table.attrs = {key: getattr(run, key) for key in ("model", "market", "unit", "hindsight", "simulated")}

@@ -18,12 +18,12 @@ import skfuzzy
 import torch
 from torch.utils.data import DataLoader, TensorDataset
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon, View
-from epf_torch.features.case_inputs import CaseInputs, Samples
+from epf_torch.features.case_inputs import CaseInputs, CaseSamples
 from epf_torch.features.cases import CASES
-from epf_torch.models.agfinn import Agfinn
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution, View
+from epf_torch.models.per_slot.agfinn import Agfinn
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.nn.neurofuzzy import place_rules
 
@@ -40,7 +40,7 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
     return min(seconds), result
 
 
-def compare_cmeans(samples: Samples) -> None:
+def compare_cmeans(samples: CaseSamples) -> None:
     """The same start, the same number of rounds, both in float64."""
     x = torch.tensor(samples.x[:, :-1])
     start = FuzzyCMeans.from_samples(x, RULES, torch.Generator().manual_seed(0)).requires_grad_(False)
@@ -57,7 +57,7 @@ def compare_cmeans(samples: Samples) -> None:
     print(f"  the centres differ by at most {gap:.0e}")
 
 
-def compare_agfinn(view: View, samples: Samples) -> None:
+def compare_agfinn(view: View, samples: CaseSamples) -> None:
     """Our whole fit, c-means included, against the peer's hybrid learning.
 
     Both work in float64. The peer uses its fastest solver and is handed c-means rules for free: from its own
@@ -105,7 +105,7 @@ def compare_agfinn(view: View, samples: Samples) -> None:
 def main() -> None:
     torch.set_num_threads(1)
     torch.manual_seed(0)
-    view = Grid(simulate(days=DAYS + 7), Horizon.DAY).view
+    view = Grid(simulate(days=DAYS + 7), Resolution.DAY).view
     samples = CaseInputs(CASES[3], "recent").fit(view).samples(view, DAYS + 1)
     print(f"24 hours, {DAYS} days, {RULES} rules, {ROUNDS} rounds of c-means, {EPOCHS} epochs")
     compare_cmeans(samples)

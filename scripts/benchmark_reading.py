@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.read import read_market
+from epf_torch.io.read import read_market
 from epf_torch.storage import write_csv
 
 

@@ -11,9 +11,9 @@ import time
 import numpy as np
 import torch
 
+from epf_torch.core.runtime import Runtime
 from epf_torch.features.factors import Fold
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.grey_pso import PAPER_ACCELERATIONS, GreyPSO, exact_coefficients, fold_errors
+from epf_torch.models.grey.grey_pso import PAPER_ACCELERATIONS, GreyPSO, exact_coefficients, fold_errors
 from epf_torch.nn.grey import grey_coefficients, rank
 from epf_torch.papers.grey import april_2016
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.findings import Explanation, slot_labels
 from epf_torch.evaluation.run import Run, quantile_column
 from epf_torch.features.naive import last_period, naive_forecasts
-from epf_torch.forecasting.findings import Explanation, slot_labels
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 
 LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
@@ -23,10 +23,10 @@ def mae(table):
     return (table["forecast"] - table["actual"]).abs().mean()
 
 
-def made_run(periods=30, noise=4.0, horizon=Horizon.DAY, market=None, levels=LEVELS, **fields):
+def made_run(periods=30, noise=4.0, resolution=Resolution.DAY, market=None, levels=LEVELS, **fields):
     """The last ``periods`` of a market, forecast with normal errors and with the quantiles that fit them."""
     market = market or simulated(130)
-    grid = Grid(market, horizon)
+    grid = Grid(market, resolution)
     past = grid.view.until(len(grid.view) - 1)
     first = len(grid.view) - periods
     table = grid.to_intervals(
@@ -40,7 +40,7 @@ def made_run(periods=30, noise=4.0, horizon=Horizon.DAY, market=None, levels=LEV
     quantiles = {quantile_column(level): forecast + noise * ndtri(level) for level in levels}
     table = pd.DataFrame({"forecast": forecast, "actual": actual, **table, **quantiles})
     defaults = {"model": "made", "market": market.name, "unit": market.unit, "simulated": market.simulated}
-    return Run(table, horizon=horizon, step=market.step, **{**defaults, **fields})
+    return Run(table, resolution=resolution, step=market.step, **{**defaults, **fields})
 
 
 def made_forecast(**arguments):

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import epf_torch as epf
+from epf_torch.core.checkpoint import FORMAT_VERSION, Checkpoint
+from epf_torch.core.runtime import Runtime
 from epf_torch.evaluation.folder import read_run
-from epf_torch.forecasting.checkpoint import FORMAT_VERSION, Checkpoint
-from epf_torch.forecasting.runtime import Runtime
 
 FIXTURES = Path(__file__).with_name("fixtures")
 CHECKPOINTS = sorted(FIXTURES.glob("format_v*/*.ckpt"))

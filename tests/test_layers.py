@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "epf_torch"
-LAYERS = "errors storage data features nn forecasting models evaluation workflows papers report api commands"
-LAYERS = LAYERS.split()
+LAYERS = ["errors", "storage", "market", "io", "features", "nn", "solvers", "core", "training", "uncertainty"]
+LAYERS += ["models", "evaluation", "workflows", "papers", "report", "api", "commands"]
 
 
 def imports(layer):
@@ -25,8 +25,8 @@ def test_a_layer_imports_only_from_those_before_it(layer):
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     libraries = {name[0] for name in found}
     assert layer == "commands" or not libraries & {"hydra", "omegaconf"}
-    assert layer != "data" or "torch" not in libraries
-    assert layer != "nn" or not libraries & {"numpy", "pandas", "lightning"}
+    assert layer not in ("market", "io") or "torch" not in libraries
+    assert layer not in ("nn", "solvers") or not libraries & {"numpy", "pandas", "lightning"}
 
 
 def test_every_package_goes_into_the_wheel():

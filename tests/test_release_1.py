@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import epf_torch
-from epf_torch.forecasting.registry import model_class, setting_names
+from epf_torch.core.registry import model_class, setting_names
 from tests.fixtures import pin
 
 SURFACE = json.loads((pin.PINNED / "surface.json").read_text())

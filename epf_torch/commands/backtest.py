@@ -9,8 +9,8 @@ from epf_torch.commands.markets import market_from
 from epf_torch.commands.results import explanation_tables, save_outcome, show_scores
 from epf_torch.commands.setup import model_from, quantiles_from, running, suited, write_config
 from epf_torch.commands.terminal import say, show_findings
+from epf_torch.core.findings import Figures
 from epf_torch.evaluation.battery import battery_value
-from epf_torch.forecasting.findings import Figures
 from epf_torch.report.page import write_report
 from epf_torch.workflows.evaluate import backtest
 

@@ -8,8 +8,8 @@ from omegaconf import DictConfig, OmegaConf
 from epf_torch.commands.battery import battery_from
 from epf_torch.commands.markets import market_from, plain
 from epf_torch.commands.terminal import notes, say, show_table
-from epf_torch.data.market import Market
 from epf_torch.evaluation.comparison import Comparison
+from epf_torch.market.market import Market
 from epf_torch.report import display
 from epf_torch.report.page import write_comparison_report
 from epf_torch.workflows.compare import compare, write_comparisons
@@ -62,6 +62,11 @@ def _show(comparison: Comparison) -> None:
         table = table.drop(columns="seeds")
     against_best = [tests.loc[comparison.best] for tests in comparison.significance.values()]
     table = table.join(pd.concat(against_best, axis=1, keys=["DM p", "GW p"]))
-    span = display.span_words(first.table.index, first.horizon)
-    parts = [f"{comparison.name}: {first.horizon.words}", span, first.unit, *display.marks(comparison.runs)]
+    span = display.span_words(first.table.index, first.resolution)
+    parts = [
+        f"{comparison.name}: {first.resolution.words}",
+        span,
+        first.unit,
+        *display.marks(comparison.runs),
+    ]
     show_table(", ".join(filter(None, parts)), table.dropna(axis=1, how="all"))

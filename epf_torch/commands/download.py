@@ -5,9 +5,9 @@ from pathlib import Path
 from omegaconf import DictConfig, ListConfig
 
 from epf_torch.commands.terminal import progress_bar, say
-from epf_torch.data.download.update import Download, Downloader, downloadable
-from epf_torch.data.named import MARKETS, spelling
 from epf_torch.errors import require
+from epf_torch.io.download.update import Download, Downloader, downloadable
+from epf_torch.io.named import MARKETS, spelling
 
 _BENCHMARK = [name for name, entry in MARKETS.items() if entry.service == "zenodo"]
 

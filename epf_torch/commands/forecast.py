@@ -16,12 +16,12 @@ from epf_torch.commands.setup import (
     write_config,
 )
 from epf_torch.commands.terminal import say, show_findings, show_table
-from epf_torch.data.market import DAY
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.walk import Schedule
 from epf_torch.errors import log, require
 from epf_torch.evaluation.folder import write_forecasts
 from epf_torch.evaluation.run import Run, quantile_levels
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.track import Schedule
+from epf_torch.market.market import DAY
 from epf_torch.report.page import write_report
 from epf_torch.workflows.forecast import forecast, forecast_from
 

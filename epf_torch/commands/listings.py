@@ -7,7 +7,7 @@ import pandas as pd
 
 from epf_torch.commands.launch import CONFIGS
 from epf_torch.commands.terminal import say, show_table
-from epf_torch.data.catalog import available_markets, data_folder
+from epf_torch.io.catalog import available_markets, data_folder
 
 
 def models(names: list[str]) -> None:
@@ -17,13 +17,15 @@ def models(names: list[str]) -> None:
         show_table("Models", pd.DataFrame(rows, columns=["model", "what it is"]))
         say("`epf models NAME` shows a model's settings.")
         return
-    from epf_torch.forecasting.registry import (
+    from epf_torch.core.registry import (
         make_model,
     )  # imports torch, which the plain list can do without
 
     for model in map(make_model, names):
         say(inspect.getdoc(type(model)) or "")
-        say(f"\nForecasts the {model.horizon.words}. Days between refits in a backtest: {model.refit_every}.")
+        say(
+            f"\nForecasts the {model.resolution.words}. Days between refits in a backtest: {model.refit_every}."
+        )
         rows = [(f"model.{key}", str(value)) for key, value in model.settings().items() if key != "seed"]
         if rows:
             show_table(f"Settings of {model.name}", pd.DataFrame(rows, columns=["key", "default"]))

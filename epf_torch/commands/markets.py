@@ -5,12 +5,12 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from epf_torch.data.catalog import MissingDataError, load_market
-from epf_torch.data.market import Market
-from epf_torch.data.options import accepted, with_options
-from epf_torch.data.read import Reading, read_market
-from epf_torch.data.simulate import simulate
 from epf_torch.errors import log, require
+from epf_torch.io.catalog import MissingDataError, load_market
+from epf_torch.io.read import Reading, read_market
+from epf_torch.market.market import Market
+from epf_torch.market.options import accepted, with_options
+from epf_torch.market.simulate import simulate
 
 
 def plain(value: Any) -> Any:

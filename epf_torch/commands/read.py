@@ -6,8 +6,8 @@ from omegaconf import DictConfig
 
 from epf_torch.commands.markets import reading_from
 from epf_torch.commands.terminal import say
-from epf_torch.data.summary import describe
 from epf_torch.errors import log
+from epf_torch.io.summary import describe
 from epf_torch.storage import write_csv
 
 

@@ -11,18 +11,18 @@ from matplotlib.figure import Figure
 from epf_torch.commands.setup import typed_overrides
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import notes, say, show_table
+from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Table
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.run import BASELINES, Run
 from epf_torch.evaluation.scores import point_scores, scores_by_hour
-from epf_torch.forecasting.findings import Curves, Explanation, Figures, Finding, Table
 from epf_torch.report.display import marks
 from epf_torch.report.plots import curves_figure, forecast_figure, hourly_error_figure, save_figure
 from epf_torch.storage import write_csv
-from epf_torch.workflows.outcome import Outcome
+from epf_torch.workflows.outcome import FinishedWalk
 
 
 def save_outcome(
-    outcome: Outcome, findings: Sequence[Finding], folder: Path, board: Board
+    outcome: FinishedWalk, findings: Sequence[Finding], folder: Path, board: Board
 ) -> tuple[Run, dict[str, Any]]:
     """Write everything but the report. Returns the run, with the user's notes, and its metrics."""
     run = outcome.run
@@ -98,7 +98,7 @@ def show_scores(run: Run, metrics: dict[str, Any]) -> None:
     scores["rmae"] = scores["mae"] / (scores["mae"].iloc[1] or float("nan"))
     names = {"mae": "MAE", "rmse": "RMSE", "rmae": "rMAE", "mape": "MAPE %", "smape": "sMAPE %"}
     span = f"{table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}"
-    title = ", ".join(filter(None, [f"{heading(run)}: {run.horizon.words}", span, run.unit]))
+    title = ", ".join(filter(None, [f"{heading(run)}: {run.resolution.words}", span, run.unit]))
     show_table(title, scores.reindex(columns=list(names)).rename(columns=names).rename_axis("model"))
     if metrics.get("coverage_90") is not None:
         say(f"The 90% interval covers {metrics['coverage_90']:.1%}. Pinball loss: {metrics['pinball']:.3f}.")

@@ -15,13 +15,13 @@ from omegaconf import DictConfig, OmegaConf
 from epf_torch.commands.markets import plain
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import progress_bar
-from epf_torch.data.market import MONTH, Market
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model, model_class, setting_names
+from epf_torch.core.runtime import Runtime, choose_device
 from epf_torch.errors import log, require
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.registry import make_model, model_class, setting_names
-from epf_torch.forecasting.runtime import Runtime, choose_device
+from epf_torch.market.market import MONTH, Market
 from epf_torch.storage import write_text
+from epf_torch.uncertainty.quantiles import Quantiles
 
 
 def model_from(cfg: DictConfig) -> Forecaster:

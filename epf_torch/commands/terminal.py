@@ -14,8 +14,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from epf_torch.core.findings import Finding, Table
 from epf_torch.errors import log
-from epf_torch.forecasting.findings import Finding, Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _errors = Console(stderr=True)

@@ -1,1 +1,1 @@
-"""Files and downloads become one Market type; the day grid and the view cut at an origin. No torch."""
+"""The import path of ``View`` that models written for release 1 use."""

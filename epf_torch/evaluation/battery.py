@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from epf_torch.data.calendar import on_clock
-from epf_torch.data.market import DAY
-from epf_torch.data.view import Horizon
 from epf_torch.errors import require
 from epf_torch.evaluation.run import Run, delivery_days
+from epf_torch.market.calendar import on_clock
+from epf_torch.market.market import DAY
+from epf_torch.market.view import Resolution
 
 _DAYS_PER_PROGRAMME = 32
 
@@ -41,7 +41,7 @@ class Battery:
 def battery_value(run: Run, battery: Battery) -> dict[str, float]:
     """``battery_profit``, ``battery_perfect_profit``, their ratio ``battery_share``, and ``battery_days``.
 
-    Empty when there is nothing to schedule: for a horizon other than the day's curve, or with no whole day.
+    Empty with nothing to schedule: for a resolution other than the day's curve, or with no whole day.
     """
     if not can_trade(run):
         return {}
@@ -60,7 +60,7 @@ def battery_value(run: Run, battery: Battery) -> dict[str, float]:
 
 def can_trade(run: Run) -> bool:
     """Whether the run forecasts a whole day's curve before that day, as a schedule needs."""
-    return run.horizon is Horizon.DAY and run.step < DAY
+    return run.resolution is Resolution.DAY and run.step < DAY
 
 
 def daily_profits(forecasts: pd.DataFrame, prices: pd.Series, battery: Battery) -> pd.DataFrame:

@@ -19,10 +19,10 @@ SMALL_SAMPLE = 30
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One market and horizon. Every run has the same index and the same ``actual``.
+    """One market and resolution. Every run has the same index and the same ``actual``.
 
     Attributes:
-        name: the market's, made unique among the comparisons of its horizon.
+        name: the market's, made unique among the comparisons of its resolution.
         models: for each label, the runs that differ only in seed.
         baselines: the naive forecast and, where it is another, yesterday's price, as runs.
         longest: the most intervals that a run had before it was cut to the common ones.
@@ -140,7 +140,7 @@ class Comparison:
 
 
 def compare_runs(runs: Sequence[Run], battery: Battery | None = None) -> list[Comparison]:
-    """One comparison for each market and horizon that has prices to score against."""
+    """One comparison for each market and resolution that has prices to score against."""
     comparisons: list[Comparison] = []
     for prices, whole in same_market(runs):
         members = [replace(run, table=run.table.reindex(prices.index).assign(actual=prices)) for run in whole]
@@ -157,7 +157,7 @@ def compare_runs(runs: Sequence[Run], battery: Battery | None = None) -> list[Co
             if known[column].notna().any() and (column == "naive" or not known[column].equals(known["naive"]))
         }
         market = next((run.market for run in members if run.market != "file"), "file")
-        taken = {other.name for other in comparisons if other.runs[0].horizon is first.horizon}
+        taken = {other.name for other in comparisons if other.runs[0].resolution is first.resolution}
         names = (market, *(f"{market} ({number})" for number in range(2, len(taken) + 2)))
         name = next(name for name in names if name not in taken)
         comparisons.append(

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError, require
 from epf_torch.evaluation.run import BASELINES, Run
 from epf_torch.evaluation.scores import scores, scores_by_hour
+from epf_torch.market.view import Resolution
 from epf_torch.storage import write_csv, write_json
 
 FORMAT_VERSION = 1
@@ -58,6 +58,7 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
 
     zone = run.table.index.tz
     record = {item.name: getattr(run, item.name) for item in fields(run) if item.name != "table"}
+    record["horizon"] = record.pop("resolution")
     header = {"format_version": FORMAT_VERSION, "timezone": None if zone is None else str(zone)}
     write_json(folder / RUN_FILE, _plain({**header, **record}, constants_as_text=True))
     return metrics
@@ -83,7 +84,7 @@ def read_run(folder: str | Path) -> Run:
     baselines = _read_table(folder / "baselines.csv", _BASELINES, zone)
     table = forecasts[["forecast", "actual"]].join(baselines[_BASELINES])
     values = {name: record[name] for name in _FIELD_TYPES}
-    values.update(horizon=Horizon(record["horizon"]), notes=tuple(map(str, record["notes"])))
+    values.update(resolution=Resolution(values.pop("horizon")), notes=tuple(map(str, record["notes"])))
     return Run(table.join(forecasts.drop(columns=["forecast", "actual"])), **values)
 
 
@@ -114,7 +115,7 @@ def _read_record(path: Path) -> dict[str, Any]:
         f"{path} has format version {version}, newer than this release reads. Upgrade epf-torch.",
     )
     wrong = [name for name, kind in _FIELD_TYPES.items() if not isinstance(record.get(name), kind)]
-    if record.get("horizon") not in list(Horizon):
+    if record.get("horizon") not in list(Resolution):
         wrong.append("horizon")
     if wrong:
         raise _damaged(path, f"'{wrong[0]}' is missing or not valid")

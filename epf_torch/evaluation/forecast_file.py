@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.read import market_from_frame
 from epf_torch.errors import InputError, log
 from epf_torch.evaluation.run import quantile_levels
+from epf_torch.io.read import market_from_frame
 
 _PRICE_NAMES = ("price", "actual", "real price", "observed")
 

@@ -33,7 +33,7 @@ def on_same_clock(values: Timed, clock: pd.DatetimeIndex) -> Timed:
 
 
 def same_market(runs: Iterable[Run]) -> list[tuple[pd.Series, list[Run]]]:
-    """Groups of runs with one horizon and the same prices, each with the prices of their common intervals.
+    """Groups of runs with one resolution and the same prices, each with the prices of their common intervals.
 
     Names don't decide: two users' files are both called "file", and one market may come under two names.
     """
@@ -41,7 +41,7 @@ def same_market(runs: Iterable[Run]) -> list[tuple[pd.Series, list[Run]]]:
     for run in runs:
         scored = run.table.dropna(subset=["actual", "forecast"])["actual"]
         for position, (prices, members) in enumerate(groups):
-            if members[0].horizon is run.horizon and same_prices(prices, scored):
+            if members[0].resolution is run.resolution and same_prices(prices, scored):
                 groups[position] = (prices[prices.index.isin(scored.index)], [*members, run])
                 break
         else:

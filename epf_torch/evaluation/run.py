@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epf_torch.data.view import Horizon
+from epf_torch.market.view import Resolution
 
 BASELINES = {"naive": "naive forecast", "yesterday": "yesterday's price"}  # each column, and its label
 
@@ -27,7 +27,7 @@ class Run:
     table: pd.DataFrame
     model: str
     market: str
-    horizon: Horizon
+    resolution: Resolution
     step: int
     unit: str = ""
     command: str = "backtest"

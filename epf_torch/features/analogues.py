@@ -10,8 +10,8 @@ from hashlib import sha1
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epf_torch.data.view import View
 from epf_torch.features.scaling import padded
+from epf_torch.market.view import View
 
 _WINDOW = 56  # days that the guesses for one day are fitted on
 _CURVE_DAYS = 28

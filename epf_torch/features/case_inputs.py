@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import torch
 
-from epf_torch.data.view import View
 from epf_torch.errors import InputError, require, require_choice
 from epf_torch.features.cases import Case
 from epf_torch.features.load import days_before, fit_load_forecaster, forecast_load, market_load
 from epf_torch.features.scaling import LOOKBACK, day_scales, typical_spread
+from epf_torch.market.view import View
 
 SCALINGS = ("recent", "standard")
 _WEEK_WEIGHTS = (0.5, 0.1, 0.1, 0.05, 0.05, 0.05, 0.15)  # of days d-1 to d-7 in a covariate's recent level
@@ -19,7 +19,7 @@ _WIDEST_LOAD = 20.0
 
 
 @dataclass(frozen=True)
-class Samples:
+class CaseSamples:
     """Consecutive days, the last of which is the view's target.
 
     Attributes:
@@ -87,7 +87,7 @@ class CaseInputs:
         """How many of the view's days have both a price and all their lags."""
         return len(view) - max(7, self.case.reach(view.slots))
 
-    def samples(self, view: View, count: int) -> Samples:
+    def samples(self, view: View, count: int) -> CaseSamples:
         """The view's last ``count`` origins."""
         slots = self._learned["price"].shape[1]
         require(
@@ -98,7 +98,7 @@ class CaseInputs:
         x = x.clip(-_WIDEST, _WIDEST) if self.recent else x
         return replace(raw, x=x, y=raw.y - self._learned["usual"])
 
-    def prices(self, y: np.ndarray, samples: Samples) -> np.ndarray:
+    def prices(self, y: np.ndarray, samples: CaseSamples) -> np.ndarray:
         """[slots, days] prices from scaled forecasts, which may not go far beyond the training targets."""
         y = y + self._learned["usual"]
         y = np.sinh(y.clip(*self._learned["range"])) if self.recent else y
@@ -113,7 +113,7 @@ class CaseInputs:
         """[slots, inputs] the ``x`` of a day on which every input equals what it is measured against."""
         return -self._learned["mean"] / self._learned["deviation"]
 
-    def real_units(self, x: np.ndarray, samples: Samples) -> np.ndarray:
+    def real_units(self, x: np.ndarray, samples: CaseSamples) -> np.ndarray:
         """[slots, points, inputs] what scaled inputs stand for on the target day of ``samples``."""
         values = x * self._learned["deviation"][:, None] + self._learned["mean"][:, None]
         prices, covariates = np.split(values, [len(self.case.prices)], axis=2)
@@ -132,7 +132,7 @@ class CaseInputs:
         self._learned = {key: values.cpu().numpy() for key, values in state["learned"].items()}
         return self
 
-    def _unstandardised(self, view: View, count: int) -> Samples:
+    def _unstandardised(self, view: View, count: int) -> CaseSamples:
         reach = self.case.reach(view.slots)
         require(
             len(view) - count + 1 >= reach,
@@ -155,7 +155,7 @@ class CaseInputs:
                 baseline += weight * days_before(covariates, days, len(covariates))
         covariates, baseline = covariates[-count:].swapaxes(0, 1), baseline[-count:].swapaxes(0, 1)
         x = np.concatenate([x, covariates - baseline], axis=2)
-        return Samples(x, y, view.observed.ravel()[cells[:, :-1]], level, scale, baseline)
+        return CaseSamples(x, y, view.observed.ravel()[cells[:, :-1]], level, scale, baseline)
 
     def _level_and_scale(self, view: View) -> list[np.ndarray]:
         """Each [days + 1, slots]."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.view import View
+from epf_torch.market.view import View
 
 GROUP_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _SUNDAY = 6

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from epf_torch.data.view import View
 from epf_torch.features.analogues import analogues, holidays_that_count
 from epf_torch.features.scaling import LOOKBACK, day_scales, padded, typical_spread
+from epf_torch.market.view import View
 
 FIRST_SAMPLE = 7  # the first week of a history supplies only lags
 MARGIN = 0.5  # how far a scaled forecast may lie outside the scaled prices seen so far
@@ -33,7 +33,7 @@ class DayScaler:
         return cls(typical_spread(view.prices), means.tolist(), deviations.tolist())
 
 
-class Days:
+class ScaledDays:
     """The days of a view from position ``first`` to its target, each scaled by its own past.
 
     Every array has one row per day. Curves are [days, slots].

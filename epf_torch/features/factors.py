@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.data.view import View
+from epf_torch.market.view import View
 
 _PRICE_FLOOR = 0.1  # of the mean absolute price, so that a month near zero can't take all the weight
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epf_torch.data.view import View
+from epf_torch.market.view import View
 
 LAG_DAYS = 7
 WEEKDAYS = 7

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from epf_torch.data.view import View
+from epf_torch.market.view import View
 
 _LOAD = re.compile(r"(?<![a-z])load|(system|total)load|demand|consumption")
 _WHOLE_SYSTEM = re.compile(r"system|total|national")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epf_torch.features.days import Days
+from epf_torch.features.days import ScaledDays
 from epf_torch.features.scaling import padded
 from epf_torch.features.wide import premises
 
 
-def slot_inputs(days: Days) -> list[np.ndarray]:
+def slot_inputs(days: ScaledDays) -> list[np.ndarray]:
     """Curves of [days, slots]: each slot sees its own value of every curve, and its neighbours' of some."""
     yesterday, week = days.price(1), np.stack([days.price(lag) for lag in range(1, 8)])
     *guesses, missed = days.analogues
@@ -27,7 +27,7 @@ def slot_inputs(days: Days) -> list[np.ndarray]:
     return curves
 
 
-def day_inputs(days: Days) -> np.ndarray:
+def day_inputs(days: ScaledDays) -> np.ndarray:
     """[days, inputs] what all slots of a day share: the wide model's premises, the calendar and the level."""
     yesterday = days.price(1)
     season = 2 * np.pi * days.dates.day_of_year.to_numpy() / 365.25
@@ -37,7 +37,7 @@ def day_inputs(days: Days) -> np.ndarray:
     return np.column_stack([*columns, *trend, days.weekday, days.holiday, days.after_holiday])
 
 
-def correction_inputs(days: Days, forecasts: np.ndarray) -> list[np.ndarray]:
+def correction_inputs(days: ScaledDays, forecasts: np.ndarray) -> list[np.ndarray]:
     """Another model's scaled forecast, its neighbours and its recent errors.
 
     ``forecasts`` [n + 1, slots] ends at the last day, and is NaN where that model made none.

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epf_torch.data.view import View
 from epf_torch.features.day_groups import like_periods
+from epf_torch.market.view import View
 
 PRICE_WEEKS, LATEST_PRICES = 4, 4
 _DEMAND_LAGS = 3
@@ -17,7 +17,7 @@ _SPREAD_OF_LEVEL = 0.1  # changes between intervals are measured in tenths of th
 
 
 @dataclass(frozen=True)
-class Samples:
+class WeeklySamples:
     """Network inputs, and the way between a series' values and the network's outputs.
 
     Attributes:
@@ -43,7 +43,7 @@ class Samples:
         values = outputs if self.level is None else self.level + self.spread * np.sinh(outputs)
         return values if self.knee is None else self.knee * np.sinh(values)
 
-    def with_inputs(self, more: np.ndarray) -> "Samples":
+    def with_inputs(self, more: np.ndarray) -> "WeeklySamples":
         """The same samples with ``more`` [origins, inputs, slots] appended."""
         return replace(self, x=np.concatenate([self.x, more], axis=1))
 
@@ -58,20 +58,24 @@ def last_day(view: View, origins: np.ndarray) -> np.ndarray:
     return latest(view.prices, origins, max(view.periods_per_day, 7))[..., 0]
 
 
-def interval_demand_samples(view: View, demand: np.ndarray, origins: np.ndarray, relative: bool) -> Samples:
+def interval_demand_samples(
+    view: View, demand: np.ndarray, origins: np.ndarray, relative: bool
+) -> WeeklySamples:
     """Six inputs: the same interval of three like days, and the three latest values of ``demand`` [n, 1]."""
     like = like_periods(view, origins, _DEMAND_LAGS)
     if not relative:
-        return Samples(np.concatenate([demand[like], latest(demand, origins, _DEMAND_LAGS)], axis=1))
+        return WeeklySamples(np.concatenate([demand[like], latest(demand, origins, _DEMAND_LAGS)], axis=1))
     recent = latest(demand, origins, _DEMAND_LAGS + 1)
     spread = _positive(_SPREAD_OF_LEVEL * np.abs(recent).mean(axis=1))
     changes = np.concatenate(
         [demand[like] - demand[np.maximum(like - 1, 0)], recent[:, :-1] - recent[:, 1:]], axis=1
     )
-    return Samples(np.arcsinh(changes / spread[:, None]), recent[:, 0], spread)
+    return WeeklySamples(np.arcsinh(changes / spread[:, None]), recent[:, 0], spread)
 
 
-def interval_price_samples(view: View, origins: np.ndarray, relative: bool, deviation: float) -> Samples:
+def interval_price_samples(
+    view: View, origins: np.ndarray, relative: bool, deviation: float
+) -> WeeklySamples:
     """Eight inputs: the same interval's price on four like days, then the four latest prices.
 
     The relative form works on a logarithmic scale, where a spike's collapse mirrors its rise. The like days
@@ -81,7 +85,7 @@ def interval_price_samples(view: View, origins: np.ndarray, relative: bool, devi
     like = like_periods(view, origins, PRICE_WEEKS)
     recent = latest(view.prices, origins, LATEST_PRICES)
     if not relative:
-        return Samples(np.concatenate([view.prices[like], recent], axis=1))
+        return WeeklySamples(np.concatenate([view.prices[like], recent], axis=1))
     usual = np.median(last_day(view, origins), axis=1)[:, None, None]
     knee = np.maximum(np.abs(usual), deviation) / 2
     into, before, usual, recent = (
@@ -93,12 +97,12 @@ def interval_price_samples(view: View, origins: np.ndarray, relative: bool, devi
         np.arcsinh(change / _SPREAD_OF_LEVEL) for change in (into - before, recent[:, 1:] - last)
     )
     height = last - usual  # not damped: it tells a spike that will last from one that will collapse
-    return Samples(np.concatenate([weekly, height, recent], axis=1), last[:, 0], knee=knee[:, 0])
+    return WeeklySamples(np.concatenate([weekly, height, recent], axis=1), last[:, 0], knee=knee[:, 0])
 
 
 def day_samples(
     view: View, series: np.ndarray, origins: np.ndarray, weeks: int, relative: bool, known_slots: int
-) -> Samples:
+) -> WeeklySamples:
     """The curves of ``weeks`` like days from ``series`` [n, slots].
 
     The relative form adds the newest value of each slot, that day's own like days, the last week's median
@@ -107,7 +111,7 @@ def day_samples(
     gap = 1 if known_slots >= view.slots else 2
     like = series[like_periods(view, origins, weeks, gap)]
     if not relative:
-        return Samples(like)
+        return WeeklySamples(like)
     slots = np.arange(view.slots)
     newest_day = origins[:, None] - np.where(slots < known_slots, 1, 2)
     its_like_days = like_periods(view, newest_day.ravel(), weeks).reshape(*newest_day.shape, weeks)
@@ -124,7 +128,7 @@ def day_samples(
         level + (newest - usual)[:, [last]],
     ]
     curves = np.concatenate([like, np.stack(more, axis=1)], axis=1)
-    return Samples(np.arcsinh((curves - level[:, None]) / spread[:, None]), level, spread)
+    return WeeklySamples(np.arcsinh((curves - level[:, None]) / spread[:, None]), level, spread)
 
 
 def relative_demand(estimate: np.ndarray, earlier: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epf_torch.features.days import Days, part_means
+from epf_torch.features.days import ScaledDays, part_means
 
 ANALOGUES = "recent weeks' analogues"
 
@@ -29,7 +29,7 @@ class Premise:
     kind: str = "quantity"
 
 
-def premises(days: Days) -> list[Premise]:
+def premises(days: ScaledDays) -> list[Premise]:
     """Yesterday's prices and today's covariates by part of the day, the weekday, and the volatility."""
     yesterday = days.price(1)
     parts = _PARTS_OF_DAY[min(4, yesterday.shape[1])]
@@ -62,7 +62,7 @@ def premises(days: Days) -> list[Premise]:
     return [*found, Premise("volatility", "volatility", np.log(scale / days.scaler.typical), scale)]
 
 
-def consequent_inputs(days: Days) -> dict[str, np.ndarray]:
+def consequent_inputs(days: ScaledDays) -> dict[str, np.ndarray]:
     """[days, inputs] for each input group. An input's size sets how freely ridge regression may use it."""
     yesterday, *earlier = days.price_curves
     size = np.sqrt(24 / yesterday.shape[1])  # a curve weighs the same at any step

@@ -1,1 +1,1 @@
-"""The model contract, the walk through time, Lightning training, quantiles and checkpoints."""
+"""The import paths of the model contract that models written for release 1 use."""

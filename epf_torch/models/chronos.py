@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from epf_torch.data.view import View
+from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import InputError, require
-from epf_torch.forecasting.forecaster import BatchForecaster
+from epf_torch.market.view import View
 
 _SERIES_PER_BATCH = 24
 

@@ -9,16 +9,16 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.data.view import Horizon, View
+from epf_torch.core.composite import make_member, walk_member
+from epf_torch.core.forecaster import BatchForecaster, stretches
+from epf_torch.core.logged import LoggedModel
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import require
-from epf_torch.features.days import FIRST_SAMPLE, MARGIN, Days, DayScaler
+from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
 from epf_torch.features.slots import correction_inputs, day_inputs, slot_inputs
-from epf_torch.forecasting.forecaster import BatchForecaster, stretches
-from epf_torch.forecasting.record import Record
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.parts.members import make_member, walk_member
-from epf_torch.models.parts.slot_training import FirstFit, Learner, Samples, draw_ages
+from epf_torch.market.view import Resolution, View
 from epf_torch.nn.slot_network import SlotNetwork
+from epf_torch.training.slot_training import FirstFit, Learner, SlotSamples, draw_ages
 
 _MAX_DAYS = 6 * 364
 _BASE_DAYS = 3 * 364  # how far back another model is run to learn its errors
@@ -61,9 +61,9 @@ class Dnn(BatchForecaster):
             require(getattr(self, key) > 0, f"model.{key} must be above 0.")
         for key in ("layers", "daily_steps", "weight_decay"):
             require(getattr(self, key) >= 0, f"model.{key} must not be negative.")
-        self._base = None if self.base is None else Record(make_member(self.base, self.seed))
+        self._base = None if self.base is None else LoggedModel(make_member(self.base, self.seed))
         require(
-            self._base is None or self._base.model.horizon is Horizon.DAY,
+            self._base is None or self._base.model.resolution is Resolution.DAY,
             "model.base must be a model of the next day's curve.",
         )
 
@@ -173,8 +173,8 @@ class Dnn(BatchForecaster):
         )
         return (origin - start - ages).to(self.runtime.device)
 
-    def _samples(self, view: View, start: int, base: np.ndarray | None) -> tuple[Days, Samples]:
-        days = Days(view, self._scaler, start)
+    def _samples(self, view: View, start: int, base: np.ndarray | None) -> tuple[ScaledDays, SlotSamples]:
+        days = ScaledDays(view, self._scaler, start)
         correction = [] if base is None else correction_inputs(days, base)
         arrays = (
             np.stack(slot_inputs(days) + correction, axis=-1, dtype=np.float32),
@@ -183,10 +183,10 @@ class Dnn(BatchForecaster):
             days.target,
             days.observed * days.scale / self._scaler.typical,
         )
-        return days, Samples(*(self.runtime.tensor(array, torch.float32) for array in arrays))
+        return days, SlotSamples(*(self.runtime.tensor(array, torch.float32) for array in arrays))
 
     @torch.no_grad()
-    def _forecasts(self, days: Days, samples: Samples, rows: slice) -> np.ndarray:
+    def _forecasts(self, days: ScaledDays, samples: SlotSamples, rows: slice) -> np.ndarray:
         chunks = torch.arange(rows.start, rows.stop, device=self.runtime.device).split(64)
         scaled = [
             samples.forecasts(self._learner.average, chunk.expand(self.seeds, -1)).mean(0) for chunk in chunks

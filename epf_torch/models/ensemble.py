@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.market import Market
-from epf_torch.data.view import Horizon, View
+from epf_torch.core.composite import make_member, walk_member
+from epf_torch.core.findings import Explanation, Finding, Table
+from epf_torch.core.forecaster import BatchForecaster
+from epf_torch.core.logged import LoggedModel
+from epf_torch.core.runtime import Runtime
+from epf_torch.core.walk import periods_in
 from epf_torch.errors import require
-from epf_torch.forecasting.findings import Explanation, Finding, Table
-from epf_torch.forecasting.forecaster import BatchForecaster
-from epf_torch.forecasting.record import Record
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.forecasting.track import periods_in
-from epf_torch.models.parts.members import make_member, walk_member
+from epf_torch.market.market import Market
+from epf_torch.market.view import Resolution, View
 
 _MEMORY_DAYS = 182
 _PRIOR_DAYS = 14  # learned weights start equal, and trust the errors as these many days go by
@@ -44,7 +44,7 @@ class Ensemble(BatchForecaster):
         require(
             valid, "model.weights must be equal, learned, or one number per member, none of them negative."
         )
-        self._records = [Record(make_member(member, self.seed)) for member in self.members]
+        self._records = [LoggedModel(make_member(member, self.seed)) for member in self.members]
 
     @property
     def min_history(self) -> int:
@@ -54,13 +54,14 @@ class Ensemble(BatchForecaster):
     def hindsight(self) -> bool:
         return any(record.model.hindsight for record in self._records)
 
-    def horizon_on(self, market: Market) -> Horizon:
-        horizons = {record.model.name: record.model.horizon_on(market) for record in self._records}
-        listed = ", ".join(f"{name} the {horizon.words}" for name, horizon in horizons.items())
+    def resolution_on(self, market: Market) -> Resolution:
+        resolutions = {record.model.name: record.model.resolution_on(market) for record in self._records}
+        listed = ", ".join(f"{name} the {resolution.words}" for name, resolution in resolutions.items())
         require(
-            len(set(horizons.values())) == 1, f"An ensemble's members must forecast the same thing: {listed}."
+            len(set(resolutions.values())) == 1,
+            f"An ensemble's members must forecast the same thing: {listed}.",
         )
-        return next(iter(horizons.values()))
+        return next(iter(resolutions.values()))
 
     def using(self, runtime: Runtime) -> Self:
         for record in self._records:

@@ -8,15 +8,15 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.data.view import View
+from epf_torch.core.explaining import level_words, rescale_contributions
+from epf_torch.core.findings import Curves, Explanation, Finding, Table, slot_labels
+from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require, require_choice
 from epf_torch.features.scaling import LOOKBACK, day_scales, typical_spread
-from epf_torch.forecasting.explaining import level_words, rescale_contributions
-from epf_torch.forecasting.findings import Curves, Explanation, Finding, Table, slot_labels
-from epf_torch.forecasting.forecaster import BatchForecaster
-from epf_torch.models.parts.clustering import Clustering
+from epf_torch.market.view import View
 from epf_torch.nn.cmeans import FuzzyCMeans
-from epf_torch.nn.consequents import Penalty, solve_consequents
+from epf_torch.solvers.consequents import Penalty, solve_consequents
+from epf_torch.training.clustering import Clustering
 
 _PENALTY = Penalty(ridge=0.1, shrinkage=10.0)
 _TERMS = {
@@ -163,7 +163,7 @@ class Fcm(BatchForecaster):
         return days.level + days.scale * np.sinh(parts.sum(axis=2).clip(*self._learned["range"]))
 
     def _describe(self, view: View, days: _Days) -> None:
-        """Record what the regimes were like on the training days."""
+        """LoggedModel what the regimes were like on the training days."""
         memberships = self._memberships(days)[0].cpu().numpy()
         weights = (memberships / memberships.sum(axis=0).clip(min=1e-12)).T
         curves, centres = weights @ view.prices[6:], self._learned["centres"][0].cpu().numpy()

@@ -8,11 +8,11 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.data.view import Horizon, View
+from epf_torch.core.explaining import level_words
+from epf_torch.core.findings import Explanation, Figures, Finding, Table, slot_labels
+from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import log, require, require_choice
-from epf_torch.forecasting.explaining import level_words
-from epf_torch.forecasting.findings import Explanation, Figures, Finding, Table, slot_labels
-from epf_torch.forecasting.forecaster import BatchForecaster
+from epf_torch.market.view import Resolution, View
 from epf_torch.nn.interval_ar import FORMS, IntervalAutoregression
 from epf_torch.nn.price_states import USUAL_COUNT, States, choose_states, find_states
 
@@ -38,7 +38,7 @@ class IntervalAR(BatchForecaster):
     """
 
     name = "interval_ar"
-    horizon = Horizon.DAILY_MEAN
+    resolution = Resolution.DAILY_MEAN
     paper_market = "n2ex"
     leg_days = 128
     uses_covariates = False

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
-from epf_torch.data.view import View
+from epf_torch.core.findings import Finding, Table
+from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require
 from epf_torch.features.lear import WEEKDAYS, AsinhScale, lear_inputs, training_days
-from epf_torch.forecasting.findings import Finding, Table
-from epf_torch.forecasting.forecaster import BatchForecaster
-from epf_torch.nn.lasso import choose_penalties, solve_lasso
+from epf_torch.market.view import View
+from epf_torch.solvers.lasso import choose_penalties, solve_lasso
 
 _LEAST_WINDOW = 14
 _REACH = 1.5  # how far beyond its window's prices a forecast may go, in asinh units: a factor of about 4.5

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from epf_torch.data.market import MONTH, Market
-from epf_torch.data.view import Horizon, View
+from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.features.naive import naive_forecasts
-from epf_torch.forecasting.forecaster import BatchForecaster
+from epf_torch.market.market import MONTH, Market
+from epf_torch.market.view import Resolution, View
 
 
 @dataclass(kw_only=True, eq=False)
@@ -22,8 +22,8 @@ class Naive(BatchForecaster):
     def min_history(self) -> int:
         return 1
 
-    def horizon_on(self, market: Market) -> Horizon:
-        return Horizon.MONTHLY_MEAN if market.step == MONTH else Horizon.DAY
+    def resolution_on(self, market: Market) -> Resolution:
+        return Resolution.MONTHLY_MEAN if market.step == MONTH else Resolution.DAY
 
     def fit(self, view: View) -> None:
         """There is nothing to learn."""

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.catalog import MissingDataError, load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market
-from epf_torch.data.view import Horizon
+from epf_torch.core.findings import Curves, Finding, Table
+from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError, log
 from epf_torch.evaluation.scores import point_scores
 from epf_torch.evaluation.significance import diebold_mariano
 from epf_torch.features.boruta import boruta
 from epf_torch.features.case_inputs import CaseInputs
 from epf_torch.features.cases import CASES
-from epf_torch.forecasting.findings import Curves, Finding, Table
-from epf_torch.forecasting.registry import make_model
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.io.catalog import MissingDataError, load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.view import Resolution
 from epf_torch.workflows.evaluate import train
 
 TEST_DAYS = 123
@@ -142,7 +142,7 @@ def _boruta(markets: dict[str, Market], test_days: int) -> list[Finding]:
     """Case 3's inputs for the evening hour, on the training days."""
     rankings = {}
     for label, market in markets.items():
-        view = Grid(market, Horizon.DAY).view
+        view = Grid(market, Resolution.DAY).view
         view = view.until(len(view) - test_days)
         inputs = CaseInputs(CASES[3], "standard").fit(view)
         samples = inputs.samples(view, inputs.training_days(view) + 1)

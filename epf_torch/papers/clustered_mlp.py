@@ -7,28 +7,28 @@ orientation. We train on 2008 and 2009, and test on 2010.
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.catalog import MissingDataError, load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market
-from epf_torch.data.view import Horizon, View
+from epf_torch.core.findings import Finding, Table
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import log
 from epf_torch.evaluation.scores import point_scores, scores
-from epf_torch.forecasting.findings import Finding, Table
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.clustered_mlp import ClusteredMLP
-from epf_torch.models.conditioned_mlp import ConditionedMLP
-from epf_torch.models.parts.demand import Demand
-from epf_torch.models.parts.grouped import FORMS
+from epf_torch.io.catalog import MissingDataError, load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.view import Resolution, View
+from epf_torch.models.clustered.clustered_mlp import ClusteredMLP
+from epf_torch.models.clustered.conditioned_mlp import ConditionedMLP
+from epf_torch.models.clustered.demand import Demand
+from epf_torch.models.clustered.grouped import FORMS
 from epf_torch.workflows.evaluate import train
 
 _TEST_START = "2010-01-01"
 
 # The published MAPE in percent.
 _DEMAND = {
-    "next interval, 6-4-1": (Horizon.INTERVAL, 3, 2.02),
-    "whole day, 96-72-48": (Horizon.DAY, 2, 2.3),
-    "whole day, 144-96-48": (Horizon.DAY, 3, 3.5),
-    "whole day, 192-144-48": (Horizon.DAY, 4, 10.3),
+    "next interval, 6-4-1": (Resolution.INTERVAL, 3, 2.02),
+    "whole day, 96-72-48": (Resolution.DAY, 2, 2.3),
+    "whole day, 144-96-48": (Resolution.DAY, 3, 3.5),
+    "whole day, 192-144-48": (Resolution.DAY, 4, 10.3),
 }
 _REGIMES = {"steady": "0.6 to 1.9", "rising": "3 to 23", "falling": "1.9 to 16.5", "all": ""}
 _WEEKS = {1: 18.0, 2: 21.0, 3: 8.0, 4: 17.0}
@@ -42,19 +42,21 @@ def reproduce(runtime: Runtime) -> list[Finding]:
         log.warning(f"Every table of this paper needs the New South Wales data. {error}")
         return []
     runtime = runtime.unlogged()
-    views = {horizon: Grid(market, horizon).view for horizon in (Horizon.INTERVAL, Horizon.DAY)}
+    views = {
+        resolution: Grid(market, resolution).view for resolution in (Resolution.INTERVAL, Resolution.DAY)
+    }
     return [
-        *Demand("load", relative=False).similarity(views[Horizon.DAY]),
+        *Demand("load", relative=False).similarity(views[Resolution.DAY]),
         _demand(views, runtime),
         *_regimes(market, runtime),
-        _whole_day(market, views[Horizon.DAY], runtime),
+        _whole_day(market, views[Resolution.DAY], runtime),
     ]
 
 
-def _demand(views: dict[Horizon, View], runtime: Runtime) -> Table:
+def _demand(views: dict[Resolution, View], runtime: Runtime) -> Table:
     rows = {}
-    for network, (horizon, weeks, published) in _DEMAND.items():
-        view, rows[network] = views[horizon], {"paper": published}
+    for network, (resolution, weeks, published) in _DEMAND.items():
+        view, rows[network] = views[resolution], {"paper": published}
         first = view.position(_TEST_START)
         for form in FORMS[::-1]:
             generator = ClusteredMLP().generator(0)

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
-from epf_torch.data.view import Horizon
+from epf_torch.core.findings import Curves, Finding, Table
+from epf_torch.core.runtime import Runtime
 from epf_torch.evaluation.grades import posterior_grades
 from epf_torch.evaluation.significance import diebold_mariano
 from epf_torch.features.factors import Fold
-from epf_torch.forecasting.findings import Curves, Finding, Table
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.grey import Grey
-from epf_torch.models.grey_pso import GreyPSO, exact_coefficients, fold_errors
+from epf_torch.io.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.view import Resolution
+from epf_torch.models.grey.grey import Grey
+from epf_torch.models.grey.grey_pso import GreyPSO, exact_coefficients, fold_errors
 from epf_torch.nn.grey import correlations
 from epf_torch.workflows.evaluate import backtest
 
@@ -94,7 +94,7 @@ def printed_forecasts() -> pd.DataFrame:
 
 def refitted_forecasts(runtime: Runtime) -> pd.DataFrame:
     """Table 7 fitted again, with the printed blend and with the two bounded ones."""
-    view = Grid(yunnan_market(), Horizon.MONTHLY_MEAN).view
+    view = Grid(yunnan_market(), Resolution.MONTHLY_MEAN).view
     table = GreyPSO(blend="printed").using(runtime).hindsight_forecasts(view)
     for blend in ("clipped", "even"):
         table[f"grey_pso, {blend}"] = (

@@ -5,11 +5,11 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.data.catalog import MissingDataError, load_market
-from epf_torch.data.published import published_table
+from epf_torch.core.findings import Finding, Table
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import log
-from epf_torch.forecasting.findings import Finding, Table
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.io.catalog import MissingDataError, load_market
+from epf_torch.io.published import published_table
 from epf_torch.models.interval_ar import IntervalAR
 from epf_torch.nn.interval_ar import IntervalAutoregression
 from epf_torch.nn.price_states import STATE_COUNTS, States, autocorrelations, find_states

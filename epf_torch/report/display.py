@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from epf_torch.data.market import DAY
-from epf_torch.data.view import Horizon
 from epf_torch.evaluation.run import Run, central_intervals
+from epf_torch.market.market import DAY
+from epf_torch.market.view import Resolution
 
 INK, MUTED, GRID, BLUE, ORANGE = "#1c2430", "#667085", "#e6e9ee", "#1d63d8", "#d9730d"
 PALETTE = (
@@ -24,8 +24,13 @@ PALETTE = (
 SHADES = ("#d5e3fa", "#aec8f4", "#86aded")  # of the intervals, widest first
 
 # How many days are shown before a forecast, and of the end of a test period.
-_BEFORE = {Horizon.DAY: 2, Horizon.INTERVAL: 1, Horizon.DAILY_MEAN: 28, Horizon.MONTHLY_MEAN: 730}
-_LATEST = {Horizon.DAY: 14, Horizon.INTERVAL: 7, Horizon.DAILY_MEAN: 182, Horizon.MONTHLY_MEAN: 3650}
+_BEFORE = {Resolution.DAY: 2, Resolution.INTERVAL: 1, Resolution.DAILY_MEAN: 28, Resolution.MONTHLY_MEAN: 730}
+_LATEST = {
+    Resolution.DAY: 14,
+    Resolution.INTERVAL: 7,
+    Resolution.DAILY_MEAN: 182,
+    Resolution.MONTHLY_MEAN: 3650,
+}
 
 
 def marks(runs: Iterable[Run]) -> list[str]:
@@ -47,21 +52,21 @@ def clock_label(times: pd.DatetimeIndex) -> str:
 
 def within_day(run: Run) -> bool:
     """Whether the run has several forecasts a day."""
-    return run.horizon in (Horizon.DAY, Horizon.INTERVAL) and run.step < DAY
+    return run.resolution in (Resolution.DAY, Resolution.INTERVAL) and run.step < DAY
 
 
 def target_words(run: Run) -> str:
     """The period that a ``forecast`` run is for."""
     start = run.table.index[0]
-    if run.horizon is Horizon.MONTHLY_MEAN:
+    if run.resolution is Resolution.MONTHLY_MEAN:
         return f"{start:%B %Y}"
     day = f"{start:%A} {start.day} {start:%B %Y}"
-    return f"{day}, {start:%H:%M}" if run.horizon is Horizon.INTERVAL and within_day(run) else day
+    return f"{day}, {start:%H:%M}" if run.resolution is Resolution.INTERVAL and within_day(run) else day
 
 
-def span_words(times: pd.DatetimeIndex, horizon: Horizon) -> str:
+def span_words(times: pd.DatetimeIndex, resolution: Resolution) -> str:
     """The first and last period of ``times``."""
-    style = "%Y-%m" if horizon is Horizon.MONTHLY_MEAN else "%Y-%m-%d"
+    style = "%Y-%m" if resolution is Resolution.MONTHLY_MEAN else "%Y-%m-%d"
     return " to ".join(dict.fromkeys(times[[0, -1]].strftime(style)))
 
 
@@ -76,7 +81,9 @@ def bands(table: pd.DataFrame) -> dict[float, tuple[str, str]]:
 def latest_start(run: Run) -> pd.Timestamp:
     """Where the last stretch of a test period begins that can be drawn with every interval visible."""
     days = _LATEST[
-        run.horizon if within_day(run) or run.horizon is Horizon.MONTHLY_MEAN else Horizon.DAILY_MEAN
+        run.resolution
+        if within_day(run) or run.resolution is Resolution.MONTHLY_MEAN
+        else Resolution.DAILY_MEAN
     ]
     times = run.table.index
     return times[times.searchsorted(times[-1] - pd.Timedelta(days=days), side="right")]
@@ -90,7 +97,7 @@ def as_steps(values: pd.DataFrame, run: Run) -> pd.DataFrame:
     wall = values.tz_localize(None).groupby(level=0).mean()
     if wall.empty:
         return wall
-    if run.horizon is Horizon.MONTHLY_MEAN:
+    if run.resolution is Resolution.MONTHLY_MEAN:
         ends = wall.index + pd.offsets.MonthBegin()
     else:
         ends = wall.index + pd.Timedelta(minutes=run.step if within_day(run) else DAY)
@@ -113,22 +120,22 @@ def known_prices(run: Run, history: pd.Series | None) -> pd.Series:
 
 def period_labels(run: Run) -> pd.Index:
     """Each row's start, as briefly as a table of one forecast allows."""
-    monthly = run.horizon is Horizon.MONTHLY_MEAN
+    monthly = run.resolution is Resolution.MONTHLY_MEAN
     return run.table.index.strftime("%H:%M" if within_day(run) else "%Y-%m" if monthly else "%Y-%m-%d")
 
 
-def naive_words(horizon: Horizon) -> str:
-    """What the naive forecast of ``horizon`` is."""
-    if horizon is Horizon.DAY:
+def naive_words(resolution: Resolution) -> str:
+    """What the naive forecast of ``resolution`` is."""
+    if resolution is Resolution.DAY:
         return "the price a week earlier on Monday, Saturday and Sunday, and a day earlier otherwise"
     return "the last known value"
 
 
 def _lead_in(run: Run, history: pd.Series) -> pd.Series:
-    """The last prices of ``history`` before the run's first interval, averaged to the run's horizon."""
+    """The last prices of ``history`` before the run's first interval, averaged to the run's resolution."""
     times = run.table.index
-    monthly = run.horizon is Horizon.MONTHLY_MEAN
-    days = _BEFORE[run.horizon if within_day(run) or monthly else Horizon.DAILY_MEAN]
+    monthly = run.resolution is Resolution.MONTHLY_MEAN
+    days = _BEFORE[run.resolution if within_day(run) or monthly else Resolution.DAILY_MEAN]
     wall = history.index.tz_localize(None)
     first = times[0].tz_localize(None) - pd.Timedelta(days=days)
     recent = history[

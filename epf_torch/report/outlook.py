@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from epf_torch.core.findings import Explanation
 from epf_torch.evaluation.run import BASELINES, Run, central_intervals
-from epf_torch.forecasting.findings import Explanation
 from epf_torch.report import charts, display
 from epf_torch.report.blocks import Block, Cell, Section, number, percent
 
@@ -49,7 +49,7 @@ def forecast_section(run: Run, history: pd.Series | None) -> Section:
         Block("", chart=charts.fan_chart(run, history)),
         Block(display.with_unit("The figures", run.unit), head=head, rows=rows, folded=len(rows) > 1),
     ]
-    return Section(f"{run.market}: {run.horizon.words}", answer, blocks, facts)
+    return Section(f"{run.market}: {run.resolution.words}", answer, blocks, facts)
 
 
 def explanation_section(explanation: Explanation, unit: str) -> Section:

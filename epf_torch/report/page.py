@@ -7,11 +7,11 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from epf_torch.core.findings import Explanation
 from epf_torch.errors import require
 from epf_torch.evaluation.battery import Battery
 from epf_torch.evaluation.comparison import Comparison, compare_runs
 from epf_torch.evaluation.run import Run
-from epf_torch.forecasting.findings import Explanation
 from epf_torch.report import display
 from epf_torch.report.blocks import Section
 from epf_torch.report.outlook import explanation_section, forecast_section

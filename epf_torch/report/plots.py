@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
+from epf_torch.core.findings import Curves
 from epf_torch.evaluation.run import BASELINES, Run
-from epf_torch.forecasting.findings import Curves
 from epf_torch.report import display
 from epf_torch.report.display import BLUE, GRID, INK, MUTED, ORANGE, PALETTE
 from epf_torch.storage import atomic
@@ -61,7 +61,7 @@ def forecast_figure(run: Run, history: pd.Series | None = None) -> Figure:
     if ahead:
         _title(axes, f"Forecast for {display.target_words(run)}", run)
     else:
-        _title(axes, f"Forecast and price, {display.span_words(table.index, run.horizon)}", run)
+        _title(axes, f"Forecast and price, {display.span_words(table.index, run.resolution)}", run)
     return figure
 
 
@@ -83,7 +83,7 @@ def hourly_error_figure(run: Run) -> Figure:
     else:
         axes.bar(range(len(names)), misses.mean(), width=0.5, color=(BLUE, MUTED, ORANGE))
         axes.set_xticks(range(len(names)), ["forecast", *list(names.values())[1:]])
-        x_label, heading = run.horizon.words, "Error"
+        x_label, heading = run.resolution.words, "Error"
     axes.set_ylim(bottom=0)
     _style(axes, x_label, display.with_unit("mean absolute error", run.unit))
     _title(axes, heading, run)
@@ -169,7 +169,7 @@ def _title(axes: Axes, heading: str, run: Run) -> None:
     marks = display.marks([run])
     title = f"{heading} ({', '.join(marks)})" if marks else heading
     axes.set_title(title, loc="left", fontsize=14, fontweight="bold", color=INK, pad=26)
-    subtitle = _text(f"{run.model} on {run.market}, {run.horizon.words}")
+    subtitle = _text(f"{run.model} on {run.market}, {run.resolution.words}")
     axes.annotate(subtitle, (0, 1), (0, 9), xycoords="axes fraction", textcoords="offset points", color=MUTED)
     handles, labels = axes.get_legend_handles_labels()
     if handles:

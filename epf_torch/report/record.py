@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from epf_torch.data.view import Horizon
 from epf_torch.evaluation.comparison import NAIVE, Comparison
 from epf_torch.evaluation.run import central_intervals, delivery_days, quantile_levels
+from epf_torch.market.view import Resolution
 from epf_torch.report import charts, display
 from epf_torch.report.blocks import Block, Cell, Section, counted, number, p_value, percent
 
@@ -20,7 +20,7 @@ _UNBROKEN = "\N{NO-BREAK SPACE}"
 
 
 def comparison_section(comparison: Comparison) -> Section:
-    """Everything that applies to one market and horizon."""
+    """Everything that applies to one market and resolution."""
     first, best = comparison.runs[0], comparison.ranking.loc[comparison.best]
     drawn = list(dict.fromkeys([comparison.best, *comparison.ranked_models]))[:_MODELS_DRAWN]
     blocks = [
@@ -41,11 +41,11 @@ def comparison_section(comparison: Comparison) -> Section:
     ):
         if math.isfinite(best.get(column, math.nan)):
             facts.append((label, write(best[column]), ""))
-    return Section(f"{comparison.name}: {first.horizon.words}", _verdict(comparison), blocks, facts)
+    return Section(f"{comparison.name}: {first.resolution.words}", _verdict(comparison), blocks, facts)
 
 
 def _period(comparison: Comparison) -> str:
-    return "month" if comparison.runs[0].horizon is Horizon.MONTHLY_MEAN else "day"
+    return "month" if comparison.runs[0].resolution is Resolution.MONTHLY_MEAN else "day"
 
 
 def _widest(comparison: Comparison) -> str:
@@ -117,9 +117,10 @@ def _ranking(comparison: Comparison) -> Block:
         others = (Cell(write(row[column])) for column, (_, write) in columns.items())
         rows.append([name, Cell(mae, bar=row["mae"] / (table["mae"].max() or 1)), *others])
     caption = (
-        f"{counted(len(first.table), 'interval')}, {display.span_words(first.table.index, first.horizon)}. "
+        f"{counted(len(first.table), 'interval')}, "
+        f"{display.span_words(first.table.index, first.resolution)}. "
         f"Errors are in {first.unit or 'the unit of the data'}. rMAE divides by the naive forecast's MAE: "
-        f"{display.naive_words(first.horizon)}. The p-value is Diebold and Mariano's."
+        f"{display.naive_words(first.resolution)}. The p-value is Diebold and Mariano's."
     )
     if (table["seeds"] > 1).any():
         caption += " Seeds show as mean ± standard deviation."

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from epf_torch.data.market import Market
-from epf_torch.data.read import read_market
 from epf_torch.errors import log, require
 from epf_torch.evaluation.battery import Battery
 from epf_torch.evaluation.comparison import Comparison, compare_runs
 from epf_torch.evaluation.forecast_file import read_forecast_file
 from epf_torch.evaluation.run import Run
+from epf_torch.io.read import read_market
+from epf_torch.market.market import Market
 from epf_torch.storage import write_csv, write_json
 from epf_torch.workflows.daily_runs import join_forecasts
 from epf_torch.workflows.gather import gather
@@ -28,7 +28,7 @@ def compare(
     timezone: str | None = None,
     read_prices: Callable[[list[Path]], Market] = lambda paths: read_market(paths).market,
 ) -> list[Comparison]:
-    """One comparison for each market and horizon among ``sources``.
+    """One comparison for each market and resolution among ``sources``.
 
     Args:
         sources: run folders, folders of them, CSVs of forecasts, and price files.
@@ -67,10 +67,10 @@ def write_comparisons(comparisons: Sequence[Comparison], folder: Path) -> None:
     rankings, metrics = [], []
     for number, comparison in enumerate(comparisons, 1):
         first = comparison.runs[0]
-        labels = {"market": comparison.name, "horizon": first.horizon.value, "unit": first.unit}
+        labels = {"market": comparison.name, "horizon": first.resolution.value, "unit": first.unit}
         ranking = comparison.ranking.reset_index()
         rankings.append(ranking.assign(**labels)[[*labels, *ranking.columns]])
-        name = re.sub(r"[^\w-]+", "_", f"{number}_{comparison.name[:60]}_{first.horizon.value}")
+        name = re.sub(r"[^\w-]+", "_", f"{number}_{comparison.name[:60]}_{first.resolution.value}")
         place = folder / name if len(comparisons) > 1 else folder
         for test, p_values in comparison.significance.items():
             write_csv(place / f"{test}.csv", p_values.rename_axis("row beats column"))

@@ -6,28 +6,30 @@ from dataclasses import replace
 
 import pandas as pd
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import DAY, Market, describe_step
-from epf_torch.data.view import Horizon
 from epf_torch.errors import log
 from epf_torch.evaluation.matching import on_same_clock, same_prices
 from epf_torch.evaluation.run import Run, delivery_days
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import DAY, Market, describe_step
+from epf_torch.market.view import Resolution
 
 
 def join_forecasts(runs: Sequence[Run], market: Market | None) -> list[Run]:
     """One run for each job among ``runs``, which are in the order made. Prices come from ``market``."""
     jobs: dict[tuple[object, ...], list[Run]] = defaultdict(list)
     for run in runs if market is None else _priced(runs, market):
-        jobs[run.model, run.market, run.horizon, run.hindsight, run.seed, str(run.table.index.tz)].append(run)
+        jobs[run.model, run.market, run.resolution, run.hindsight, run.seed, str(run.table.index.tz)].append(
+            run
+        )
     return [_joined(series) for job in jobs.values() for series in _side_by_side(job)]
 
 
 def _priced(runs: Sequence[Run], market: Market) -> Iterator[Run]:
     """The runs that were made on ``market``, with its prices as their ``actual``."""
-    known: dict[tuple[Horizon, int, str], pd.Series] = {}
+    known: dict[tuple[Resolution, int, str], pd.Series] = {}
     strangers = []
     for run in runs:
-        key = (run.horizon, run.step, str(run.table.index.tz))
+        key = (run.resolution, run.step, str(run.table.index.tz))
         if key not in known:
             known[key] = _prices_like(run, market)
         seen = _last_seen(run)
@@ -48,8 +50,8 @@ def _priced(runs: Sequence[Run], market: Market) -> Iterator[Run]:
 def _prices_like(run: Run, market: Market) -> pd.Series:
     """The market's prices on the run's clock, averaged to its intervals."""
     prices = on_same_clock(market.prices, run.table.index)
-    if run.horizon in (Horizon.DAILY_MEAN, Horizon.MONTHLY_MEAN):
-        return Grid(Market(prices.to_frame("price")), run.horizon).intervals["actual"]
+    if run.resolution in (Resolution.DAILY_MEAN, Resolution.MONTHLY_MEAN):
+        return Grid(Market(prices.to_frame("price")), run.resolution).intervals["actual"]
     if market.step > run.step:
         log.warning(
             f"The prices given ({describe_step(market.step)}) are too coarse for some of the forecasts."
@@ -62,11 +64,11 @@ def _prices_like(run: Run, market: Market) -> pd.Series:
 def _last_seen(run: Run) -> pd.Series:
     """The last period's prices as the run knew them, on the wall clock. They tell one market from another."""
     offsets = {
-        Horizon.INTERVAL: pd.Timedelta(minutes=run.step),
-        Horizon.MONTHLY_MEAN: pd.offsets.MonthBegin(),
+        Resolution.INTERVAL: pd.Timedelta(minutes=run.step),
+        Resolution.MONTHLY_MEAN: pd.offsets.MonthBegin(),
     }
     seen = run.table["yesterday"].tz_localize(None).groupby(level=0).mean()
-    return seen.set_axis(seen.index - offsets.get(run.horizon, pd.Timedelta(days=1)))
+    return seen.set_axis(seen.index - offsets.get(run.resolution, pd.Timedelta(days=1)))
 
 
 def _side_by_side(job: list[Run]) -> list[list[Run]]:

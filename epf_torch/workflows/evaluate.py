@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market
-from epf_torch.data.view import Horizon, View
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.resume import Resume
+from epf_torch.core.walk import Schedule, Walk, least_periods, periods_in
 from epf_torch.errors import log, require
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.resume import Resume
-from epf_torch.forecasting.track import Schedule, Track, least_periods, periods_in
-from epf_torch.workflows.outcome import Outcome
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.view import Resolution, View
+from epf_torch.uncertainty.quantiles import Quantiles
+from epf_torch.workflows.outcome import FinishedWalk
 from epf_torch.workflows.prepare import report_gaps, require_history, usable_part
 
 
@@ -22,12 +22,12 @@ def train(
     test_days: int | None = None,
     validation_days: int | None = 0,
     quantiles: Quantiles | Sequence[float] = (),
-) -> Outcome:
+) -> FinishedWalk:
     """Fit once on the days before the test period, and forecast every day of it.
 
     The last ``validation_days`` before it are forecast in the same way, by a fit that has not seen them.
     """
-    return _evaluate("train", market, Track(model, Schedule(0)), test_days, validation_days, quantiles, ())
+    return _evaluate("train", market, Walk(model, Schedule(0)), test_days, validation_days, quantiles, ())
 
 
 def backtest(
@@ -40,9 +40,9 @@ def backtest(
     warm_start: bool = True,
     validation_days: int | None = 0,
     resume_in: Sequence[Path] = (),
-) -> Outcome:
+) -> FinishedWalk:
     """Walk through the test period, refitting on schedule. For ``resume_in``, see ``Resume``."""
-    track = Track(model, Schedule(refit_every, window, warm_start))
+    track = Walk(model, Schedule(refit_every, window, warm_start))
     return _evaluate("backtest", market, track, test_days, validation_days, quantiles, resume_in)
 
 
@@ -53,12 +53,12 @@ def validation_start(view: View, model: Forecaster, first: int, days: int | None
         f"validation_days={days} won't do: give a whole number of days, or 0 for none.",
     )
     if days is None:
-        days = {Horizon.MONTHLY_MEAN: 730, Horizon.DAILY_MEAN: 182}.get(view.horizon, 91)
+        days = {Resolution.MONTHLY_MEAN: 730, Resolution.DAILY_MEAN: 182}.get(view.resolution, 91)
     return min(first, max(first - periods_in(days, view), least_periods(model, view))) if days else first
 
 
 def validate_and_fit(
-    track: Track, view: View, start: int, first: int, after_leg: Callable[[int], None] | None = None
+    track: Walk, view: View, start: int, first: int, after_leg: Callable[[int], None] | None = None
 ) -> None:
     """Walk from ``start`` up to period ``first``, then fit from scratch there. A resumed track goes on.
 
@@ -80,15 +80,15 @@ def validate_and_fit(
 def _evaluate(
     command: str,
     market: Market,
-    track: Track,
+    track: Walk,
     test_days: int | None,
     validation_days: int | None,
     quantiles: Quantiles | Sequence[float],
     resume_in: Sequence[Path],
-) -> Outcome:
+) -> FinishedWalk:
     model, runtime = track.model, track.model.runtime
     quantiles = quantiles if isinstance(quantiles, Quantiles) else Quantiles(tuple(quantiles))
-    grid = Grid(market, model.horizon_on(market))
+    grid = Grid(market, model.resolution_on(market))
     count = _test_periods(grid, model, test_days)
     grid = usable_part(grid, model, len(grid.view) - count)
     view, first, last = grid.view, len(grid.view) - count, len(grid.view) - 1
@@ -108,7 +108,7 @@ def _evaluate(
     validate_and_fit(track, view, start, first, after_leg)
     track.advance(view.until(last), after_leg)
     resume.clear()
-    return Outcome(command, grid, track, first, last, quantiles)
+    return FinishedWalk(command, grid, track, first, last, quantiles)
 
 
 def _test_periods(grid: Grid, model: Forecaster, test_days: int | None) -> int:

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market, describe_step, parse_day
-from epf_torch.data.view import Horizon
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model
+from epf_torch.core.walk import Schedule, Walk
 from epf_torch.errors import log, require
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.registry import make_model
-from epf_torch.forecasting.track import Schedule, Track
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market, describe_step, parse_day
+from epf_torch.market.view import Resolution
+from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.workflows.evaluate import validate_and_fit, validation_start
-from epf_torch.workflows.outcome import Outcome
+from epf_torch.workflows.outcome import FinishedWalk
 from epf_torch.workflows.prepare import report_gaps, require_history, usable_part
 
 
@@ -23,9 +23,9 @@ def fit(
     market: Market, model: Forecaster, schedule: Schedule, validation_days: int | None = None
 ) -> Checkpoint:
     """Fit on the whole history, with the validation walk that later quantiles rest on."""
-    grid = Grid(market, model.horizon_on(market))
+    grid = Grid(market, model.resolution_on(market))
     require_history(grid, model, len(grid.view))
-    track = Track(model, schedule)
+    track = Walk(model, schedule)
     return Checkpoint(track, _fit(grid, track, grid.view.target, validation_days).market)
 
 
@@ -36,27 +36,27 @@ def forecast(
     day: object = None,
     schedule: Schedule | None = None,
     validation_days: int | None = None,
-) -> Outcome:
+) -> FinishedWalk:
     """Fit, and forecast ``day``: a date, ``tomorrow``, or by default the first day that is not complete."""
-    grid = Grid(market, model.horizon_on(market))
+    grid = Grid(market, model.resolution_on(market))
     origin = _origin(grid, day)
     target = grid.view.periods[origin]
     require_history(grid, model, origin)
     missing = _missing_covariates(grid, model, origin)
     if missing:
-        grid = Grid(market.without(*missing), grid.horizon)
-    track = Track(model, schedule or Schedule())
+        grid = Grid(market.without(*missing), grid.resolution)
+    track = Walk(model, schedule or Schedule())
     grid = _fit(grid, track, target, (validation_days or None) if quantiles.levels else 0)
     return _outcome(grid, track, grid.view.position(target), quantiles)
 
 
 def forecast_from(
     checkpoint: Checkpoint, market: Market, quantiles: Quantiles, day: object = None
-) -> Outcome:
+) -> FinishedWalk:
     """Bring a saved model up to date with ``market`` as a backtest would, and forecast ``day``."""
     track, model = checkpoint.track, checkpoint.track.model
     market = _continued(checkpoint.market, market, model)
-    grid = Grid(market, model.horizon_on(market))
+    grid = Grid(market, model.resolution_on(market))
     origin = _origin(grid, day)
     require(
         grid.view.periods[origin] >= track.record.updated,
@@ -73,7 +73,7 @@ def forecast_from(
     return _outcome(grid, track, origin, quantiles)
 
 
-def _fit(grid: Grid, track: Track, target: pd.Timestamp, validation_days: int | None) -> Grid:
+def _fit(grid: Grid, track: Walk, target: pd.Timestamp, validation_days: int | None) -> Grid:
     """Fit ``track`` for ``target``. Returns the part of the grid that it learned from."""
     model = track.model
     grid = usable_part(grid, model, grid.view.position(target))
@@ -88,16 +88,16 @@ def _fit(grid: Grid, track: Track, target: pd.Timestamp, validation_days: int | 
     return grid
 
 
-def _outcome(grid: Grid, track: Track, origin: int, quantiles: Quantiles) -> Outcome:
+def _outcome(grid: Grid, track: Walk, origin: int, quantiles: Quantiles) -> FinishedWalk:
     report_gaps(grid, track.model, origin)
-    if track.model.uses_covariates and grid.horizon is Horizon.DAY:
+    if track.model.uses_covariates and grid.resolution is Resolution.DAY:
         _report_bridged_hours(grid, origin)
     target = grid.view.periods[origin]
     if target <= _now(grid.market):
         log.warning(
             f"The period forecast, from {target:%Y-%m-%d %H:%M}, has already begun on the market's clock."
         )
-    return Outcome("forecast", grid, track, origin, origin, quantiles)
+    return FinishedWalk("forecast", grid, track, origin, origin, quantiles)
 
 
 def _report_bridged_hours(grid: Grid, origin: int) -> None:
@@ -125,7 +125,7 @@ def _origin(grid: Grid, day: object) -> int:
     ahead = {"today": 0, "tomorrow": 1}.get(str(day).lower())
     today = _now(grid.market).normalize()
     start = parse_day(day, "day") if ahead is None else today + pd.Timedelta(days=ahead)
-    if view.horizon is Horizon.MONTHLY_MEAN:
+    if view.resolution is Resolution.MONTHLY_MEAN:
         start = start.replace(day=1)
     require(
         start <= view.target,

@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import DAY, MONTH
-from epf_torch.data.view import Horizon
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.findings import Explanation, Finding
+from epf_torch.core.walk import Walk
 from epf_torch.errors import log, require
 from epf_torch.evaluation.run import Run, quantile_column
 from epf_torch.features.naive import last_period, naive_forecasts
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.findings import Explanation, Finding
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.track import Track
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import DAY, MONTH
+from epf_torch.market.view import Resolution
+from epf_torch.uncertainty.quantiles import Quantiles
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FinishedWalk:
     """A finished walk, whose results are the periods ``first`` to ``last`` of the grid."""
 
     command: str
     grid: Grid
-    track: Track
+    track: Walk
     first: int
     last: int
     quantiles: Quantiles
@@ -37,13 +37,13 @@ class Outcome:
     @cached_property
     def run(self) -> Run:
         """The forecasts and their quantiles beside the prices and the naive forecasts."""
-        market, model, horizon = self.grid.market, self.track.model, self.grid.horizon
+        market, model, resolution = self.grid.market, self.track.model, self.grid.resolution
         return Run(
             table=self._table(),
             model=model.name,
             market=market.name,
-            horizon=horizon,
-            step={Horizon.DAILY_MEAN: DAY, Horizon.MONTHLY_MEAN: MONTH}.get(horizon, market.step),
+            resolution=resolution,
+            step={Resolution.DAILY_MEAN: DAY, Resolution.MONTHLY_MEAN: MONTH}.get(resolution, market.step),
             unit=market.unit,
             command=self.command,
             seed=model.seed,

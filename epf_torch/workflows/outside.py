@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epf_torch.data.catalog import available_markets, load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import DAY, MONTH, Market, latest_step
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError, require
 from epf_torch.evaluation.forecast_file import ForecastFile
 from epf_torch.evaluation.matching import on_same_clock, same_prices
 from epf_torch.evaluation.run import BASELINES, Run, quantile_levels
 from epf_torch.features.naive import last_period, naive_forecasts
+from epf_torch.io.catalog import available_markets, load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import DAY, MONTH, Market, latest_step
+from epf_torch.market.view import Resolution
 
 
 def outside_runs(files: Sequence[ForecastFile], runs: Sequence[Run], given: Market | None) -> list[Run]:
@@ -52,17 +52,17 @@ def _with_prices(files: Sequence[ForecastFile], given: Market | None) -> Iterato
 
 def _runs(file: ForecastFile, runs: Sequence[Run], given: Market | None) -> list[Run]:
     market = Market(file.frame, file.path.stem, simulated=file.simulated, clock_known=file.clock_known)
-    horizon = {DAY: Horizon.DAILY_MEAN, MONTH: Horizon.MONTHLY_MEAN}.get(market.step, Horizon.DAY)
+    resolution = {DAY: Resolution.DAILY_MEAN, MONTH: Resolution.MONTHLY_MEAN}.get(market.step, Resolution.DAY)
     twin = next((run for run in runs if _has_prices(market, run.table["actual"])), None)
     if twin is not None:
         market = _relabelled(market, twin.table.index, twin.market, twin.unit, twin.simulated)
-        horizon = twin.horizon if market.step >= DAY else horizon
+        resolution = twin.resolution if market.step >= DAY else resolution
     prices = market.prices
     if named := _named(market, file.path, given):
         name = market.name if named.name == "file" else named.name
         market = _relabelled(market, named.prices.index, name, named.unit or market.unit, named.simulated)
         prices = market.prices.combine_first(named.prices) if named.step == market.step else market.prices
-    base = _baselines(replace(market, frame=prices.to_frame("price"), known=()), horizon)
+    base = _baselines(replace(market, frame=prices.to_frame("price"), known=()), resolution)
     base = base.reindex(market.prices.index).assign(actual=market.prices)
     quantiles = market.frame[list(quantile_levels(market.frame).values())]
     return [
@@ -72,7 +72,7 @@ def _runs(file: ForecastFile, runs: Sequence[Run], given: Market | None) -> list
             ),
             model=file.path.stem if name == "forecast" else name,
             market=market.name,
-            horizon=horizon,
+            resolution=resolution,
             step=market.step,
             unit=market.unit,
             command="imported",
@@ -106,9 +106,9 @@ def _relabelled(market: Market, clock: pd.DatetimeIndex, name: str, unit: str, s
     return replace(market, frame=frame, name=name, unit=unit, simulated=simulated, clock_known=True)
 
 
-def _baselines(market: Market, horizon: Horizon) -> pd.DataFrame:
+def _baselines(market: Market, resolution: Resolution) -> pd.DataFrame:
     """The naive forecast and yesterday's price, wherever the market has the earlier period."""
-    grid = Grid(market, horizon)
+    grid = Grid(market, resolution)
     view = grid.view
     view = replace(view, prices=np.where(view.observed.any(axis=1, keepdims=True), view.prices, np.nan))
     values = np.stack([naive_forecasts(view, len(view)), last_period(view, len(view))], axis=-1)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.view import Horizon
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.walk import history_needed, least_periods, periods_in
 from epf_torch.errors import log, require
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.track import history_needed, least_periods, periods_in
+from epf_torch.market.grid import Grid
+from epf_torch.market.view import Resolution
 
 
 def require_history(
@@ -39,7 +39,7 @@ def _after_long_gap(grid: Grid, model: Forecaster, origin: int) -> Grid:
         return grid
     first = view.periods[restarts[-1]]
     log.warning(f"The history starts on {first:%Y-%m-%d}, after a long gap in the prices.")
-    return Grid(grid.market.between(first, None), grid.horizon)
+    return Grid(grid.market.between(first, None), grid.resolution)
 
 
 def _with_usable_covariates(grid: Grid, model: Forecaster, origin: int) -> Grid:
@@ -63,7 +63,7 @@ def _with_usable_covariates(grid: Grid, model: Forecaster, origin: int) -> Grid:
         first = view.periods[max(kept.values())]
         log.warning(f"The history starts on {first:%Y-%m-%d}, since {', '.join(kept)} is empty before that.")
         market = market.between(first, None)
-    return Grid(market, grid.horizon) if late else grid
+    return Grid(market, grid.resolution) if late else grid
 
 
 def report_gaps(grid: Grid, model: Forecaster, origin: int) -> None:
@@ -79,5 +79,5 @@ def report_gaps(grid: Grid, model: Forecaster, origin: int) -> None:
     for name, covered in grid.covered.items():
         days = -(-int((~covered[: origin - 1]).sum()) // grid.view.periods_per_day)
         if days and model.uses_covariates:
-            unit = "month" if grid.horizon is Horizon.MONTHLY_MEAN else "day"
+            unit = "month" if grid.resolution is Resolution.MONTHLY_MEAN else "day"
             log.info(f"{name} is missing on {days} {unit}{'s' * (days > 1)}, bridged from earlier values.")

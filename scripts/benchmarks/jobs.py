@@ -13,18 +13,18 @@ import numpy as np
 import torch
 from benchmarks.reference_lear import seconds_per_day
 
-from epf_torch.data.catalog import load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.findings import Table
+from epf_torch.core.registry import make_model
 from epf_torch.evaluation.battery import Battery, battery_value
 from epf_torch.evaluation.folder import write_run
-from epf_torch.forecasting.findings import Table
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.registry import make_model
+from epf_torch.io.catalog import load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.report.page import write_report
 from epf_torch.storage import write_csv, write_json
+from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.workflows.evaluate import backtest
 
 OPEN = ("epf_np", "epf_pjm", "epf_be", "epf_fr", "epf_de")
@@ -88,7 +88,7 @@ def _backtest(
 
 
 def _reference(load: Callable[[], Market], folder: Path) -> None:
-    view = Grid(load(), Horizon.DAY).view
+    view = Grid(load(), Resolution.DAY).view
     write_json(folder / "metrics.json", {"cpu_seconds": TEST_DAYS * seconds_per_day(view, 2)})
 
 

@@ -11,9 +11,9 @@ import torch
 from benchmarks.jobs import CHRONOS_EVERY, OPEN, SIZES
 from jinja2 import StrictUndefined, Template
 
-from epf_torch.data.catalog import data_folder
 from epf_torch.evaluation.folder import read_run
 from epf_torch.evaluation.significance import diebold_mariano, giacomini_white
+from epf_torch.io.catalog import data_folder
 from epf_torch.report.blocks import p_value
 from epf_torch.storage import write_text
 

@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from epf_torch.commands.cli import COMMANDS
 from epf_torch.commands.launch import CONFIGS
-from epf_torch.data.simulate import simulate
+from epf_torch.market.simulate import simulate
 from epf_torch.storage import write_csv
 
 ROOT = Path(__file__).parents[2]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from epf_torch.commands.cli import main
-from tests.data.download.loopback import CET, price_at, serving
+from tests.io.download.loopback import CET, price_at, serving
 
 ROOT = Path(__file__).parents[2]
 

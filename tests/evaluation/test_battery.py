@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError
 from epf_torch.evaluation.battery import Battery, battery_value, daily_profits, schedule
+from epf_torch.market.view import Resolution
 from tests.made_runs import made_run, simulated
 
 
@@ -83,7 +83,7 @@ def test_days_with_a_hole_are_left_out():
 
 def test_there_is_no_value_without_a_curve_known_ahead_and_its_prices():
     run = made_run()
-    assert battery_value(made_run(48, horizon=Horizon.INTERVAL), Battery()) == {}
+    assert battery_value(made_run(48, resolution=Resolution.INTERVAL), Battery()) == {}
     assert battery_value(made_run(market=simulated(60, 1440)), Battery()) == {}
     assert battery_value(replace(run, table=run.table.assign(actual=np.nan)), Battery()) == {}
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.view import Horizon
 from epf_torch.evaluation.battery import Battery, battery_value
 from epf_torch.evaluation.comparison import compare_runs
+from epf_torch.market.view import Resolution
 from tests.made_runs import made_run, mae, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -67,7 +67,7 @@ def test_hindsight_is_marked_and_does_not_win():
 def test_prices_and_horizon_decide_the_table_and_names_do_not():
     run, other = made_run(), made_run(market=simulated(130, seed=1))
     rounded = replace(run, model="rounded", market="file", table=run.table.round(2))
-    daily = made_run(horizon=Horizon.DAILY_MEAN)
+    daily = made_run(resolution=Resolution.DAILY_MEAN)
     found = [(each.name, list(each.entries)) for each in compare_runs([rounded, other, daily, run])]
     assert found == [
         ("simulated", ["rounded", "made", "naive forecast", "yesterday's price"]),

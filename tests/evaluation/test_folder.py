@@ -5,24 +5,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError
 from epf_torch.evaluation.folder import read_run, write_run
+from epf_torch.market.view import Resolution
 from tests.made_runs import made_forecast, made_run, simulated
 
 
 @pytest.mark.parametrize(
-    ("horizon", "timezone", "periods"),
+    ("resolution", "timezone", "periods"),
     [
-        (Horizon.DAY, "Europe/Berlin", 40),
-        (Horizon.INTERVAL, None, 30),
-        (Horizon.MONTHLY_MEAN, "Etc/GMT-10", 2),
+        (Resolution.DAY, "Europe/Berlin", 40),
+        (Resolution.INTERVAL, None, 30),
+        (Resolution.MONTHLY_MEAN, "Etc/GMT-10", 2),
     ],
 )
-def test_a_run_comes_back_as_it_was_written(tmp_path, horizon, timezone, periods):
+def test_a_run_comes_back_as_it_was_written(tmp_path, resolution, timezone, periods):
     market = simulated(100, start="2024-08-01", timezone=timezone)
     run = made_run(
-        periods, horizon=horizon, market=market, hindsight=True, settings={"rules": 3}, notes=("ä",)
+        periods, resolution=resolution, market=market, hindsight=True, settings={"rules": 3}, notes=("ä",)
     )
     write_run(run, tmp_path)
     again = read_run(tmp_path)
@@ -61,7 +61,7 @@ def test_a_forecast_has_no_scores_even_in_a_reused_folder(tmp_path):
         ("run.json", '"format_version": 1', '"format_version": 2', "version 2.*Upgrade"),
         ("run.json", '"format_version": 1,', "", "no format_version"),
         ("run.json", "{", "", "run.json is damaged"),
-        ("run.json", '"day"', '"week"', "'horizon'"),
+        ("run.json", '"day"', '"week"', "'resolution'"),
         ("run.json", "Europe/Berlin", "Nowhere/Town", "damaged"),
         ("forecasts.csv", "forecast,", "guess,", "no column 'forecast'"),
         ("baselines.csv", "2021-05-10T03", "soon", "baselines.csv is damaged"),

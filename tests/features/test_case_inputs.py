@@ -3,18 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError
 from epf_torch.features.case_inputs import SCALINGS, CaseInputs
 from epf_torch.features.cases import CASES, Case, Lag
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 
 MARKET = simulate(70, timezone=None)
 
 
 def view_of(market=MARKET):
-    return Grid(market, Horizon.DAY).view
+    return Grid(market, Resolution.DAY).view
 
 
 @pytest.mark.parametrize("scaling", SCALINGS)

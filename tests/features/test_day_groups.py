@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import euclidean
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
 from epf_torch.features.day_groups import day_groups, group_similarity, like_periods, similarity_index
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 
 # Germany's Good Friday and Easter Monday were on 2 and 5 April 2021.
 MARKET = replace(simulate(50, start="2021-03-01"), holidays="DE")
-DAYS = Grid(MARKET, Horizon.DAY).view
+DAYS = Grid(MARKET, Resolution.DAY).view
 
 
 def like(view, period, weeks, gap=1):
@@ -39,7 +39,7 @@ def test_like_days_follow_the_groups(day, gap, expected):
 
 
 def test_like_intervals_keep_the_time_of_day_in_a_view_that_starts_at_noon():
-    view = Grid(MARKET, Horizon.INTERVAL).view.last(40 * 24 + 12)
+    view = Grid(MARKET, Resolution.INTERVAL).view.last(40 * 24 + 12)
     assert view.periods[0] == pd.Timestamp("2021-03-10 12:00")
     assert like(view, "2021-04-12 05:00", 2) == ["03-29 05", "03-22 05"]
     assert like(view, "2021-04-05 23:00", 2) == ["04-04 23", "04-02 23"]

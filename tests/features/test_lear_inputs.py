@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
 from epf_torch.features.lear import AsinhScale, lear_inputs, training_days
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 
 
 def view_of(step=60, **changes):
-    return Grid(replace(simulate(40, step), **changes), Horizon.DAY).view
+    return Grid(replace(simulate(40, step), **changes), Resolution.DAY).view
 
 
 def test_inputs_are_the_published_lags_and_measured_ones_skip_yesterday():

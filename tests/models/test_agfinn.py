@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 import torch
 
-from epf_torch.data.catalog import load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.registry import make_model
 from epf_torch.errors import InputError
-from epf_torch.forecasting.registry import make_model
+from epf_torch.io.catalog import load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.workflows.evaluate import train
 
 MARKET = simulate(420, step=240, timezone=None)
-VIEW = Grid(MARKET, Horizon.DAY).view
+VIEW = Grid(MARKET, Resolution.DAY).view
 
 
 def fitted(name="agfinn", view=VIEW, **settings):
@@ -103,7 +103,7 @@ def test_bridged_prices_are_not_targets():
 
 
 def test_a_market_without_load_runs_as_case_2_and_says_so_once(caplog):
-    view = Grid(MARKET.without("load_forecast"), Horizon.DAY).view
+    view = Grid(MARKET.without("load_forecast"), Resolution.DAY).view
     model = fitted(view=view, epochs=0)
     model.fit(view)
     np.testing.assert_array_equal(model.predict(view), fitted(view=view, case=2, epochs=0).predict(view))

@@ -3,14 +3,14 @@ import pytest
 from sklearn.linear_model import LinearRegression
 from statsmodels.tsa.arima.model import ARIMA
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
-from epf_torch.models.arima import Arima
-from epf_torch.models.linear import Linear
-from epf_torch.models.mlp import Mlp
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
+from epf_torch.models.per_slot.arima import Arima
+from epf_torch.models.per_slot.linear import Linear
+from epf_torch.models.per_slot.mlp import Mlp
 
-VIEW = Grid(simulate(500, timezone=None), Horizon.DAY).view
+VIEW = Grid(simulate(500, timezone=None), Resolution.DAY).view
 
 
 def test_linear_is_scikit_learns_least_squares_on_case_1():

@@ -6,13 +6,13 @@ import torch
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Ridge
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model
 from epf_torch.evaluation.scores import scores
 from epf_torch.features.analogues import analogues
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.registry import make_model
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.nn.membership import GaussianRules
 from epf_torch.nn.wide import SequentialRidge, WideNetwork
 from epf_torch.workflows.evaluate import backtest
@@ -21,7 +21,7 @@ MARKET = simulate(420)
 
 
 def view_of(market):
-    return Grid(market, Horizon.DAY).view
+    return Grid(market, Resolution.DAY).view
 
 
 @pytest.fixture(scope="module")

@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.catalog import load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.findings import Figures, Table
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.evaluation.scores import scores
-from epf_torch.forecasting.findings import Figures, Table
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.clustered_mlp import ClusteredMLP
+from epf_torch.io.catalog import load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
+from epf_torch.models.clustered.clustered_mlp import ClusteredMLP
 from epf_torch.workflows.evaluate import backtest, train
 
 FORECAST = simulate(70, timezone=None)
@@ -96,7 +96,7 @@ def test_a_backtest_scores_only_what_the_last_fit_has_not_seen():
 
 
 def test_a_price_far_from_every_rule_is_flagged():
-    view, model = Grid(FORECAST, Horizon.INTERVAL).view, quick()
+    view, model = Grid(FORECAST, Resolution.INTERVAL).view, quick()
     model.fit(view)
     wild = replace(view, prices=np.vstack([view.prices[:-1], [[20_000.0]]]))
     assert model.explain(wild).unusual
@@ -108,9 +108,9 @@ def test_a_price_far_from_every_rule_is_flagged():
 )
 def test_a_lost_load_column_is_named(fitted, given):
     model = quick()
-    model.fit(Grid(fitted, Horizon.INTERVAL).view)
+    model.fit(Grid(fitted, Resolution.INTERVAL).view)
     with pytest.raises(InputError, match=model.demand.column):
-        model.predict(Grid(given, Horizon.INTERVAL).view)
+        model.predict(Grid(given, Resolution.INTERVAL).view)
 
 
 @pytest.mark.parametrize(

@@ -3,19 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.catalog import load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.evaluation.scores import scores
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.conditioned_mlp import ConditionedMLP
+from epf_torch.io.catalog import load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
+from epf_torch.models.clustered.conditioned_mlp import ConditionedMLP
 from epf_torch.workflows.evaluate import train
 
 # The load is measured, and the history ends on Easter Monday, whose latest like day is the day before.
 MARKET = replace(simulate(64, step=30, start="2021-02-01"), known=(), holidays="DE")
-VIEW = Grid(MARKET, Horizon.DAY).view
+VIEW = Grid(MARKET, Resolution.DAY).view
 
 
 def fitted(view, **settings):

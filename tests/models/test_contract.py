@@ -13,15 +13,15 @@ from omegaconf import OmegaConf
 from torch.overrides import TorchFunctionMode
 
 from epf_torch.commands.launch import CONFIGS
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model, model_class, model_classes
+from epf_torch.core.runtime import Runtime
+from epf_torch.core.walk import Schedule, Walk, least_periods
 from epf_torch.errors import InputError
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.registry import make_model, model_class, model_classes
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.forecasting.track import Schedule, Track, least_periods
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.workflows.evaluate import backtest, train
 
 CONFIG_FILES = sorted((CONFIGS / "model").glob("*.yaml"))
@@ -37,7 +37,7 @@ def build(name, **settings):
 
 
 def monthly(name):
-    return model_class(name).horizon is Horizon.MONTHLY_MEAN
+    return model_class(name).resolution is Resolution.MONTHLY_MEAN
 
 
 def span(name):
@@ -91,7 +91,9 @@ def test_changing_the_future_changes_nothing(name):
     origin = outcome.first + (outcome.last - outcome.first) // 2
     start, end = outcome.grid.view.periods[[origin, origin + 1]]
     gate = (
-        start - pd.Timedelta(hours=14) if outcome.grid.horizon in (Horizon.DAY, Horizon.DAILY_MEAN) else start
+        start - pd.Timedelta(hours=14)
+        if outcome.grid.resolution in (Resolution.DAY, Resolution.DAILY_MEAN)
+        else start
     )
     frame, wall = market.frame.copy(), market.frame.index.tz_localize(None)
     noise = np.random.default_rng(0).uniform(2, 5, len(frame))
@@ -108,7 +110,7 @@ def test_changing_the_future_changes_nothing(name):
 def test_a_saved_model_forecasts_and_goes_on_the_same(name, tmp_path):
     outcome = reference(name)
     view = outcome.grid.view
-    track = Track(build(name), Schedule(2))
+    track = Walk(build(name), Schedule(2))
     track.start(view.until(outcome.first))
     Checkpoint(track, outcome.grid.market).save(tmp_path / "model.ckpt")
     loaded = Checkpoint.load(tmp_path / "model.ckpt", track.model.runtime).track
@@ -143,7 +145,7 @@ def test_fast_paths_equal_going_period_by_period(name):
 def test_any_number_of_slots(name, step):
     outcome = train(market_for(name, step), build(name), span(name))
     assert np.isfinite(outcome.run.table["forecast"]).all()
-    if outcome.grid.horizon in (Horizon.DAY, Horizon.INTERVAL) and step < 1440:
+    if outcome.grid.resolution in (Resolution.DAY, Resolution.INTERVAL) and step < 1440:
         assert len(outcome.run.table) == (4 * 24 - 1) * 60 // step
 
 
@@ -172,9 +174,9 @@ def test_hard_prices_give_finite_forecasts(name, kind):
 def test_prices_alone_on_a_rolling_window_from_the_least_history(name):
     market = market_for(name).without("load", "wind_forecast")
     model = build(name)
-    view = Grid(market, model.horizon_on(market)).view
+    view = Grid(market, model.resolution_on(market)).view
     least = least_periods(model, view) + monthly(name)  # the first month is not whole
-    track = Track(model, Schedule(2, window=model.min_history * (31 if monthly(name) else 1) + 1))
+    track = Walk(model, Schedule(2, window=model.min_history * (31 if monthly(name) else 1) + 1))
     track.start(view.until(least))
     end = view.until(least + 4 * view.periods_per_day)
     track.advance(end)

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 import torch
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime
 from epf_torch.evaluation.scores import scores
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.registry import make_model
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.parts.slot_training import draw_ages
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.nn.slot_network import SlotNetwork
+from epf_torch.training.slot_training import draw_ages
 from epf_torch.workflows.evaluate import backtest
 
 BASES = pytest.mark.parametrize("base", [None, "naive", "agfinn_wide"])
@@ -31,7 +31,7 @@ def test_it_learns_the_simulated_market(base):
 
 @BASES
 def test_the_fast_walk_equals_day_by_day_through_a_fresh_fit(base):
-    view = Grid(simulate(70), Horizon.DAY).view
+    view = Grid(simulate(70), Resolution.DAY).view
     updates = np.arange(24) % 5 == 1
     fast, slow = small(base), small(base)
     for model in (fast, slow):

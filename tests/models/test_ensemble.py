@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.simulate import simulate
+from epf_torch.core.registry import make_model
 from epf_torch.errors import InputError
 from epf_torch.evaluation.scores import scores
-from epf_torch.forecasting.registry import make_model
+from epf_torch.market.simulate import simulate
 from epf_torch.workflows.evaluate import backtest
 
 MEMBERS = ["naive", {"name": "agfinn_wide", "noise": 10}]

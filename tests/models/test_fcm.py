@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.models.fcm import Fcm
 
 HOURS = np.arange(24)
@@ -14,7 +14,7 @@ WORKDAY, WEEKEND = 50 + 40 * np.exp(-((HOURS - 18) ** 2) / 30), 30 + 10 * np.exp
 
 
 def two_kinds_of_day():
-    view = Grid(simulate(146, timezone=None), Horizon.DAY).view
+    view = Grid(simulate(146, timezone=None), Resolution.DAY).view
     noise = np.random.default_rng(0).normal(size=view.prices.shape)
     return replace(view, prices=np.where(view.weekday[:-1, None] < 5, WORKDAY, WEEKEND) + noise)
 

@@ -5,26 +5,26 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market
-from epf_torch.data.published import yunnan_market
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.features.factors import past_factors
-from epf_torch.forecasting.forecaster import Forecaster
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.grey import Grey
-from epf_torch.models.grey_pso import GreyPSO
+from epf_torch.io.published import yunnan_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
+from epf_torch.models.grey.grey import Grey
+from epf_torch.models.grey.grey_pso import GreyPSO
 
-YUNNAN = Grid(yunnan_market(), Horizon.MONTHLY_MEAN).view
+YUNNAN = Grid(yunnan_market(), Resolution.MONTHLY_MEAN).view
 GAS = np.random.default_rng(0).uniform(10, 40, 25)
 
 
 def view_of(prices, known=(), **factors):
     months = pd.date_range("2020-01-01", periods=len(prices), freq="MS")
     return Grid(
-        Market(pd.DataFrame({"price": prices, **factors}, months), known=known), Horizon.MONTHLY_MEAN
+        Market(pd.DataFrame({"price": prices, **factors}, months), known=known), Resolution.MONTHLY_MEAN
     ).view
 
 
@@ -41,7 +41,7 @@ def test_known_factors_are_the_months_own_and_measured_ones_are_lagged():
 
 def test_a_day_ahead_forecast_is_not_known_a_month_ahead():
     market = simulate(days=100)
-    assert market.known and not Grid(market, Horizon.MONTHLY_MEAN).view.known_names
+    assert market.known and not Grid(market, Resolution.MONTHLY_MEAN).view.known_names
 
 
 @pytest.mark.parametrize("kind", [Grey, GreyPSO])
@@ -103,7 +103,7 @@ def test_other_factors_than_those_of_the_fit_are_refused():
     model = Grey()
     model.fit(YUNNAN)
     with pytest.raises(InputError, match="fit it again"):
-        model.predict(Grid(replace(yunnan_market(), hindsight=True), Horizon.MONTHLY_MEAN).view)
+        model.predict(Grid(replace(yunnan_market(), hindsight=True), Resolution.MONTHLY_MEAN).view)
 
 
 @pytest.mark.parametrize("setting", [{"trust": 1.5}, {"blend": "mean"}, {"trials": 0}, {"speed_limit": 0}])

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.data.catalog import load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.market import Market
-from epf_torch.data.view import Horizon
+from epf_torch.core.forecaster import Forecaster
 from epf_torch.errors import InputError
-from epf_torch.forecasting.forecaster import Forecaster
+from epf_torch.io.catalog import load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.view import Resolution
 from epf_torch.models.interval_ar import IntervalAR
 from epf_torch.nn.interval_ar import FORMS
 from epf_torch.workflows.evaluate import backtest
@@ -19,7 +19,7 @@ PRICES = 50 + np.resize([0, 1, 2, 1, 0, -8, -12], 200) + np.random.default_rng(0
 
 def view_of(prices=PRICES):
     frame = pd.DataFrame({"price": prices}, index=pd.date_range("2024-01-01", periods=len(prices)))
-    return Grid(Market(frame, unit="EUR/MWh"), Horizon.DAILY_MEAN).view
+    return Grid(Market(frame, unit="EUR/MWh"), Resolution.DAILY_MEAN).view
 
 
 def fitted(view, **settings):

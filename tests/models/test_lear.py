@@ -6,18 +6,18 @@ import pandas as pd
 import pytest
 import torch
 
-from epf_torch.data.catalog import load_market
-from epf_torch.data.grid import Grid
-from epf_torch.data.simulate import simulate
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError
+from epf_torch.io.catalog import load_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
 from epf_torch.models.lear import Lear
 from scripts.benchmarks import reference_lear
 
 
 @pytest.fixture(scope="module")
 def view():
-    return Grid(simulate(130, step=240), Horizon.DAY).view
+    return Grid(simulate(130, step=240), Resolution.DAY).view
 
 
 def fitted(view, **settings):
@@ -84,7 +84,7 @@ def test_bad_settings_are_named(setting):
 
 
 def test_the_long_window_repeats_the_published_forecasts(shared):
-    view = Grid(load_market("epf_np"), Horizon.DAY).view
+    view = Grid(load_market("epf_np"), Resolution.DAY).view
     first = len(view) - 728
     forecasts = fitted(view.until(first), windows=(1456,)).walk(view.until(first + 6), np.ones(7, dtype=bool))
     published = pd.read_csv(shared / "data/published/epf_np.csv")["lear_1456"][: 7 * 24]

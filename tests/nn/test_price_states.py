@@ -4,7 +4,7 @@ import skfuzzy
 import torch
 from statsmodels.tsa.stattools import acf
 
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.core.runtime import Runtime
 from epf_torch.nn.price_states import States, autocorrelations, choose_states, count_by_rule, find_states
 from epf_torch.papers.interval_ar import published_states
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
-from epf_torch.data.simulate import simulate
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.core.runtime import Runtime
+from epf_torch.market.simulate import simulate
 from epf_torch.papers import agfinn
 
 EXPERIMENTS = Path(__file__).parents[2] / "configs" / "experiment"

@@ -1,6 +1,6 @@
 import pytest
 
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.core.runtime import Runtime
 from epf_torch.papers.clustered_mlp import reproduce
 
 

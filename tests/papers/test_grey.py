@@ -5,12 +5,12 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from epf_torch.data.grid import Grid
-from epf_torch.data.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
-from epf_torch.data.view import Horizon
+from epf_torch.core.runtime import Runtime
 from epf_torch.features.factors import Fold
-from epf_torch.forecasting.runtime import Runtime
-from epf_torch.models.grey_pso import GreyPSO, fold_errors
+from epf_torch.io.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
+from epf_torch.market.grid import Grid
+from epf_torch.market.view import Resolution
+from epf_torch.models.grey.grey_pso import GreyPSO, fold_errors
 from epf_torch.nn.grey import correlations, grey_coefficients, rank
 from epf_torch.papers import grey as paper
 
@@ -22,7 +22,7 @@ EXACT = np.array([1.5927, 2.3275])
 
 
 def leave_one_out(**settings):
-    return GreyPSO(**settings).hindsight_forecasts(Grid(yunnan_market(), Horizon.MONTHLY_MEAN).view)
+    return GreyPSO(**settings).hindsight_forecasts(Grid(yunnan_market(), Resolution.MONTHLY_MEAN).view)
 
 
 def test_benchmark_and_virtual_prices():

@@ -5,7 +5,7 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.core.runtime import Runtime
 from epf_torch.nn.interval_ar import interval_series, normal_equations
 from epf_torch.papers import interval_ar as paper
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.data.view import Horizon
 from epf_torch.evaluation.battery import Battery
+from epf_torch.market.view import Resolution
 from epf_torch.report.page import write_report
 from tests.made_runs import made_explanation, made_forecast, made_run, simulated
 
@@ -68,18 +68,18 @@ def test_a_plain_run_has_no_marks_and_a_bad_one_says_so(words):
     assert not any(part in text for part in ("Hindsight", "Simulated", "Calibration", "battery"))
 
 
-@pytest.mark.parametrize("horizon", Horizon)
+@pytest.mark.parametrize("resolution", Resolution)
 @pytest.mark.parametrize("periods", [1, 3])
-def test_every_horizon_has_a_ranking(words, horizon, periods):
-    text = words(made_run(periods, horizon=horizon), battery=Battery())
-    assert horizon.words in text and "naive forecast" in text
-    assert ("battery" in text) == (horizon is Horizon.DAY)
+def test_every_horizon_has_a_ranking(words, resolution, periods):
+    text = words(made_run(periods, resolution=resolution), battery=Battery())
+    assert resolution.words in text and "naive forecast" in text
+    assert ("battery" in text) == (resolution is Resolution.DAY)
     assert not re.search(r"\b(nan|inf)\b", text)
 
 
-@pytest.mark.parametrize("horizon", Horizon)
-def test_every_horizon_has_a_forecast_page(words, horizon):
-    run = made_forecast(horizon=horizon)
+@pytest.mark.parametrize("resolution", Resolution)
+def test_every_horizon_has_a_forecast_page(words, resolution):
+    run = made_forecast(resolution=resolution)
     text = words(run, history=simulated(130).prices, explanation=made_explanation(slots=len(run.table)))
     assert f"expects {run.table['forecast'].mean():.2f} EUR/MWh" in text
     assert "far from every rule" not in text

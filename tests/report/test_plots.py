@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
-from epf_torch.data.view import Horizon
-from epf_torch.forecasting.findings import Curves, slot_labels
+from epf_torch.core.findings import Curves, slot_labels
+from epf_torch.market.view import Resolution
 from epf_torch.report.plots import curves_figure, forecast_figure, hourly_error_figure, save_figure
 from tests.made_runs import made_forecast, made_run, simulated
 
@@ -17,9 +17,9 @@ def texts(figure):
     return {text.get_text().strip() for text in figure.findobj(Text)}
 
 
-@pytest.mark.parametrize("horizon", Horizon)
-def test_a_forecast_follows_the_earlier_prices_only(horizon):
-    run = made_forecast(horizon=horizon, hindsight=True)
+@pytest.mark.parametrize("resolution", Resolution)
+def test_a_forecast_follows_the_earlier_prices_only(resolution):
+    run = made_forecast(resolution=resolution, hindsight=True)
     (axes,) = forecast_figure(run, simulated(130).prices).axes
     price, forecast = axes.lines[:2]
     assert price.get_xdata()[-1] == forecast.get_xdata()[0] == run.table.index[0].tz_localize(None)
@@ -48,7 +48,7 @@ def test_errors_are_drawn_by_hour_or_as_bars():
     assert hourly_error_figure(run).axes[0].lines[0].get_ydata()[7] == pytest.approx(
         misses.at_time("07:00").mean()
     )
-    assert len(hourly_error_figure(made_run(horizon=Horizon.DAILY_MEAN)).axes[0].patches) == 3
+    assert len(hourly_error_figure(made_run(resolution=Resolution.DAILY_MEAN)).axes[0].patches) == 3
 
 
 def test_names_are_drawn_as_they_are_written(tmp_path):

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.data.view import Horizon
 from epf_torch.errors import InputError
 from epf_torch.evaluation.folder import write_forecasts, write_run
+from epf_torch.market.view import Resolution
 from epf_torch.storage import write_csv
 from epf_torch.workflows.compare import compare, write_comparisons
 from tests.made_runs import made_run, mae, simulated
@@ -45,7 +45,7 @@ def test_a_sweep_is_searched_and_what_is_not_finished_is_skipped(tmp_path, notes
 
 def test_each_market_and_horizon_gets_its_tables(tmp_path):
     write_run(made_run(model="=1+1"), tmp_path / "a")
-    write_run(made_run(horizon=Horizon.DAILY_MEAN), tmp_path / "b")
+    write_run(made_run(resolution=Resolution.DAILY_MEAN), tmp_path / "b")
     out = tmp_path / "out"
     write_comparisons(compare([str(tmp_path / "[ab]")]), out)
     ranking = pd.read_csv(out / "ranking.csv")
@@ -91,10 +91,10 @@ def test_a_copy_of_forecasts_csv_keeps_its_quantiles_and_marks(tmp_path):
     assert comparison.ranking.loc[comparison.best, "coverage_90"] == pytest.approx(0.9, abs=0.04)
 
 
-@pytest.mark.parametrize("horizon", [Horizon.DAY, Horizon.DAILY_MEAN, Horizon.MONTHLY_MEAN])
-def test_daily_forecasts_are_joined_and_scored_against_newer_prices(tmp_path, horizon):
+@pytest.mark.parametrize("resolution", [Resolution.DAY, Resolution.DAILY_MEAN, Resolution.MONTHLY_MEAN])
+def test_daily_forecasts_are_joined_and_scored_against_newer_prices(tmp_path, resolution):
     market = simulated(88)  # it ends two days after the clocks go forward
-    run = made_run(1 if horizon is Horizon.MONTHLY_MEAN else 4, horizon=horizon, market=market)
+    run = made_run(1 if resolution is Resolution.MONTHLY_MEAN else 4, resolution=resolution, market=market)
     write_days(run, tmp_path / "live")
     write_csv(tmp_path / "prices.csv", market.frame.tz_convert("UTC"))
     (comparison,) = compare([tmp_path / "live", tmp_path / "prices.csv"])

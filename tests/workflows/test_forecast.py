@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.data.simulate import simulate
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
-from epf_torch.forecasting.checkpoint import Checkpoint
-from epf_torch.forecasting.quantiles import Quantiles
-from epf_torch.forecasting.registry import make_model
-from epf_torch.forecasting.runtime import Runtime
+from epf_torch.market.simulate import simulate
+from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.workflows.evaluate import backtest
 from epf_torch.workflows.forecast import forecast, forecast_from
 

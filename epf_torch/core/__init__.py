@@ -1,0 +1,1 @@
+"""The model contract, the walk through time, the registry and checkpoints."""

@@ -1,0 +1,1 @@
+"""Files, formats and downloads become tables. No torch."""

@@ -1,0 +1,45 @@
+"""File formats, recognised by content. Each module here is one, and is found without being listed.
+
+A module has a ``NAME`` and a generator ``layouts(table)``, which yields nothing for a table that is not its
+own. A general format sets ``ORDER`` above 0, to be tried after the operators' formats.
+"""
+
+import pkgutil
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.numbers import holds_numbers
+from epf_torch.io.parsing.sources import NoTableError
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.words import covariate_name
+
+
+@cache
+def _formats() -> list[ModuleType]:
+    modules = [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+    return sorted(modules, key=lambda module: getattr(module, "ORDER", 0))
+
+
+def recognise(table: Table) -> tuple[str, list[Layout]]:
+    """The name of the first format that knows the table, and what it finds there."""
+    if table.cells.empty:
+        raise NoTableError(f"{table.name} has no rows. Check the export.")
+    for module in _formats():
+        if layouts := list(module.layouts(table)):
+            return module.NAME, [_with_added_forecasts(layout) for layout in layouts]
+    raise NoTableError(
+        f"{table.name} has no column of prices or other numbers among {', '.join(table.columns[:8])}."
+    )
+
+
+def _with_added_forecasts(layout: Layout) -> Layout:
+    """Columns of forecasts that a user has added to an operator's price file are covariates too."""
+    if not layout.price or layout.zone is None or layout.per_interval:
+        return layout
+    table = layout.table
+    added = {covariate_name(column): column for column in table.matching(".*forecast.*")}
+    added = {name: column for name, column in added.items() if holds_numbers(table, column)}
+    return replace(layout, covariates={**added, **layout.covariates})

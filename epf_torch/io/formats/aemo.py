@@ -1,0 +1,26 @@
+"""AEMO's monthly PRICE_AND_DEMAND files. Stamps mark the end of each interval, at UTC+10 all year."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from epf_torch.io.parsing.dates import stamps
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import AUSTRALIA
+
+NAME = "AEMO"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    time, price, demand = table.find("settlementdate"), table.find("rrp"), table.find("totaldemand")
+    if time and price:
+        yield Layout(
+            table,
+            partial(stamps, column=time, usual="d/m", ends=True),
+            price,
+            by=table.find("region", "regionid"),
+            covariates={"load": demand} if demand else {},
+            unit="AUD/MWh",
+            clock=AUSTRALIA.clock,
+            zone=AUSTRALIA,
+        )

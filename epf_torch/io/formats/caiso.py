@@ -1,0 +1,28 @@
+"""CAISO's OASIS price reports, which interleave prices with their components."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from epf_torch.io.parsing.dates import stamps
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import US_PACIFIC
+
+NAME = "CAISO OASIS"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    time, kind = table.find("intervalstarttimegmt"), table.find("lmptype")
+    price = table.find("mw", "prc", "value")
+    if time and kind and price:
+        rows = table.where(table.text(kind).str.fullmatch(r"(?i)lmp\W*"))
+        if rows.cells.empty:
+            raise table.error(f"it has only components of the price: no row's {kind} is LMP.")
+        yield Layout(
+            rows,
+            partial(stamps, column=time),
+            price,
+            by=table.find("node", "nodeid"),
+            unit="USD/MWh",
+            zone=US_PACIFIC,
+        )

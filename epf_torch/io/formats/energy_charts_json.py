@@ -1,0 +1,26 @@
+"""Replies of the Energy-Charts API: prices, and forecasts of load, wind and solar."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from epf_torch.io.parsing.dates import stamps
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.words import fold, price_unit
+from epf_torch.io.zones import EUROPE
+
+NAME = "Energy-Charts JSON"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    if not (time := table.find("unixseconds")):
+        return
+    facts = {fold(key): str(value) for key, value in table.sheet.facts.items()}
+    layout = Layout(table, partial(stamps, column=time), zone=EUROPE)
+    if price := table.find("price"):
+        yield replace(layout, price=price, unit=price_unit(facts.get("unit", "")))
+    elif values := table.find("forecastvalues"):
+        quantity, _, piece = facts.get("productiontype", "power").partition("_")
+        kind = "forecast" if fold(facts.get("forecasttype")) == "dayahead" else "intraday"
+        yield replace(layout, covariates={f"{quantity}_{kind}+{piece}".removesuffix("+"): values})

@@ -1,0 +1,29 @@
+"""ISO New England's daily CSV of all nodes, with its "C", "H" and "D" rows."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from epf_torch.io.parsing.hours import day_and_hour
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import US_EASTERN
+
+NAME = "ISO-NE daily"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    day, hour, price = map(table.find, ("date.*", "hourending.*", "locationalmarginalprice.*"))
+    if not (day and hour and price):
+        return
+    if kind := table.find("hh?"):
+        table = table.where(table.text(kind).str.match("[Dd]"))
+    numbered = str(table.options.series).isdecimal()
+    yield Layout(
+        table,
+        partial(day_and_hour, day=day, hour=hour, usual="m/d", ending=True),
+        price,
+        by=table.find("locationid.*" if numbered else "locationname.*", "location.*"),
+        unit="USD/MWh",
+        clock=US_EASTERN.clock,
+        zone=US_EASTERN,
+    )

@@ -1,0 +1,25 @@
+"""NYISO's daily files of zonal or generator prices."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from epf_torch.io.parsing.dates import stamps
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import US_EASTERN
+
+NAME = "NYISO"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    time, price = table.find("timestamp", "easterndatehour"), table.find("(?:dam)?(?:zonal)?lbmp(?:mwhr)?")
+    if time and price:
+        yield Layout(
+            table,
+            partial(stamps, column=time, usual="m/d"),
+            price,
+            by=table.find("name", "zonename"),
+            unit="USD/MWh",
+            clock=US_EASTERN.clock,
+            zone=US_EASTERN,
+        )

@@ -1,0 +1,45 @@
+"""OMIE's daily marginalpdbc files, whose unnamed columns are year, month, day, period, Portugal, Spain."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from epf_torch.io.parsing.dates import Stamps
+from epf_torch.io.parsing.hours import whole_days
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.numbers import numbers
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import CET, EUROPE
+
+NAME = "OMIE marginalpdbc"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    if not re.search("(?i)marginalpdbc", " ".join([table.title, *table.columns])):
+        return
+    years = [
+        at for at, cell in enumerate(table.cells.iloc[0]) if re.fullmatch(r"(19|20)\d\d(\.0)?", str(cell))
+    ]
+    if not years or len(columns := table.columns[years[0] : years[0] + 6]) < 6:
+        raise table.error("its rows should give year, month, day, period and two prices. Download it again.")
+    *when, portugal, spain = columns
+    if table.text(when[0]).iloc[-1] == "*":
+        table = table.where(table.text(when[0]) != "*")
+
+    def times(rows: Table) -> Stamps:
+        year, month, day, period = (numbers(rows, column) for column in when)
+        digits = np.nan_to_num(year * 10000 + month * 100 + day).astype(int).astype(str)
+        days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
+        if (bad := days.isna() | ~(period >= 1)).any():
+            raise rows.error(
+                "it should begin with year, month, day and period. Download the file again.",
+                int(bad.argmax()),
+            )
+        return whole_days(rows, days, period, CET)
+
+    number = re.search(r"\.(\d+)$", table.sheet.file)
+    revision = int(number[1]) if number else None
+    for area, column in (("Spain", spain), ("Portugal", portugal)):
+        yield Layout(table, times, column, area=area, unit="EUR/MWh", zone=EUROPE, revision=revision)

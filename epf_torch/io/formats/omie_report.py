@@ -1,0 +1,51 @@
+"""OMIE's daily report: the periods run across, and each quantity has a labelled row."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epf_torch.io.parsing.dates import Stamps, stamps
+from epf_torch.io.parsing.hours import parse_period, whole_days
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.spelling import is_date
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.words import fold, price_unit
+from epf_torch.io.zones import CET, EUROPE
+
+NAME = "OMIE daily report"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    if table.sheet.named or not 24 < table.sheet.cells.shape[1] < 200 or len(table.sheet.cells) > 100:
+        return
+    rows: dict[int, list[str]] = dict(
+        zip(table.sheet.cells.index, table.sheet.cells.to_numpy().tolist(), strict=True)
+    )
+    heading = next(
+        (row for row in rows.values() if re.match("om(?:ie|el)mercado", fold("".join(row[:2])))), []
+    )
+    periods = next((row for row in rows.values() if sum(bool(parse_period(cell)) for cell in row) > 20), [])
+    if not (days := [cell for cell in heading if is_date(cell)]) or not periods:
+        return
+    for line, row in rows.items():
+        if label := next((cell for cell in row[:2] if fold(cell).startswith("preciomarginal")), ""):
+            first = row.index(label) + 1
+            pairs = [pair for pair in zip(periods[first:], row[first:], strict=True) if parse_period(pair[0])]
+            cells = pd.DataFrame(pairs, columns=["period", label], index=[line] * len(pairs), dtype="str")
+            yield Layout(
+                replace(table, cells=cells.assign(date=days[-1]), decimal=","),
+                _times,
+                label,
+                area="Portugal" if "portugu" in fold(label) else "Spain",
+                unit="EUR/MWh",
+                scale=10 if price_unit(label) == "ct/kWh" else 1,
+                zone=EUROPE,
+            )
+
+
+def _times(rows: Table) -> Stamps:
+    """The periods stand in order, whether they are called 1 to 24 or H1Q1 to H24Q4."""
+    return whole_days(rows, stamps(rows, "date", "d/m").wall, np.arange(1, len(rows.cells) + 1), CET)

@@ -1,0 +1,31 @@
+"""PJM Data Miner's hourly LMPs."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from epf_torch.io.parsing.dates import stamps
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import US_EASTERN
+
+NAME = "PJM"
+
+
+def layouts(table: Table) -> Iterator[Layout]:
+    time, prices = (
+        table.find("datetimebeginningutc", "datetimebeginningept"),
+        table.matching("totallmp(?:da|rt)"),
+    )
+    if not (time and prices):
+        return
+    if current := table.find("rowiscurrent"):
+        table = table.where(~table.text(current).str.fullmatch("(?i)false|falsch|0"))
+    yield Layout(
+        table,
+        partial(stamps, column=time, usual="m/d"),
+        table.find("totallmpda") or prices[0],
+        by=table.find("pnodename", "pnodeid"),
+        unit="USD/MWh",
+        zone=US_EASTERN,
+        revision=table.find("versionnbr") or None,
+    )

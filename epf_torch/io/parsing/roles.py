@@ -1,0 +1,60 @@
+"""Sort the other columns of an ordinary table into prices, covariates, labels and clutter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epf_torch.io.parsing import words
+from epf_torch.io.parsing.numbers import holds_numbers
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.zones import zone_named
+
+
+def is_price(column: str) -> bool:
+    """Whether a name says that its column holds a price of electricity, or a part of one."""
+    if column in words.FUEL or "forecast" in words.spaced(column):
+        return False
+    if column in words.PRICE or column in words.PLAIN_PRICE or words.price_unit(column):
+        return "volum" not in words.spaced(column)
+    named = words.currency_in(column) or zone_named(column) or column in words.AUCTION
+    return bool(named) and words.without_unit(column) not in words.QUANTITY
+
+
+def is_clutter(table: Table, column: str) -> bool:
+    """Whether a column of numbers only counts rows, repeats the calendar or identifies something."""
+    if column in words.QUANTITY or column in words.PRICE:
+        return False
+    return column in words.BOOKKEEPING or column in words.END or counts_rows(table, column)
+
+
+def counts_rows(table: Table, column: str) -> bool:
+    """Whether a column holds each row's number, in any order."""
+    if not all(cell.isdecimal() for cell in table.sample(column)):
+        return False
+    cells = table.text(column)
+    if len(cells) < 3 or not cells.str.fullmatch(r"\d{1,9}").all():
+        return False
+    values = np.sort(cells.astype(int).to_numpy())
+    return bool(values[0] <= 1 and (np.diff(values) == 1).all())
+
+
+def label_column(table: Table, time_columns: Sequence[str], skip: Sequence[str] = ()) -> str:
+    """The column that says which zone or node a row belongs to, if there is one."""
+    others = [
+        column for column in table.columns if column not in (*time_columns, *skip) and table.sample(column)
+    ]
+    texts = [column for column in others if not holds_numbers(table, column)]
+    named = [column for column in texts if column in words.LABEL]
+    zones = [column for column in texts if all(map(zone_named, set(table.sample(column))))]
+    label = max(zones + named, key=lambda column: table.cells[column].nunique(), default="")
+    if not (texts or any(column in words.LABEL or column in words.IDENTIFIER for column in others)):
+        return label
+
+    def repeats(*columns: str) -> int:
+        return int(table.cells.duplicated([*time_columns, *filter(None, columns)]).sum())
+
+    if (repeated := repeats(label)) <= len(table.cells) // 5:
+        return label
+    ids = [column for column in others if column in words.LABEL or column in words.IDENTIFIER]
+    few = [column for column in (*texts, *ids) if table.cells[column].nunique() <= len(table.cells) // 2]
+    return next((column for column in few if repeats(column) <= repeated // 10), label)

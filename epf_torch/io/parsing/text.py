@@ -1,0 +1,147 @@
+"""Bytes become text, and delimited text becomes cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from epf_torch.errors import InputError
+from epf_torch.io.parsing.sources import NoTableError
+
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_LOOK_ALIKES = {
+    "\ufeff": "",
+    "\u200b": "",
+    "\u200e": "",
+    "\u2212": "-",
+    "\u2013": "-",
+    "\u2014": "-",
+    "’": "'",
+}
+_SEPARATORS = "\t;,|"  # a comma may be a decimal mark, and a bar part of a zone's name
+_SAMPLE = 200_000
+_MAX_PADDING = 20_000_000
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
+    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), "utf-8")
+    head = data[:2000]
+    if encoding == "utf-8" and head:
+        for guess, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+            if zeros.count(0) > 0.4 * len(head):
+                encoding = guess
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    if head.startswith(b"%PDF") or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 8:
+        raise NoTableError(f"{name} is not a table. Give CSV, Excel, Parquet or JSON.")
+    return plain(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def plain(text: str) -> str:
+    """Text with ordinary spaces, digits and minus signs in place of their typographic look-alikes."""
+    if not text.isascii():
+        for fancy, ordinary in _LOOK_ALIKES.items():
+            text = text.replace(fancy, ordinary)
+        text = unicodedata.normalize("NFKC", text)
+    return text.replace("\0", "")
+
+
+def split_cells(text: str, name: str) -> tuple[pd.DataFrame, str]:
+    """The trimmed cells, indexed by line number, and the separator that was found between them."""
+    sample = _sample(text)
+    if not _separator(sample) and any(line.startswith('"') for line in sample):
+        # A spreadsheet that expected another separator saves each line as one quoted cell.
+        text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
+        sample = _sample(text)
+    if not (found := _separator(sample)):
+        raise NoTableError(
+            f"{name} is not a table: no commas, semicolons or tabs divide it into a time and a price."
+        )
+    separator, width = found
+    if any(f'{separator} "' in line for line in sample):
+        text = re.sub(f'{re.escape(separator)} +"', f'{separator}"', text)
+    try:
+        return _parse(text, separator, width, name), separator
+    except (pa.ArrowInvalid, csv.Error) as error:
+        raise InputError(
+            f"{name} can't be divided into cells. Look for a quote that is never closed."
+        ) from error
+
+
+def from_rows(rows: list[list[str]], lines: list[int] | None = None) -> pd.DataFrame:
+    """Cells from rows of any lengths, which are numbered from 1 unless ``lines`` says otherwise."""
+    width = max(map(len, rows), default=0)
+    columns = {at: [row[at] if at < len(row) else "" for row in rows] for at in range(width)}
+    return pd.DataFrame(columns, index=lines or np.arange(1, len(rows) + 1), dtype="str")
+
+
+def _sample(text: str) -> list[str]:
+    lines = text[:_SAMPLE].split("\n")[: -1 if len(text) > _SAMPLE else None]
+    return [line for line in lines if line.strip()][:120]
+
+
+def _separator(lines: list[str]) -> tuple[str, int] | None:
+    """The first separator that divides most lines, and their usual number of cells."""
+    shares = {}
+    for separator in _SEPARATORS:
+        counts = (re.sub(r'"[^"]*"', "", line).count(separator) for line in lines if separator in line)
+        if widths := Counter(count + 1 for count in counts if count):
+            shares[separator] = (widths.total(), widths.most_common(1)[0][0])
+    most = max((count for count, _ in shares.values()), default=0)
+    return next(((mark, width) for mark, (count, width) in shares.items() if count >= 0.7 * most), None)
+
+
+def _parse(text: str, separator: str, width: int, name: str) -> pd.DataFrame:
+    """Arrow reads the lines of the usual width. The few others are read one by one."""
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        ragged[row.number] = row.text
+        return "skip"
+
+    names = [str(at) for at in range(width)]
+    regular = pyarrow.csv.read_csv(
+        pa.BufferReader((text if text.endswith("\n") else text + "\n").encode()),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 23),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+    )
+    lines = np.arange(1, len(regular) + len(ragged) + 1)
+    columns = [pc.utf8_trim_whitespace(column) for column in regular.columns]
+    if ragged:
+        rows = [next(csv.reader(io.StringIO(line), delimiter=separator), []) for line in ragged.values()]
+        widest = max(width, *map(len, rows))
+        if (widest - width) * len(lines) > _MAX_PADDING:
+            line = max(ragged, key=lambda number: len(ragged[number]))
+            raise InputError(
+                f"{name}, line {line}: it has {widest} cells where others have {width}. Remove it."
+            )
+        columns += [pa.chunked_array([pa.repeat("", len(regular)).cast(pa.large_string())])] * (
+            widest - width
+        )
+        order = np.argsort(np.concatenate([np.delete(lines, np.array(list(ragged)) - 1), list(ragged)]))
+        for at, column in enumerate(columns):
+            extra = pa.array([row[at].strip() if at < len(row) else "" for row in rows], pa.large_string())
+            columns[at] = pa.chunked_array([*column.chunks, extra]).take(order)
+    if text.count("\n") > len(lines):
+        for column in columns:
+            swallowed = pc.match_substring_regex(column, rf"\n.*\d.*\{separator}|\n.*\{separator}.*\d")
+            if (at := pc.index(swallowed, True).as_py()) >= 0:
+                raise InputError(f"{name}, line {at + 1}: a quote opens and is not closed. Remove it.")
+    return pd.DataFrame({at: pd.array(column, dtype="str") for at, column in enumerate(columns)}, index=lines)

@@ -1,0 +1,1 @@
+"""The clustered and the conditioned MLP."""

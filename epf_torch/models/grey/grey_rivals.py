@@ -1,0 +1,44 @@
+"""The plain forecasts that the interval grey model is compared with. Each gives [folds] real prices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch.nn.utils.rnn import pad_sequence
+
+from epf_torch.features.factors import Fold
+from epf_torch.nn.grey import grey_coefficients, minimum_norm, rank
+from epf_torch.nn.stacked import StackedMLP
+from epf_torch.solvers.marquardt import fit_marquardt
+
+_HIDDEN, _ITERATIONS = 11, 1000
+
+
+def traditional_forecasts(folds: Sequence[Fold]) -> np.ndarray:
+    """GM(0,N) fitted in time order. Its intercept drops out when the cumulative forecast is differenced."""
+    return np.array([f.real(grey_coefficients(f.factors, f.prices)[:-1] @ f.target) for f in folds])
+
+
+def regression_forecasts(folds: Sequence[Fold]) -> np.ndarray:
+    """Multiple linear regression."""
+    fits = [minimum_norm(fold.factors, fold.prices) for fold in folds]
+    return np.array([f.real(fit[:-1] @ f.target + fit[-1]) for f, fit in zip(folds, fits, strict=True)])
+
+
+def neighbour_forecasts(folds: Sequence[Fold]) -> np.ndarray:
+    """The mean of the two virtual prices, with nothing fitted."""
+    ranked = [rank(fold.factors, fold.prices, fold.target) for fold in folds]
+    return np.array([f.real(f.prices[r.rows[:, r.place]].mean()) for f, r in zip(folds, ranked, strict=True)])
+
+
+def network_forecasts(
+    folds: Sequence[Fold], generator: torch.Generator, cap: int | None = None
+) -> np.ndarray:
+    """A network of 11 sigmoids per fold, trained for 1,000 iterations or at most ``cap``."""
+    x = pad_sequence([fold.factors for fold in folds], batch_first=True)
+    y = pad_sequence([fold.prices for fold in folds], batch_first=True)
+    counted = pad_sequence([torch.ones_like(fold.prices) for fold in folds], batch_first=True)
+    network = StackedMLP(len(folds), (x.shape[2], _HIDDEN, 1), generator).to(x).requires_grad_(False)
+    fit_marquardt(network, x, y, counted, min(_ITERATIONS, cap or _ITERATIONS))
+    outputs = network(torch.stack([fold.target for fold in folds])[:, None])
+    return np.array([fold.real(output) for fold, output in zip(folds, outputs, strict=True)])

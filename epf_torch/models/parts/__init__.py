@@ -1,1 +1,0 @@
-"""What several models share, or what would make one model's file too long."""

@@ -1,0 +1,1 @@
+"""AGFINN on whole curves."""

@@ -1,0 +1,1 @@
+"""Batched solvers: lasso, least squares, quantile regression, Marquardt and the swarm."""

@@ -1,0 +1,1 @@
+"""Quantiles, paths, blocks and chances."""
