@@ -1,7 +1,6 @@
 """The premises of fuzzy rules: Gaussian memberships with a spread on each side."""
 
-from collections.abc import Iterator
-from typing import Any
+from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
@@ -34,7 +33,7 @@ class GaussianRules(nn.Module):
 
     def squared_distances(self, x: Tensor) -> Tensor:
         """[batch, samples, rules] from ``x`` [batch, samples, inputs], in spreads, summed over the inputs."""
-        return self._distances(x).mT
+        return self._distances(x).clamp_min(0).mT
 
     def forward(self, x: Tensor) -> Tensor:
         """[batch, samples, rules] normalised firing, as a softmax of logs: the product would underflow."""
@@ -46,11 +45,12 @@ class GaussianRules(nn.Module):
 
     def _distances(self, x: Tensor) -> Tensor:
         """[batch, rules, samples]; samples come last because sums over rules are faster that way."""
-        left, right = self.spreads
-        x = x.expand(len(left), -1, -1)
-        return _TwoSidedSquares.apply(
-            x, self.centres.to(x.dtype), left.to(x.dtype) ** -2, right.to(x.dtype) ** -2
-        )
+        precise = torch.promote_types(x.dtype, torch.float32)
+        centres, left, right = (part.to(precise) for part in self.by_rule())
+        device = x.device.type
+        with torch.autocast(device, enabled=False) if torch.is_autocast_enabled(device) else nullcontext():
+            total = _two_sided_squares(x, centres, left, None if self.log_right is None else right)
+        return total.to(x.dtype)
 
 
 class GridRules(GaussianRules):
@@ -78,46 +78,24 @@ class GridRules(GaussianRules):
         return takes.flatten(1).to(squares.dtype) @ squares.flatten(1, 2)
 
 
-class _TwoSidedSquares(torch.autograd.Function):
-    """Sums of squared offsets, weighted by ``left`` or ``right`` according to their sign.
+def _two_sided_squares(x: Tensor, centres: Tensor, left: Tensor, right: Tensor | None) -> Tensor:
+    """[batch, rules, samples] sums of squared offsets, each over the square of the spread on its side.
 
-    Autograd would keep several [batch, rules, samples, inputs] tensors. Going input by input, with the
-    gradient written out, needs none.
+    One matrix product gives the sum as if every offset lay on the left. Only the correction for those on
+    the right needs a tensor of [batch, rules, inputs, samples].
     """
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, centres: Tensor, left: Tensor, right: Tensor) -> Tensor:
-        ctx.save_for_backward(x, centres, left, right)
-        total = x.new_zeros(*centres.shape[:2], x.shape[1])
-        for j, (below, above) in enumerate(_sides(x, centres)):
-            total.addcmul_(below.square_(), left[:, :, j, None]).addcmul_(
-                above.square_(), right[:, :, j, None]
-            )
+    origin = centres.detach().mean(dim=1, keepdim=True)  # keeps the expanded square precise
+    x, centres, weights = (x - origin).mT.contiguous(), centres - origin, left**-2
+    pulls = weights * centres
+    total = torch.baddbmm(
+        (pulls * centres).sum(dim=2, keepdim=True),
+        torch.cat([weights, -2 * pulls], dim=2),
+        torch.cat([x * x, x], dim=1),
+    )
+    if right is None:
         return total
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        x, centres, left, right = ctx.saved_tensors
-        by_x, by_centres, by_left, by_right = (torch.zeros_like(part) for part in (x, centres, left, right))
-        gradient = gradient.contiguous()
-        pull = torch.empty_like(gradient)
-        for j, sides in enumerate(_sides(x, centres)):
-            for offsets, weights, by_weights in zip(sides, (left, right), (by_left, by_right), strict=True):
-                torch.mul(gradient, offsets, out=pull)
-                by_centres[..., j] -= 2 * weights[..., j] * pull.sum(dim=2)
-                if ctx.needs_input_grad[0]:
-                    by_x[..., j] += 2 * (weights[:, None, :, j] @ pull)[:, 0]
-                by_weights[..., j] = pull.mul_(offsets).sum(dim=2)
-        return by_x, by_centres, by_left, by_right
-
-
-def _sides(x: Tensor, centres: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
-    """Each input's negative and positive offsets [batch, rules, samples], in two reused buffers."""
-    below, above = (x.new_empty(*centres.shape[:2], x.shape[1]) for _ in range(2))
-    for values, centre in zip(x.permute(2, 0, 1).contiguous(), centres.unbind(2), strict=True):
-        torch.sub(values[:, None], centre[..., None], out=above)
-        yield torch.clamp(above, max=0, out=below), above.clamp_(min=0)
+    above = (x[:, None] - centres[..., None]).relu_()
+    return total + ((right**-2 - weights)[:, :, None] @ above.square())[:, :, 0]
 
 
 def cluster_spreads(x: Tensor, centres: Tensor, memberships: Tensor, side: int = 0) -> Tensor:

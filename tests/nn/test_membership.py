@@ -54,3 +54,20 @@ def test_a_grid_has_every_combination_once():
 def test_spreads_are_weighted_root_mean_squares(side, variance):
     x, memberships = torch.tensor([[[-2.0], [1.0], [3.0]]]), torch.tensor([[[2 / 3], [0.75], [0.25]]])
     assert cluster_spreads(x, torch.zeros(1, 1, 1), memberships, side).item() ** 2 == pytest.approx(variance)
+
+
+def test_second_derivatives_match_the_plain_formula():
+    rules = GaussianRules(draw(2, 4, 3, seed=1), *(draw(2, 2, 4, 3, seed=2).abs() + 0.5))
+    x, direction = draw(2, 5, 3), draw(2, 5, 4, seed=3)
+    ours = torch.func.hessian(lambda x: (rules(x) * direction).sum())(x)
+    plain = torch.func.hessian(lambda x: (product_of_memberships(x, *rules.by_rule()) * direction).sum())(x)
+    torch.testing.assert_close(ours, plain)
+    assert torch.autograd.gradgradcheck(rules, x.requires_grad_(), fast_mode=True)
+
+
+def test_firing_stays_precise_in_float32_far_from_zero_and_under_autocast():
+    x, centres = (1000 + part.float() for part in (draw(2, 9, 3), draw(2, 4, 3, seed=1)))
+    rules = GaussianRules(centres, *(draw(2, 2, 4, 3, seed=2).abs().float() + 0.5))
+    with torch.autocast("cpu", torch.bfloat16):
+        ours = rules(x)
+    torch.testing.assert_close(ours, product_of_memberships(x, *rules.by_rule()), atol=1e-5, rtol=0)
