@@ -1,24 +1,57 @@
-"""Atomic writes: a file is either whole or untouched."""
+"""Atomic writes: a file is either whole or untouched, and an input is never written over."""
 
 import json
 import math
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from epf_torch.errors import InputError
+from epf_torch.errors import InputError, require
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting() -> Iterator[set[Path]]:
+    """The span of one job. Yields the files that it has read so far, which :func:`atomic` won't replace."""
+    inputs = _inputs.get()
+    inputs = set() if inputs is None else inputs
+    token = _inputs.set(inputs)
+    try:
+        yield inputs
+    finally:
+        _inputs.reset(token)
+
+
+def protect(path: str | Path) -> None:
+    """Note that the current job, if there is one, reads this file."""
+    inputs = _inputs.get()
+    if inputs is not None:
+        inputs.add(Path(path).expanduser().resolve())
+
+
+def require_no_input(path: str | Path) -> None:
+    """Refuse a place to write that is an input of the current job, under any name."""
+    target = Path(path).expanduser()
+    for source in _inputs.get() or ():
+        with suppress(OSError):
+            require(
+                not target.samefile(source),
+                f"{target} is one of the inputs, and would be overwritten. Choose another name or folder.",
+            )
 
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path beside ``path``, which replaces it if the block ends without an error."""
     target = Path(path).expanduser()
+    require_no_input(target)
     draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -23,9 +23,9 @@ def models(names: list[str]) -> None:
 
     for model in map(make_model, names):
         say(inspect.getdoc(type(model)) or "")
-        say(
-            f"\nForecasts the {model.resolution.words}. Days between refits in a backtest: {model.refit_every}."
-        )
+        say(f"\nForecasts the {model.resolution.words}. Days between refits: {model.refit_every}.")
+        if model.citation:
+            say(f"Cite: {model.citation}")
         rows = [(f"model.{key}", str(value)) for key, value in model.settings().items() if key != "seed"]
         if rows:
             show_table(f"Settings of {model.name}", pd.DataFrame(rows, columns=["key", "default"]))

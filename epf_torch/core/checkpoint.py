@@ -72,7 +72,9 @@ def _pack_market(market: Market) -> dict[str, Any]:
     index = market.frame.index
     return {
         "facts": {
-            field.name: getattr(market, field.name) for field in fields(market) if field.name != "frame"
+            field.name: getattr(market, field.name)
+            for field in fields(market)
+            if field.name not in ("frame", "versions")
         },
         "seconds": torch.from_numpy(index.as_unit("s").asi8.copy()),
         "timezone": None if index.tz is None else str(index.tz),

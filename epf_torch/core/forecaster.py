@@ -1,21 +1,30 @@
 """The contract that every model keeps."""
 
+import copy
+import inspect
+import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 import torch
+from typing_extensions import TypeVar
 
 from epf_torch.core.findings import Explanation, Finding
 from epf_torch.core.runtime import Runtime
+from epf_torch.errors import require
 from epf_torch.market.market import Market
-from epf_torch.market.view import Resolution, View
+from epf_torch.market.next_day import next_day
+from epf_torch.market.panel import Panel
+from epf_torch.market.view import Resolution, Timeline, View
+
+V = TypeVar("V", bound=Timeline, default=View)
 
 
 @dataclass(kw_only=True, eq=False)
-class Forecaster(ABC):
+class Forecaster(ABC, Generic[V]):
     """A model: a dataclass whose fields are its settings, with their only defaults.
 
     Settings are plain values (numbers, text, ``None``, and lists or dicts of them), checked in
@@ -23,21 +32,44 @@ class Forecaster(ABC):
 
     Attributes:
         name: the value of ``model=``. Setting it in a class under ``epf_torch.models`` registers that class.
+            A class from elsewhere that sets none goes by its own name in snake case.
+        citation: the work that the model comes from.
         paper_market: the market that the model runs on when none is named.
         refit_every: the default number of days between two updates in a backtest.
         leg_days: how far one call of :meth:`walk` goes. Between calls a backtest saves its progress.
         uses_covariates: false for a model of prices alone.
+        trains: whether Lightning trains it, so that the ``trainer`` keys have an effect.
+        joint: whether it takes a ``Panel`` of zones.
+        levels: those of its own quantiles, if it has any: see :meth:`predict_quantiles`.
     """
 
     name: ClassVar[str]
+    citation: ClassVar[str] = ""
     resolution: ClassVar[Resolution] = Resolution.DAY
     paper_market: ClassVar[str] = "isone"
     refit_every: ClassVar[int] = 1
     leg_days: ClassVar[int] = 28
-    uses_covariates: ClassVar[bool] = True
+    levels: ClassVar[tuple[float, ...]] = ()
+    uses_covariates = True
+    trains = False
+    joint = False
     runtime = Runtime()
 
     seed: int = 0
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        own = vars(cls)
+        if "name" not in own and not cls.__module__.startswith("epf_torch."):
+            cls.name = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", cls.__name__).lower()
+        for old, new in (("horizon", "resolution"), ("horizon_on", "resolution_on")):  # release 1's names
+            if old in own and new not in own:
+                setattr(cls, new, own[old])
+
+    @property
+    def horizon(self) -> Resolution:
+        """``resolution``, under its name in release 1."""
+        return self.resolution
 
     @property
     @abstractmethod
@@ -54,10 +86,10 @@ class Forecaster(ABC):
         return self.resolution
 
     @abstractmethod
-    def fit(self, view: View) -> None:
+    def fit(self, view: V) -> None:
         """Learn from the view, forgetting all that was learned before."""
 
-    def update(self, view: View) -> None:
+    def update(self, view: V) -> None:
         """Refit at a later origin, from a warm start where that helps.
 
         Any number of periods may be new, and under a rolling window the oldest ones have gone. So remember
@@ -66,15 +98,15 @@ class Forecaster(ABC):
         self.fit(view)
 
     @abstractmethod
-    def predict(self, view: View) -> np.ndarray:
+    def predict(self, view: V) -> np.ndarray:
         """[slots] for the view's target, which may lie any time after the fit. Changes nothing."""
 
-    def predict_many(self, view: View, count: int) -> np.ndarray:
+    def predict_many(self, view: V, count: int) -> np.ndarray:
         """[count, slots] what :meth:`predict` gives at each of the view's last ``count`` origins."""
         origins = view.origins(count)
         return np.stack([self.predict(view.until(origin)) for origin in origins])
 
-    def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
+    def walk(self, view: V, updates: np.ndarray) -> np.ndarray:
         """[len(updates), slots] for the last origins, calling :meth:`update` first where ``updates`` is true.
 
         A model with a faster way to the same forecasts and the same final state overrides this.
@@ -87,6 +119,42 @@ class Forecaster(ABC):
             forecasts.append(self.predict_many(view.until(first + stop - 1), stop - start))
         return np.concatenate(forecasts)
 
+    def predict_quantiles(self, view: V, count: int) -> np.ndarray:
+        """[count, slots, levels] a model's own quantiles, for one that sets ``levels``."""
+        raise NotImplementedError(f"{self.name} sets levels, so it needs predict_quantiles.")
+
+    def walk_quantiles(self, view: V, updates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What :meth:`walk` gives, and the model's own quantiles at the same origins."""
+        first = len(view) - len(updates) + 1
+        points, quantiles = [], []
+        for start, stop in stretches(updates):
+            if updates[start]:
+                self.update(view.until(first + start))
+            seen = view.until(first + stop - 1)
+            points.append(self.predict_many(seen, stop - start))
+            quantiles.append(self.predict_quantiles(seen, stop - start))
+        return np.concatenate(points), np.concatenate(quantiles)
+
+    def later_days(self) -> "Forecaster":
+        """A new model of the days after the first, for one zone.
+
+        Its views have ``first_day``, and it predicts [days_ahead - 1, slots]. By default it is a copy of this
+        model that answers with :meth:`predict_leads`.
+        """
+        from epf_torch.core.feedback import Feedback
+
+        return Feedback(model=self.fresh(), seed=self.seed)
+
+    def predict_leads(self, view: View) -> np.ndarray:
+        """[days_ahead - 1, slots] the days after the target. By default, forecasts are fed back."""
+        days: list[np.ndarray] = []
+        ahead: Any = view
+        for _ in range(view.days_ahead):
+            days.append(self.predict(Panel.of(ahead))[0] if self.joint else self.predict(ahead))  # type: ignore[arg-type]
+            if len(days) < view.days_ahead:
+                ahead = next_day(ahead, days[-1])
+        return np.stack(days[1:])
+
     @abstractmethod
     def state(self) -> dict[str, Any]:
         """All that was learned, as tensors and plain values: no NumPy values, paths or modules."""
@@ -95,11 +163,11 @@ class Forecaster(ABC):
     def load_state(self, state: dict[str, Any]) -> None:
         """Take over a :meth:`state`, whose tensors are already on the runtime's device."""
 
-    def findings(self, view: View, count: int) -> list[Finding]:
+    def findings(self, view: V, count: int) -> list[Finding]:
         """What the fitted model has to show. The view's last ``count`` prices are the test period's."""
         return []
 
-    def explain(self, view: View) -> Explanation | None:
+    def explain(self, view: V) -> Explanation | None:
         """The rules and contributions behind the forecast for the view's target, for a fuzzy model."""
         return None
 
@@ -110,7 +178,18 @@ class Forecaster(ABC):
 
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.init}
+        names = setting_names(type(self))
+        lost = [name for name in names if not hasattr(self, name)]
+        require(
+            not lost, f"{type(self).__name__} must keep its argument {lost[:1]} as an attribute of that name."
+        )
+        return {name: getattr(self, name) for name in names}
+
+    def fresh(self) -> Self:
+        """An unfitted model with the same name, settings and runtime."""
+        model = type(self)(**copy.deepcopy(self.settings()))
+        vars(model).update({key: value for key, value in vars(self).items() if key in ("name", "seed")})
+        return model.using(self.runtime)
 
     def generator(self, *salt: int) -> torch.Generator:
         """A CPU generator that depends only on the seed and ``salt``, so that every device draws the same."""
@@ -118,15 +197,27 @@ class Forecaster(ABC):
         return torch.Generator(device="cpu").manual_seed(int(entropy))
 
 
-class BatchForecaster(Forecaster):
+class BatchForecaster(Forecaster[V]):
     """A forecaster that computes many origins at once, and one origin as a batch of one."""
 
     @abstractmethod
-    def predict_many(self, view: View, count: int) -> np.ndarray:
+    def predict_many(self, view: V, count: int) -> np.ndarray:
         """[count, slots]. Each row may use only what was known at its own origin."""
 
-    def predict(self, view: View) -> np.ndarray:
+    def predict(self, view: V) -> np.ndarray:
         return self.predict_many(view, 1)[0]
+
+
+class JointForecaster(BatchForecaster[Panel]):
+    """A forecaster of several zones at once. It takes a ``Panel``, and predicts [targets, slots]."""
+
+    joint = True
+
+
+def setting_names(cls: type[Forecaster[Any]]) -> list[str]:
+    """The keys that ``model.KEY=`` takes: the constructor's named arguments."""
+    parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+    return [p.name for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)]
 
 
 def stretches(starts: np.ndarray) -> list[tuple[int, int]]:

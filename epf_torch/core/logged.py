@@ -7,7 +7,11 @@ import pandas as pd
 import torch
 
 from epf_torch.core.forecaster import Forecaster
-from epf_torch.market.view import View
+from epf_torch.errors import require
+from epf_torch.market.panel import Panel
+from epf_torch.market.view import Timeline
+
+_DAYS_FOR_A_NEW_ZONE = 56
 
 
 class LoggedModel:
@@ -15,70 +19,122 @@ class LoggedModel:
 
     Stored forecasts end just before the model's last update. Later ones are asked of the model itself,
     which has not changed since, so :meth:`forecasts` changes nothing.
+
+    Inside, a last axis holds the point forecast and then the model's own quantiles, if it has any.
     """
 
-    def __init__(self, model: Forecaster) -> None:
+    def __init__(self, model: Forecaster[Any]) -> None:
         self.model = model
         self.updated = pd.Timestamp.min
-        self._stored = np.zeros((0, 0))
+        self._stored = np.zeros((0, 0, 1))
+        self._zones: tuple[str, ...] = ()
 
     @property
     def started(self) -> bool:
         """Whether the model has been fitted."""
         return self.updated != pd.Timestamp.min
 
-    def start(self, view: View) -> None:
-        """Fit the model and begin an empty record."""
+    def start(self, view: Timeline) -> None:
+        """Fit the model and begin an empty log."""
         self.model.fit(view)
-        self.updated, self._stored = view.target, np.zeros((0, view.slots))
+        self._keep(self._blank(view, 0), view, len(view))
 
-    def refit(self, view: View, window: int | None = None, warm: bool = True) -> None:
+    def refit(self, view: Timeline, window: int | None = None, warm: bool = True) -> None:
         """Store the forecasts up to this origin, then refit on at most ``window`` periods."""
         stored = self._before(view, len(view))
         (self.model.update if warm else self.model.fit)(view.last(window))
-        self.updated, self._stored = view.target, _trimmed(stored)
+        self._keep(stored, view, len(view))
 
-    def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
-        """As ``Forecaster.walk``, but returns the whole record in the form of :meth:`forecasts`."""
-        first = len(view) - len(updates) + 1
-        values = np.concatenate([self._before(view, first), self.model.walk(view, updates)])
+    def walk(self, view: Timeline, updates: np.ndarray) -> np.ndarray:
+        """As ``Forecaster.walk``, but returns the whole log in the form of :meth:`forecasts`."""
+        first, model = len(view) - len(updates) + 1, self.model
+        before = self._before(view, first)
+        made = model.walk_quantiles(view, updates) if model.levels else (model.walk(view, updates), None)
+        values = np.concatenate([before, self._joined(view, len(updates), *made)])
         if updates.any():
             last = first + int(np.flatnonzero(updates)[-1])
-            self.updated, self._stored = view.periods[last], _trimmed(values[:last])
-        return values
+            self._keep(values[:last], view, last)
+        return values[..., 0]
 
-    def forecasts(self, view: View) -> np.ndarray:
-        """[n + 1, slots] the forecast for each of the view's periods, or NaN before the record began."""
+    def forecasts(self, view: Timeline) -> np.ndarray:
+        """[n + 1, *view.shape] the forecast for each of the view's periods, or NaN before the log began."""
+        return self.with_quantiles(view)[..., 0]
+
+    def with_quantiles(self, view: Timeline) -> np.ndarray:
+        """[n + 1, *view.shape, 1 + levels] the same, followed by the model's own quantiles."""
         values = self._aligned(view)
         count = len(view) + 1 - max(view.position(self.updated), 1)
         if count > 0:
-            values[-count:] = self.model.predict_many(view, count)
+            values[-count:] = self._predicted(view, count)
         return values
 
     def state(self) -> dict[str, Any]:
         """The model's state and its forecasts."""
-        stored = torch.from_numpy(self._stored.copy())
-        return {"model": self.model.state(), "updated": self.updated.isoformat(), "forecasts": stored}
+        return {
+            "model": self.model.state(),
+            "updated": self.updated.isoformat(),
+            "forecasts": torch.from_numpy(self._stored[..., 0].copy()),
+            "quantiles": torch.from_numpy(self._stored[..., 1:].copy()),
+            "zones": list(self._zones),
+        }
 
     def load_state(self, state: dict[str, Any]) -> None:
-        """Take over a :meth:`state`."""
+        """Take over a :meth:`state`. Those of format 1 have neither quantiles nor zones."""
         self.model.load_state(state["model"])
-        self.updated, self._stored = pd.Timestamp(state["updated"]), state["forecasts"].cpu().numpy()
+        self.updated, self._zones = pd.Timestamp(state["updated"]), tuple(state.get("zones", ()))
+        self._stored = state["forecasts"].cpu().numpy()[..., None]
+        if self.model.levels:
+            self._stored = np.concatenate([self._stored, state["quantiles"].cpu().numpy()], axis=-1)
 
-    def _before(self, view: View, origin: int) -> np.ndarray:
-        """[origin, slots] the forecasts for the periods before ``origin``, made by the model as it stands."""
+    def _keep(self, values: np.ndarray, view: Timeline, origin: int) -> None:
+        """Store the forecasts before ``origin``, less the leading periods that have none."""
+        made = np.isfinite(values).any(axis=tuple(range(1, values.ndim)))
+        self.updated, self._stored = view.periods[origin], values[made.cumsum() > 0]
+        self._zones = view.target_names if isinstance(view, Panel) else ()
+
+    def _predicted(self, view: Timeline, count: int) -> np.ndarray:
+        quantiles = self.model.predict_quantiles(view, count) if self.model.levels else None
+        return self._joined(view, count, self.model.predict_many(view, count), quantiles)
+
+    def _joined(
+        self, view: Timeline, count: int, points: np.ndarray, quantiles: np.ndarray | None
+    ) -> np.ndarray:
+        points = np.asarray(points, dtype=float)
+        require(
+            points.shape == (count, *view.shape),
+            f"{self.model.name} must forecast an array of shape {view.shape} for each origin, and gave "
+            f"{points.shape[1:]}. epf_torch.testing.check_forecaster tests a model.",
+        )
+        return (
+            points[..., None]
+            if quantiles is None
+            else np.concatenate([points[..., None], quantiles], axis=-1)
+        )
+
+    def _before(self, view: Timeline, origin: int) -> np.ndarray:
+        """The forecasts for the periods before ``origin``, made by the model as it stands."""
         if view.periods[origin] > self.updated:
-            return self.forecasts(view.until(origin - 1))
+            return self.with_quantiles(view.until(origin - 1))
         return self._aligned(view)[:origin]
 
-    def _aligned(self, view: View) -> np.ndarray:
-        values = np.full((len(view) + 1, view.slots), np.nan)
+    def _blank(self, view: Timeline, rows: int) -> np.ndarray:
+        return np.full((rows, *view.shape, 1 + len(self.model.levels)), np.nan)
+
+    def _aligned(self, view: Timeline) -> np.ndarray:
+        values = self._blank(view, len(view) + 1)
         positions = view.position(self.updated) + np.arange(-len(self._stored), 0)
         inside = (positions >= 0) & (positions <= len(view))
-        values[positions[inside]] = self._stored[inside]
+        rows, stored = positions[inside], self._stored[inside]
+        if len(rows) == 0:
+            return values
+        if not isinstance(view, Panel) or view.target_names == self._zones:
+            values[rows] = stored
+            return values
+        # A new zone's past errors are those of the model as it stands, which has not learned from that zone.
+        if not set(view.target_names) <= set(self._zones):
+            recent = rows[-_DAYS_FOR_A_NEW_ZONE:]
+            values[recent] = self._predicted(view.until(int(recent[-1])), len(recent))
+        for place, name in enumerate(view.target_names):
+            if name in self._zones:
+                values[rows, place] = stored[:, self._zones.index(name)]
         return values
-
-
-def _trimmed(values: np.ndarray) -> np.ndarray:
-    """Less the leading rows that hold no forecast."""
-    return values[np.isfinite(values[:, 0]).cumsum() > 0]

@@ -1,71 +1,176 @@
 """Find forecasters by name, and build them from settings that are checked first."""
 
 import importlib
+import inspect
+import math
 import types
 import typing
-from dataclasses import fields
+from collections.abc import Iterator
 from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from epf_torch.core.forecaster import Forecaster
+import numpy as np
+
+from epf_torch.core.forecaster import Forecaster, setting_names
 from epf_torch.errors import InputError, require, unknown
 
-_MODELS = "epf_torch.models"
+__all__ = ["ModelSpec", "build_model", "make_model", "model_class", "model_classes", "setting_names"]
+
+ModelSpec = str | dict[str, Any] | Forecaster[Any] | type[Forecaster[Any]]
+ENTRY_POINTS = "epf_torch.models"
+_ZOO = "epf_torch.models"
 
 
-@cache
-def _named_in(module: str) -> dict[str, type[Forecaster]]:
-    members = vars(importlib.import_module(f"{_MODELS}.{module}")).values()
-    classes = [m for m in members if isinstance(m, type) and issubclass(m, Forecaster)]
-    return {cls.name: cls for cls in classes if "name" in vars(cls)}
-
-
-def _modules() -> list[str]:
-    folder = Path(__file__).parents[1] / "models"
-    return [
-        ".".join(path.relative_to(folder).with_suffix("").parts) for path in sorted(folder.rglob("[!_]*.py"))
-    ]
-
-
-def model_classes() -> dict[str, type[Forecaster]]:
+def model_classes() -> dict[str, type[Forecaster[Any]]]:
     """Every forecaster of the zoo, by name."""
     return dict(sorted(pair for module in _modules() for pair in _named_in(module).items()))
 
 
-def model_class(name: str) -> type[Forecaster]:
-    """The forecaster called ``name``. Only the zoo is searched, so no name can run other code."""
+def model_class(name: str) -> type[Forecaster[Any]]:
+    """The forecaster called ``name``: of the zoo, installed as an entry point, or defined by this program.
+
+    A name is never a path to import, so no name in a file can run other code.
+    """
     # A model usually sits in a file of its name, which spares the import of all others.
     for module in sorted(_modules(), key=lambda module: module.rpartition(".")[2] != name):
         if name in _named_in(module):
             return _named_in(module)[name]
-    raise unknown("model", name, model_classes())
+    installed = entry_points(group=ENTRY_POINTS)
+    for point in sorted(installed, key=lambda point: point.name != name):
+        cls = _checked(point.load(), f"The entry point {point.name}")
+        if name in (point.name, cls.name):
+            return cls
+    defined = [cls for cls in _subclasses(Forecaster) if _outside(cls) and cls.name == name]
+    if defined:
+        return defined[-1]
+    raise unknown("model", name, [*model_classes(), *installed.names])
 
 
-def setting_names(cls: type[Forecaster]) -> list[str]:
-    """The keys that ``model.KEY=`` takes."""
-    return [field.name for field in fields(cls) if field.init]
-
-
-def make_model(name: str, /, **settings: Any) -> Forecaster:
+def make_model(name: str, /, **settings: Any) -> Forecaster[Any]:
     """Build a forecaster, refusing settings that it doesn't have or that are of the wrong type."""
-    cls = model_class(name)
-    hints = typing.get_type_hints(cls)
+    return _built(model_class(name), settings)
+
+
+def build_model(spec: ModelSpec, default_seed: int | None = None, **settings: Any) -> Forecaster[Any]:
+    """A new model from a name, a class, an instance, or a dict of ``name`` and settings.
+
+    In such a dict, ``name`` may be a class too. ``settings`` take the place of those that ``spec`` has.
+    """
+    seeded = {} if default_seed is None else {"seed": default_seed}
+    if isinstance(spec, Forecaster):
+        if not settings:
+            _checked(type(spec), "The model")
+            return spec.fresh()
+        return build_model(type(spec), None, **({"seed": spec.seed} | spec.fresh().settings() | settings))
+    if isinstance(spec, dict):
+        require("name" in spec, f"The model {spec} needs a name, as in {{name: dnn, seeds: 2}}.")
+        own = {key: value for key, value in spec.items() if key != "name"}
+        return build_model(spec["name"], default_seed, **(own | settings))
+    cls = model_class(spec) if isinstance(spec, str) else _checked(spec, "The model")
+    return _built(cls, seeded | settings)
+
+
+def import_target(path: object) -> type[Forecaster[Any]]:
+    """The class that a user's config names as ``_target_``. Never call this on what a checkpoint holds."""
+    module, _, name = str(path).rpartition(".")
+    try:
+        found = getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"Can't import _target_ {path}: {error}. Give it as module.Class, with the module installed, "
+            "in the current folder or in the --config-dir."
+        ) from error
+    return _checked(found, f"_target_ {path}")
+
+
+@cache
+def _named_in(module: str) -> dict[str, type[Forecaster[Any]]]:
+    members = vars(importlib.import_module(f"{_ZOO}.{module}")).values()
+    classes = [m for m in members if inspect.isclass(m) and Forecaster in getattr(m, "__mro__", ())]
+    return {cls.name: cls for cls in classes if "name" in vars(cls)}
+
+
+@cache
+def _modules() -> list[str]:
+    folder = Path(__file__).parents[1] / "models"
+    paths = sorted(folder.rglob("[!_]*.py"))
+    return [".".join(path.relative_to(folder).with_suffix("").parts) for path in paths]
+
+
+def _subclasses(cls: type) -> Iterator[type[Forecaster[Any]]]:
+    for subclass in cls.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)
+
+
+def _outside(cls: type) -> bool:
+    return not cls.__module__.startswith("epf_torch.")
+
+
+def _checked(cls: Any, what: str) -> type[Forecaster[Any]]:
+    require(
+        isinstance(cls, type) and issubclass(cls, Forecaster),
+        f"{what} must be a model's name or a subclass of epf_torch.Forecaster, not {cls!r}.",
+    )
+    lacking = ", ".join(sorted(cls.__abstractmethods__))
+    require(not lacking, f"{cls.__name__} lacks {lacking}, which every model needs.")
+    taken = _outside(cls) and cls.name in [module.rpartition(".")[2] for module in _modules()]
+    require(
+        not taken or cls.name not in model_classes(),
+        f"The zoo has a model called {cls.name}. Give {cls.__name__} another `name`.",
+    )
+    return cls
+
+
+def _built(cls: type[Forecaster[Any]], settings: dict[str, Any]) -> Forecaster[Any]:
+    names, hints = setting_names(cls), _hints(cls)
+    settings = {key: _python(value) for key, value in settings.items()}
     for key, value in settings.items():
-        if key not in setting_names(cls):
-            raise unknown(f"setting of {name}", key, setting_names(cls))
-        if not _fits(value, hints[key]):
-            wanted = hints[key].__name__ if isinstance(hints[key], type) else hints[key]
-            raise InputError(f"model.{key}={value} won't do: {name} needs {wanted} there.")
-    model = cls(**settings)
+        if key not in (*names, "seed"):
+            raise unknown(f"setting of {cls.name}", key, names)
+        hint = hints.get(key, Any)
+        if not _fits(value, hint):
+            wanted = hint.__name__ if isinstance(hint, type) else hint
+            raise InputError(f"model.{key}={value} won't do: {cls.name} needs {wanted} there.")
+        require(_finite(value), f"model.{key}={value} won't do: give a finite number.")
+    arguments = {key: value for key, value in settings.items() if key in names}
+    try:
+        inspect.signature(cls).bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{cls.name} is {error}. Give it as a setting.") from error
+    model = cls(**arguments)
+    if "seed" not in names:
+        model.seed = settings.get("seed", model.seed)
     require(model.seed >= 0, "seed must not be negative.")
     return model
 
 
+def _hints(cls: type) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(cls)
+    except NameError:  # a user's annotation that only a type checker can resolve
+        return {"seed": int}
+
+
+def _python(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's own."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if type(value) in (list, tuple):
+        return type(value)(map(_python, value))
+    return {key: _python(item) for key, item in value.items()} if type(value) is dict else value
+
+
+def _finite(value: Any) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return all(map(_finite, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, float) or math.isfinite(value)
+
+
 def _fits(value: Any, hint: Any) -> bool:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if hint is Any:
-        return True
     if origin in (types.UnionType, typing.Union):
         return any(_fits(value, argument) for argument in arguments)
     if origin is typing.Literal:
@@ -74,4 +179,6 @@ def _fits(value: Any, hint: Any) -> bool:
         return isinstance(value, list | tuple) and all(_fits(item, arguments[0]) for item in value)
     if hint in (int, float):
         return isinstance(value, int | hint) and not isinstance(value, bool)
-    return isinstance(value, origin or hint)
+    if hint is dict and isinstance(value, Forecaster):  # an instance goes wherever a model's settings do
+        return True
+    return hint is Any or not isinstance(origin or hint, type) or isinstance(value, origin or hint)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from epf_torch.core.forecaster import Forecaster, stretches
 from epf_torch.core.logged import LoggedModel
 from epf_torch.errors import require
-from epf_torch.market.view import Resolution, View
+from epf_torch.market.view import Resolution, Timeline
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Schedule:
         require(isinstance(self.warm_start, bool), "warm_start must be true or false.")
 
 
-def periods_in(days: int, view: View) -> int:
+def periods_in(days: int, view: Timeline) -> int:
     """How many of the view's periods make so many days."""
     return (
         max(1, round(days / 30.44))
@@ -42,12 +43,12 @@ def periods_in(days: int, view: View) -> int:
     )
 
 
-def least_periods(model: Forecaster, view: View) -> int:
+def least_periods(model: Forecaster[Any], view: Timeline) -> int:
     """The model's ``min_history`` in the view's periods."""
     return model.min_history * view.periods_per_day
 
 
-def history_needed(model: Forecaster, view: View) -> str:
+def history_needed(model: Forecaster[Any], view: Timeline) -> str:
     """The model's ``min_history`` in words."""
     unit = "month" if view.resolution is Resolution.MONTHLY_MEAN else "day"
     return f"{model.name} needs at least {model.min_history} {unit}{'s' * (model.min_history > 1)}"
@@ -59,23 +60,23 @@ class Walk:
     Refits are counted from the last one, so stopping and going on changes nothing.
     """
 
-    def __init__(self, model: Forecaster, schedule: Schedule) -> None:
+    def __init__(self, model: Forecaster[Any], schedule: Schedule) -> None:
         self.record, self.schedule = LoggedModel(model), schedule
 
     @property
-    def model(self) -> Forecaster:
+    def model(self) -> Forecaster[Any]:
         """The model, as of its last refit."""
         return self.record.model
 
-    def start(self, view: View) -> None:
+    def start(self, view: Timeline) -> None:
         """Fit from scratch at this origin."""
         self.record.start(view.last(self._window(view)))
 
-    def restart(self, view: View) -> None:
+    def restart(self, view: Timeline) -> None:
         """Fit from scratch at this origin, and keep the earlier forecasts."""
         self.record.refit(view, self._window(view), warm=False)
 
-    def advance(self, view: View, after_leg: Callable[[int], None] | None = None) -> None:
+    def advance(self, view: Timeline, after_leg: Callable[[int], None] | None = None) -> None:
         """Make every refit that is due up to the view's origin.
 
         The walk goes in legs of a few months. After each, ``after_leg`` gets the origin that was reached.
@@ -101,7 +102,7 @@ class Walk:
         finally:
             self.model.using(runtime)
 
-    def _window(self, view: View) -> int | None:
+    def _window(self, view: Timeline) -> int | None:
         if self.schedule.window is None:
             return None
         window = periods_in(self.schedule.window, view)

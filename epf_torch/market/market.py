@@ -1,7 +1,7 @@
 """The one type that every file, download and simulation becomes."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from epf_torch.errors import InputError, require, require_choice
 
 DAY = 1440
 MONTH = 30 * DAY  # stands for a calendar month wherever a step is given in minutes
+_CLOCK_TIME = r"([01]?\d|2[0-3]):[0-5]\d|24:00"
+_NO_ZONE = r"forecast|lag|yesterday|mean|gas|ttf|coal|oil|brent|fuel|co2|eua|carbon|cap\b"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,12 @@ class Market:
         holidays: whose public holidays apply, as a country code with an optional subdivision (``AU-NSW``).
         test_days: the default length of the test period. ``None`` derives it from the history's length.
         clock_known: false for UTC times whose market is unknown. Those can be read but not forecast.
+        published: when a covariate's values come out: at ``HH:MM`` on the day before delivery, or so many
+            days later than a day-ahead forecast would.
+        versions: every issue of the dated covariates, as ``timestamp``, ``issued``, ``name`` and ``value``,
+            with times on the frame's clock. The frame holds the newest.
+        real_time: prices come out interval by interval, and not from an auction on the day before.
+        series: the zone or node that the files name, if they do.
     """
 
     frame: pd.DataFrame
@@ -39,6 +47,10 @@ class Market:
     test_days: int | None = None
     simulated: bool = False
     clock_known: bool = True
+    published: dict[str, str | int] = field(default_factory=dict)
+    versions: pd.DataFrame | None = None
+    real_time: bool = False
+    series: str = ""
 
     def __post_init__(self) -> None:
         index = self.frame.index
@@ -49,16 +61,45 @@ class Market:
         )
         require(self.frame["price"].notna().any(), f"Market '{self.name}' holds no price.")
         require(
-            re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d|24:00", str(self.gate)),
+            re.fullmatch(_CLOCK_TIME, str(self.gate)),
             f"market.gate must be a time of day such as '10:00', not '{self.gate}'.",
         )
         for name in self.known:
             require_choice("covariate in market.known", name, self.covariates)
+        for name, when in self.published.items():
+            require_choice("covariate in market.published", name, self.covariates)
+            require(
+                (type(when) is int and 0 <= when <= 366) or re.fullmatch(_CLOCK_TIME, str(when)),
+                f"market.published gives {name} the time {when}. Write a time of day in quotes, such as "
+                "'18:00', or a delay in whole days.",
+            )
 
-    @property
+    @cached_property
     def covariates(self) -> tuple[str, ...]:
         """The names of all columns but the price."""
         return tuple(name for name in self.frame.columns if name != "price")
+
+    @cached_property
+    def dated(self) -> tuple[str, ...]:
+        """The covariates that have issue times."""
+        names = () if self.versions is None else set(self.versions["name"].unique())
+        return tuple(name for name in self.covariates if name in names)
+
+    @cached_property
+    def neighbours(self) -> tuple[str, ...]:
+        """The covariates that are another zone's price, such as ``price_fr``."""
+        priced = [name for name in self.covariates if name.startswith("price_") and name not in self.dated]
+        return tuple(name for name in priced if not re.search(_NO_ZONE, name))
+
+    @property
+    def leaks(self) -> tuple[str, ...]:
+        """Other zones' prices that are called known, with no time that puts them before the gate."""
+        return tuple(name for name in self.neighbours if name in self.known and name not in self.published)
+
+    @property
+    def sees_future(self) -> bool:
+        """Whether models get values that come out after the gate. Every output is then labelled."""
+        return self.hindsight or bool(self.leaks)
 
     @property
     def timezone(self) -> str | None:
@@ -69,8 +110,7 @@ class Market:
     @property
     def gate_minutes(self) -> int:
         """Minutes from midnight until bids close."""
-        hours, minutes = self.gate.split(":")
-        return int(hours) * 60 + int(minutes)
+        return clock_minutes(self.gate)
 
     @cached_property
     def prices(self) -> pd.Series:
@@ -96,14 +136,23 @@ class Market:
             f"No price lies between market.start={start} and market.end={end}: "
             f"'{self.name}' runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}.",
         )
-        return replace(self, frame=self.frame[keep])
+        return self if keep.all() else replace(self, frame=self.frame[keep])
 
     def without(self, *names: str) -> "Market":
         """The market less some covariates."""
         for name in names:
             require_choice("covariate", name, self.covariates)
         known = tuple(name for name in self.known if name not in names)
-        return replace(self, frame=self.frame.drop(columns=list(names)), known=known)
+        published = {name: when for name, when in self.published.items() if name not in names}
+        versions = None if self.versions is None else self.versions[~self.versions["name"].isin(names)]
+        frame = self.frame.drop(columns=list(names))
+        return replace(self, frame=frame, known=known, published=published, versions=versions)
+
+
+def clock_minutes(time: str) -> int:
+    """Minutes from midnight until ``HH:MM``."""
+    hours, minutes = time.split(":")
+    return int(hours) * 60 + int(minutes)
 
 
 def forecast_columns(frame: pd.DataFrame) -> tuple[str, ...]:

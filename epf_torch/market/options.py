@@ -19,11 +19,25 @@ def with_options(
     gate: str | None = None,
     holidays: str | None = None,
     unit: str | None = None,
+    published: Mapping[str, str | int] | None = None,
+    real_time: bool | None = None,
 ) -> Market:
-    """Apply every option that is not ``None``. ``known`` and ``ignore`` also take ``all``."""
-    require(hindsight is None or isinstance(hindsight, bool), "market.hindsight must be true or false.")
+    """Apply every option that is not ``None``. ``known`` and ``ignore`` also take ``all``.
+
+    ``published`` adds to the times that the market has, and a time of ``None`` takes one away. A covariate
+    that is named in ``known`` loses the time that its download recorded.
+    """
+    for key, flag in (("hindsight", hindsight), ("real_time", real_time)):
+        require(flag is None or isinstance(flag, bool), f"market.{key} must be true or false.")
+    require(
+        published is None or isinstance(published, Mapping),
+        "market.published takes names and times, as in {wind_forecast:'18:00',gas:2}.",
+    )
     if ignore is not None:
         market = market.without(*_names(ignore, market))
+    named = () if known in (None, "all") else _names(known, market)
+    times = {name: when for name, when in market.published.items() if name not in named}
+    times |= {column_named(name, market): when for name, when in (published or {}).items()}
     return replace(
         market,
         known=market.known if known is None else _names(known, market),
@@ -31,6 +45,8 @@ def with_options(
         gate=market.gate if gate is None else str(gate),
         holidays=market.holidays if holidays is None else str(holidays),
         unit=market.unit if unit is None else str(unit),
+        published={name: when for name, when in times.items() if when is not None},
+        real_time=market.real_time if real_time is None else real_time,
     )
 
 
@@ -48,13 +64,18 @@ def _names(names: object, market: Market) -> tuple[str, ...]:
     if names == "all":
         return market.covariates
     listed = names if isinstance(names, list | tuple) else [names]
-    # Readers put columns into snake case without units, and users type them as their file has them.
-    columns = {_letters(name): name for name in market.covariates} | {
-        name: name for name in market.covariates
-    }
-    return tuple(
-        dict.fromkeys(columns.get(name) or columns.get(_letters(name), name) for name in map(str, listed))
-    )
+    return tuple(dict.fromkeys(column_named(name, market) for name in listed))
+
+
+def column_named(name: object, market: Market) -> str:
+    """The covariate that a user means, or else the name as given. A zone's name stands for its price.
+
+    Readers put columns into snake case without units, and users type them as their file has them.
+    """
+    if name in market.covariates:
+        return str(name)
+    columns = {_letters(column): column for column in market.covariates}
+    return columns.get(_letters(name)) or columns.get(_letters(f"price_{name}"), str(name))
 
 
 def _letters(name: object) -> str:

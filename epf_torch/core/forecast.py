@@ -1,0 +1,38 @@
+"""The one value that carries a model's results to scores, files and reports."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Forecasts from consecutive origins, whatever made them. Arrays begin [origins, zones, leads, slots].
+
+    Attributes:
+        leads: 1 is the next delivery day. A real-time market begins with 0, the rest of the origin's day.
+        origins: the period of each origin's first lead.
+        point: NaN where no forecast was made, as before a zone's first.
+        actual: NaN where there is no price. It holds the future, for scoring: the error at position ``i`` of
+            ``leads`` is known ``i + 1`` origins later.
+        hours: the real length of each slot, which is zero or double at a clock change.
+        periods_per_day: above 1 for forecasts of the next interval.
+        quantiles: [..., levels].
+        paths: [..., paths] joint draws.
+        chances: by the name of their column, such as ``p_below_0``.
+        blocks: ``day``, ``block``, ``forecast``, ``actual``, quantiles, ``zone`` and ``lead``.
+    """
+
+    zones: tuple[str, ...]
+    leads: tuple[int, ...]
+    origins: pd.DatetimeIndex
+    point: np.ndarray
+    actual: np.ndarray
+    hours: np.ndarray
+    periods_per_day: int = 1
+    levels: tuple[float, ...] = ()
+    quantiles: np.ndarray | None = None
+    paths: np.ndarray | None = None
+    chances: dict[str, np.ndarray] = field(default_factory=dict)
+    blocks: pd.DataFrame | None = None
