@@ -1,43 +1,135 @@
-"""Write a finished run's folder, and sum it up in the terminal."""
+"""What every command does once its walk is over: write the run's folder, and sum it up."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from epf_torch.commands.setup import typed_overrides
+from epf_torch.commands.summary import heading, show_run, show_scores  # noqa: F401
 from epf_torch.commands.tensorboard import Board
-from epf_torch.commands.terminal import notes, say, show_table
-from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Table
+from epf_torch.commands.terminal import end_progress, notes, say, show_findings
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Influence, Table
+from epf_torch.errors import log
+from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
-from epf_torch.evaluation.run import BASELINES, Run
-from epf_torch.evaluation.scores import point_scores, scores_by_hour
+from epf_torch.evaluation.run import MIXED, Run
+from epf_torch.evaluation.scores import scores_by_hour, scores_by_lead
+from epf_torch.report import plots
+from epf_torch.report.digest import UNLIKE_UNITS
 from epf_torch.report.display import marks
-from epf_torch.report.plots import curves_figure, forecast_figure, hourly_error_figure, save_figure
 from epf_torch.storage import write_csv
-from epf_torch.workflows.outcome import FinishedWalk
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from epf_torch.evaluation.battery import Battery
+
+_TEST_SCORES = ("mae", "rmse", "rmae", "smape")
 
 
-def save_outcome(
-    outcome: FinishedWalk, findings: Sequence[Finding], folder: Path, board: Board
-) -> tuple[Run, dict[str, Any]]:
+class Outcome(Protocol):
+    """What :func:`finish` needs of a finished walk."""
+
+    @property
+    def run(self) -> Run:
+        """The forecasts."""
+
+    @property
+    def histories(self) -> dict[str, pd.Series]:
+        """Each zone's prices before the first forecast."""
+
+    @property
+    def history(self) -> pd.Series:
+        """Those of the first zone."""
+
+    @property
+    def checkpoint(self) -> Checkpoint:
+        """The model as of its last refit."""
+
+    @property
+    def validation_mae(self) -> float | None:
+        """The error on the days just before the first forecast."""
+
+    def findings(self) -> list[Finding]:
+        """What the model has to show."""
+
+    def explanation(self) -> Explanation | None:
+        """Why the last forecast is what it is."""
+
+
+def finish(
+    outcome: Outcome,
+    folder: Path,
+    board: Board,
+    *,
+    report: bool = True,
+    battery: "Battery | None" = None,
+    output: Path | None = None,
+) -> dict[str, Any]:
+    """Write the run's folder and ``output``, print the result, and return what ``metrics.json`` holds.
+
+    ``battery`` values a test period. A forecast's schedule comes with its run.
+    """
+    run, explanation = outcome.run, outcome.explanation()
+    findings = outcome.findings() + explanation_tables(explanation)
+    tested = run.command != "forecast" and bool(run.table["actual"].notna().any())
+    if tested:
+        run = _valued(run, battery)
+    if tested and run.unit == MIXED:
+        log.warning(UNLIKE_UNITS)
+    histories = {} if tested else outcome.histories if run.zones else {run.market: outcome.history}
+
+    outcome.checkpoint.save(folder / "model.ckpt")
+    figures = save_findings(findings, folder, board, run)
+    if outcome.validation_mae is not None:
+        figures["validation_mae"] = outcome.validation_mae
+    _keep_picture("forecast", plots.forecast_figure(run, histories), folder, board)
+    if tested:
+        _keep_picture("error_by_hour", plots.hourly_error_figure(run), folder, board)
+    run = replace(run, notes=tuple(dict.fromkeys([*run.notes, *notes()])))
+    metrics = write_run(run, folder, figures)
+    if output is not None:
+        write_output(run, output)
+    if tested:
+        _log_scores(run, metrics, board)
+    if report:
+        from epf_torch.report.page import write_report
+
+        first = next(iter(run.by_zone().values()))
+        first = first if run.command == "forecast" else first.at_lead(min(1, first.leads[-1]))
+        history = next(iter(histories.values()), None)
+        write_report(
+            folder / "report.html", [first], history=history, explanation=explanation, battery=battery
+        )
+
+    end_progress()
+    if not run.zones:
+        show_findings(findings)
+    show_run(run, metrics)
+    if run.zones:
+        show_findings(findings)
+    say(f"Outputs: {folder}" + ("" if output is None else f" and {output}"))
+    return metrics
+
+
+def save_outcome(outcome: Any, findings: Sequence[Finding], folder: Path, board: Board) -> Any:
     """Write everything but the report. Returns the run, with the user's notes, and its metrics."""
     run = outcome.run
     outcome.checkpoint.save(folder / "model.ckpt")
     figures = save_findings(findings, folder, board, run)
     if outcome.validation_mae is not None:
         figures["validation_mae"] = outcome.validation_mae
-    _keep_picture("forecast", forecast_figure(run, outcome.history), folder, board)
-    tested = run.command != "forecast" and run.table["actual"].notna().any()
-    if tested:
-        _keep_picture("error_by_hour", hourly_error_figure(run), folder, board)
+    _keep_picture("forecast", plots.forecast_figure(run, outcome.history), folder, board)
+    if run.command != "forecast":
+        _keep_picture("error_by_hour", plots.hourly_error_figure(run), folder, board)
     run = replace(run, notes=notes())
     metrics = write_run(run, folder, figures)
-    if tested:
-        board.scores(run, metrics, scores_by_hour(run.table[["forecast", "actual"]]), typed_overrides())
+    if run.command != "forecast":
+        _log_scores(run, metrics, board)
     return run, metrics
 
 
@@ -47,60 +139,61 @@ def save_findings(
     """Write tables and draw curves, marked as ``run`` is. Returns the figures among the findings."""
     figures: dict[str, float] = {}
     label = "" if run is None else ", ".join(marks([run]))
+    note = {"note": label} if label else {}
     for finding in findings:
         if isinstance(finding, Figures):
             figures |= finding.values
         elif isinstance(finding, Curves):
-            _keep_picture(finding.name, curves_figure(finding, label), folder, board)
+            _keep_picture(finding.name, plots.curves_figure(finding, label), folder, board)
+        elif isinstance(finding, Influence):
+            write_csv(folder / "influence.csv", finding.frame.rename_axis("informed zone").assign(**note))
+            _keep_picture("influence", plots.influence_figure(finding, label), folder, board)
         else:
-            write_csv(
-                folder / f"{finding.name}.csv", finding.frame.assign(note=label) if label else finding.frame
-            )
+            write_csv(folder / f"{finding.name}.csv", finding.frame.assign(**note))
             board.table(finding.name, f"{finding.title} {label}", finding.frame)
     return figures
-
-
-def _keep_picture(name: str, figure: Figure, folder: Path, board: Board) -> None:
-    """Draw the figure once, for the folder and for TensorBoard."""
-    save_figure(figure, folder / f"{name}.png")
-    board.picture(folder / f"{name}.png")
 
 
 def explanation_tables(explanation: Explanation | None) -> list[Finding]:
     """An explanation as two tables for the run's folder."""
     if explanation is None:
         return []
-    day = f"{explanation.period:%Y-%m-%d}"
+    day, zone = f"{explanation.period:%Y-%m-%d}", {"zone": explanation.zone} if explanation.zone else {}
+    rules, parts = explanation.rules.assign(**zone), explanation.contributions.assign(**zone)
     return [
-        Table("rules", f"The rules, and how they fired on {day}", explanation.rules, show=False),
-        Table(
-            "contributions", f"What makes up the forecast for {day}", explanation.contributions, show=False
-        ),
+        Table("rules", f"The rules, and how they fired on {day}", rules, show=False),
+        Table("contributions", f"What makes up the forecast for {day}", parts, show=False),
     ]
 
 
-def heading(run: Run) -> str:
-    """The model and the market, with the run's marks."""
-    hindsight = " with HINDSIGHT (it saw values from the period that it forecasts)" if run.hindsight else ""
-    return f"{run.model} on {run.market}{hindsight}"
+def _valued(run: Run, battery: "Battery | None") -> Run:
+    """``run`` with each zone's battery value at lead 1, and the scores of its paths, among its figures."""
+    from epf_torch.evaluation.battery import battery_value
+
+    def figures(part: Run) -> dict[str, float]:
+        traded = battery is not None and 1 in part.leads
+        return part.figures | (battery_value(part.at_lead(1), battery) if traded else {})
+
+    if not run.zones:
+        return replace(run, figures=figures(run))
+    parts = run.by_zone()
+    return replace(run, zones={zone: run.zones[zone] | {"figures": figures(parts[zone])} for zone in parts})
 
 
-def show_scores(run: Run, metrics: dict[str, Any]) -> None:
-    """The model beside the naive forecast and yesterday's price."""
-    table = run.table.dropna(subset=["actual"])
-    if table.empty:
-        say("No interval of the test period has a price, so there are no scores.")
-        return
-    columns = {run.model: "forecast"} | {label: column for column, label in BASELINES.items()}
-    if table["naive"].equals(table["yesterday"]):
-        columns = {run.model: "forecast", "naive forecast (last value)": "naive"}
-    scores = pd.DataFrame({name: point_scores(table["actual"], table[c]) for name, c in columns.items()}).T
-    scores["rmae"] = scores["mae"] / (scores["mae"].iloc[1] or float("nan"))
-    names = {"mae": "MAE", "rmse": "RMSE", "rmae": "rMAE", "mape": "MAPE %", "smape": "sMAPE %"}
-    span = f"{table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}"
-    title = ", ".join(filter(None, [f"{heading(run)}: {run.resolution.words}", span, run.unit]))
-    show_table(title, scores.reindex(columns=list(names)).rename(columns=names).rename_axis("model"))
-    if metrics.get("coverage_90") is not None:
-        say(f"The 90% interval covers {metrics['coverage_90']:.1%}. Pinball loss: {metrics['pinball']:.3f}.")
-    if metrics.get("battery_share") is not None:
-        say(f"A battery run on it earns {metrics['battery_share']:.1%} of what perfect foresight would.")
+def _keep_picture(name: str, figure: "Figure", folder: Path, board: Board) -> None:
+    """Draw the figure once, for the folder and for TensorBoard."""
+    plots.save_figure(figure, folder / f"{name}.png")
+    board.picture(folder / f"{name}.png")
+
+
+def _log_scores(run: Run, metrics: dict[str, Any], board: Board) -> None:
+    """The error of each hour and lead, and a row for the HParams tab with a column for each setting."""
+    points = replace(run, table=run.table.filter(["forecast", "actual", "lead", "zone"]), paths=None)
+    for name, table in (("hour", scores_by_hour(points)), ("lead", scores_by_lead(points))):
+        for key, mae in table["mae"].dropna().items() if len(table) > 1 else ():
+            board.log_metrics({f"by_{name}/test_mae": mae}, key)
+    typed = (override.removeprefix("model.").partition("=") for override in typed_overrides())
+    facts = {name: getattr(run, name) for name in ("model", "market", "seed", "hindsight", "simulated")}
+    figures = {"validation/mae": metrics.get("validation_mae")}
+    figures |= {f"test/{name}": metrics.get(name) for name in _TEST_SCORES}
+    board.hparams({key: value for key, _, value in typed} | run.settings | facts, figures)

@@ -20,6 +20,7 @@ from epf_torch.errors import log
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _errors = Console(stderr=True)
 _notes: list[str] = []
+_bars: list[Progress] = []
 
 
 def say(text: str, style: str = "") -> None:
@@ -32,14 +33,14 @@ def warn(text: str, style: str = "yellow") -> None:
     _errors.print(_plain(text, style), soft_wrap=True)
 
 
-def show_table(title: str, frame: pd.DataFrame) -> None:
-    """Print a table. A named index is its first column."""
+def show_table(title: str, frame: pd.DataFrame, shares: Sequence[str] = ()) -> None:
+    """Print a table. A named index is its first column, and the columns ``shares`` are percentages."""
     frame = frame.reset_index(drop=not any(frame.index.names))
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column)
         table.add_column(_plain(str(name)), justify="right" if numeric else "left", overflow="fold")
-    cells = [_cells(column) for _, column in frame.items()]
+    cells = [_cells(column, name in shares) for name, column in frame.items()]
     for row in zip(*cells, strict=True):
         table.add_row(*map(_plain, row))
     console = Console()
@@ -71,7 +72,18 @@ def progress_bar(enabled: bool = True) -> Iterator[Callable[[str, int, int], Non
         def progress(label: str, done: int, total: int) -> None:
             bar.update(task, description=label, completed=done, total=total + 1e-9)  # never stops its clock
 
-        yield progress
+        _bars.append(bar)
+        try:
+            yield progress
+        finally:
+            _bars.remove(bar)
+
+
+def end_progress() -> None:
+    """Take the bar away before the result is printed, which it would otherwise draw onto standard error."""
+    for bar in _bars:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def notes() -> tuple[str, ...]:
@@ -108,7 +120,7 @@ def _plain(text: str, style: str = "") -> Text:
     return Text(_CONTROL.sub("", text), style=style)
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _cells(column: pd.Series, share: bool) -> list[str]:
     """A column as text, with as many decimals as its typical value needs."""
     sizes = [abs(value) for value in column if isinstance(value, float) and math.isfinite(value) and value]
     typical = sorted(sizes)[len(sizes) // 2] if sizes else 10
@@ -119,6 +131,8 @@ def _cells(column: pd.Series) -> list[str]:
             return ""
         if isinstance(value, pd.Timestamp):
             return f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
-        return f"{value:.{decimals}f}" if isinstance(value, float) else str(value)
+        return (
+            format(value, "z.1%" if share else f"z.{decimals}f") if isinstance(value, float) else str(value)
+        )
 
     return [cell(value) for value in column]

@@ -35,7 +35,18 @@ class Figures:
     values: dict[str, float]
 
 
-Finding = Table | Curves | Figures
+@dataclass(frozen=True)
+class Influence:
+    """Which zones inform which. Written to ``influence.csv``, and drawn to ``influence.png`` and the report.
+
+    Attributes:
+        frame: [informed zones, informing zones] weights of zero or more.
+    """
+
+    frame: pd.DataFrame
+
+
+Finding = Table | Curves | Figures | Influence
 
 
 @dataclass(frozen=True)
@@ -44,12 +55,13 @@ class Explanation:
 
     Attributes:
         rules: one row per rule. ``rule``: its premise in words and real units. ``share``: its mean firing
-            over the training days. ``effect``: how much higher the forecast lies when it fires.
+            over the training days. ``effect``: what it adds to this forecast, as a mean over the slots.
             ``firing``: its normalised firing for this period.
         contributions: one row per slot, indexed by its time of day (``HH:MM``). The first column is the
             recent price level and the others are input groups. Each row adds up to the forecast.
         distance: how far the period lies from its nearest rule, in spreads, before firing is normalised.
         limit: the distance that few training days exceed.
+        zone: the zone that is explained, if the model forecasts several.
     """
 
     period: pd.Timestamp
@@ -57,6 +69,7 @@ class Explanation:
     contributions: pd.DataFrame
     distance: float
     limit: float
+    zone: str = ""
 
     @property
     def unusual(self) -> bool:

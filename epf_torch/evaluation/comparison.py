@@ -147,14 +147,16 @@ def compare_runs(runs: Sequence[Run], battery: Battery | None = None) -> list[Co
         longest = max(int(run.table["actual"].count()) for run in whole)
         first = members[0]
         known = reduce(
-            pd.DataFrame.combine_first, (run.table.reindex(columns=list(BASELINES)) for run in members)
+            pd.DataFrame.combine_first, (run.table.reindex(columns=["naive", "yesterday"]) for run in members)
         )
         members = [replace(run, table=run.table.assign(**known)) for run in members]
         plain = first.table[["actual"]].assign(**known)
         baselines = {
             label: [replace(first, table=plain.assign(forecast=known[column]), model=label, hindsight=False)]
             for column, label in BASELINES.items()
-            if known[column].notna().any() and (column == "naive" or not known[column].equals(known["naive"]))
+            if column in known
+            and known[column].notna().any()
+            and (column == "naive" or not known[column].equals(known["naive"]))
         }
         market = next((run.market for run in members if run.market != "file"), "file")
         taken = {other.name for other in comparisons if other.runs[0].resolution is first.resolution}

@@ -1,23 +1,39 @@
 """A run's folder: write it, and open it again."""
 
 import json
-from contextlib import suppress
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from epf_torch.errors import InputError, require
-from epf_torch.evaluation.run import BASELINES, Run
-from epf_torch.evaluation.scores import scores, scores_by_hour
+from epf_torch.evaluation.export import forecast_rows, marked, side_rows, write_output, write_paths
+from epf_torch.evaluation.frames import plain
+from epf_torch.evaluation.run import BASELINES, KEYS, SIDE_TABLES, Run, clock_name
+from epf_torch.evaluation.scores import (
+    across_zones,
+    run_scores,
+    scores_by_hour,
+    scores_by_lead,
+    scores_by_zone,
+)
 from epf_torch.market.view import Resolution
-from epf_torch.storage import write_csv, write_json
+from epf_torch.storage import as_text, write_csv, write_json
 
-FORMAT_VERSION = 1
+write_forecasts = write_output
+FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 FORECASTS_FILE = "forecasts.csv"
-_BASELINES = list(BASELINES)
+_PATHS_FILE = "paths.parquet"
+_OPTIONAL_FILES = (
+    _PATHS_FILE,
+    *(f"{name}.csv" for name in SIDE_TABLES),
+    *(f"scores_by_{name}.csv" for name in ("hour", *KEYS)),
+)
+_SINCE_VERSION_2 = ("provenance", "figures", "zones")
 _FIELD_TYPES: dict[str, type] = {
     "model": str,
     "market": str,
@@ -38,62 +54,88 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
 
     ``run.json`` comes last, so a folder that has it is complete.
     """
-    folder = Path(folder).expanduser()
-    for earlier in (RUN_FILE, "scores_by_hour.csv"):
+    folder, run = Path(folder).expanduser(), replace(run, figures=run.figures | (figures or {}))
+    for earlier in (RUN_FILE, *_OPTIONAL_FILES):
         with suppress(OSError):  # a folder that can't be written is reported by the first write
             (folder / earlier).unlink()
-    write_forecasts(run, folder / FORECASTS_FILE)
-    write_csv(folder / "baselines.csv", run.table.reindex(columns=_BASELINES).rename_axis("timestamp"))
-    found = scores(run.table)
+    forecasts = forecast_rows(run)
+    write_csv(folder / FORECASTS_FILE, forecasts)
+    later = [name for name in ("weekday_median", *KEYS) if name in run.table]
+    baselines = run.table.reindex(columns=["naive", "yesterday", *later]).reset_index(drop=True)
+    write_csv(folder / "baselines.csv", pd.concat([forecasts["timestamp"], baselines], axis=1))
+    if run.paths is not None:
+        write_paths(run, folder / _PATHS_FILE)
+    for name, rows in side_rows(run).items():
+        write_csv(folder / f"{name}.csv", rows)
+
+    found = run_scores(run)
     if found:
-        write_csv(folder / "scores_by_hour.csv", scores_by_hour(run.table))
-    labels = {
-        "model": run.model,
-        "market": run.market,
-        "hindsight": run.hindsight,
-        "simulated": run.simulated,
-    }
-    metrics = _plain({**labels, **(figures or {}), **found})
+        write_csv(folder / "scores_by_hour.csv", scores_by_hour(run))
+    if found and "lead" in run.table:
+        write_csv(folder / "scores_by_lead.csv", marked(scores_by_lead(run), run))
+    if found and run.zones:
+        write_csv(folder / "scores_by_zone.csv", marked(scores_by_zone(run).reset_index(), run))
+    labels = {name: getattr(run, name) for name in ("model", "market", "hindsight", "simulated")}
+    of_zones = across_zones([part.figures for part in run.by_zone().values()], run.unit)
+    counts = {"zones": len(run.zones), "unit": run.unit} if run.zones else {}
+    metrics = plain({**labels, **of_zones, **run.figures, **found, **counts})
     write_json(folder / "metrics.json", metrics)
 
-    zone = run.table.index.tz
-    record = {item.name: getattr(run, item.name) for item in fields(run) if item.name != "table"}
-    record["horizon"] = record.pop("resolution")
-    header = {"format_version": FORMAT_VERSION, "timezone": None if zone is None else str(zone)}
-    write_json(folder / RUN_FILE, _plain({**header, **record}, constants_as_text=True))
+    record = {"format_version": FORMAT_VERSION, "timezone": clock_name(run.table.index)}
+    for name in (*_FIELD_TYPES, *_SINCE_VERSION_2):
+        record[name] = getattr(run, "resolution" if name == "horizon" else name)
+    write_json(folder / RUN_FILE, plain(record, constants_as_text=True))
     return metrics
 
 
-def write_forecasts(run: Run, path: str | Path) -> None:
-    """Write ``forecasts.csv``. Hindsight and simulated data are marked in it, since it travels alone."""
-    quantiles = [name for name in run.table if name not in ("forecast", "actual", *_BASELINES)]
-    table = run.table[["forecast", "actual", *quantiles]].rename_axis("timestamp")
-    if run.simulated:
-        table = table.assign(market="simulated")
-    if run.hindsight:
-        table = table.assign(hindsight="true")
-    write_csv(path, table)
-
-
-def read_run(folder: str | Path) -> Run:
-    """The run that :func:`write_run` left in ``folder``."""
+def read_run(folder: str | Path, *, whole: bool = True) -> Run:
+    """The run that :func:`write_run` left in ``folder``. Unless ``whole``, only its table is read."""
     folder = Path(folder).expanduser()
     record = _read_record(folder / RUN_FILE)
-    zone = record.get("timezone")
-    forecasts = _read_table(folder / FORECASTS_FILE, ["forecast", "actual"], zone)
-    baselines = _read_table(folder / "baselines.csv", _BASELINES, zone)
-    table = forecasts[["forecast", "actual"]].join(baselines[_BASELINES])
-    values = {name: record[name] for name in _FIELD_TYPES}
+    forecasts = _read_table(folder / FORECASTS_FILE, ["forecast", "actual"], record)
+    baselines = _read_table(folder / "baselines.csv", ["naive", "yesterday"], record)
+    keys = [name for name in KEYS if name in forecasts]
+    with _reading(folder / FORECASTS_FILE):
+        if bool(record["zones"]) != ("zone" in keys):
+            raise ValueError(f"its zones are not those of {RUN_FILE}")
+    with _reading(folder / "baselines.csv"):
+        rows = forecasts.set_index(keys, append=True).index if keys else forecasts.index
+        baselines = (baselines.set_index(keys, append=True) if keys else baselines).reindex(rows)
+    known = {name: baselines[name].to_numpy() for name in BASELINES if name in baselines}
+    table = forecasts[["forecast", "actual"]].assign(**known)
+    table = pd.concat([table, forecasts.drop(columns=["forecast", "actual"])], axis=1)
+
+    values = {name: record[name] for name in (*_FIELD_TYPES, *_SINCE_VERSION_2)}
     values.update(resolution=Resolution(values.pop("horizon")), notes=tuple(map(str, record["notes"])))
-    return Run(table.join(forecasts.drop(columns=["forecast", "actual"])), **values)
+    for facts in (values, *values["zones"].values()):  # JSON has no NaN
+        with _reading(folder / RUN_FILE):
+            facts["figures"] = {name: float(value) for name, value in facts.get("figures", {}).items()}
+    if whole and record["format_version"] > 1:
+        values |= _read_extras(folder, table, record)
+    return Run(table if keys or "paths" in values else table.sort_index(), **values)
 
 
-def _plain(values: dict[str, Any], constants_as_text: bool = False) -> dict[str, Any]:
-    """``values`` with NumPy numbers as Python's, and anything else that JSON lacks as text."""
-    text = json.dumps(
-        values, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)
-    )
-    return json.loads(text, parse_constant=str if constants_as_text else float)
+def _read_extras(folder: Path, table: pd.DataFrame, record: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    extras = {}
+    if (path := folder / _PATHS_FILE).is_file():
+        with _reading(path):
+            extras["paths"] = pd.read_parquet(path).filter(like="path_").set_axis(table.index)
+            extras["paths"].attrs = {}
+    if (path := folder / "schedule.csv").is_file():
+        extras["schedule"] = _read_table(path, ["charge", "discharge", "stored"], record)
+    for name, dates in (("blocks", ["day"]), ("checks", [])):
+        if (path := folder / f"{name}.csv").is_file():
+            with _reading(path):
+                extras[name] = _read_csv(path, record, parse_dates=dates)
+    return extras
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise _damaged(path, getattr(error, "strerror", None) or error) from error
 
 
 def _damaged(path: Path, reason: object) -> InputError:
@@ -115,6 +157,11 @@ def _read_record(path: Path) -> dict[str, Any]:
         f"{path} has format version {version}, newer than this release reads. Upgrade epf-torch.",
     )
     wrong = [name for name, kind in _FIELD_TYPES.items() if not isinstance(record.get(name), kind)]
+    wrong += [name for name in _SINCE_VERSION_2 if not isinstance(record.setdefault(name, {}), dict)]
+    if "zones" not in wrong and not all(
+        isinstance(z, dict) and "timezone" in z for z in record["zones"].values()
+    ):
+        wrong.append("zones")
     if record.get("horizon") not in list(Resolution):
         wrong.append("horizon")
     if wrong:
@@ -122,16 +169,27 @@ def _read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def _read_table(path: Path, needed: list[str], zone: str | None) -> pd.DataFrame:
-    try:
-        table = pd.read_csv(path)
+def _read_csv(path: Path, record: dict[str, Any], **options: Any) -> pd.DataFrame:
+    """A table without its marks. A zone may have any name, such as ``NA`` or ``01``."""
+    table = pd.read_csv(path, dtype={"zone": str}, keep_default_na=False, na_values=[""], **options)
+    if "zone" in table:
+        table["zone"] = table["zone"].map({as_text(name): name for name in record["zones"]})
+        if table["zone"].hasnans:
+            raise ValueError(f"its zones are not those of {RUN_FILE}")
+    return table.drop(columns=["market", "hindsight"], errors="ignore")
+
+
+def _read_table(path: Path, needed: list[str], record: dict[str, Any]) -> pd.DataFrame:
+    with _reading(path):
+        table, clock = _read_csv(path, record), record.get("timezone")
         missing = [name for name in ("timestamp", *needed) if name not in table]
         if missing:
             raise ValueError(f"it has no column '{missing[0]}'")
-        times = pd.DatetimeIndex(pd.to_datetime(table.pop("timestamp"), format="ISO8601", utc=bool(zone)))
-        if times.empty or times.hasnans or not times.is_unique:
+        codes, stamps = pd.factorize(table["timestamp"], use_na_sentinel=False)  # zones and leads share them
+        times = pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601", utc=bool(clock)))[codes]
+        keys = [name for name in KEYS if name in table]
+        if times.empty or times.hasnans or table[keys].assign(timestamp=times).duplicated().any():
             raise ValueError("its timestamps are missing or repeated")
-        numbers = table.drop(columns=["market", "hindsight"], errors="ignore").astype(float)
-        return numbers.set_axis(times.tz_convert(zone) if zone else times).sort_index()
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise _damaged(path, getattr(error, "strerror", None) or error) from error
+        table = table.drop(columns="timestamp")
+        table = table.astype({name: int if name == "lead" else float for name in table if name != "zone"})
+        return table.set_axis((times.tz_convert(clock) if clock else times).rename("timestamp"))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, ndtr, stdtr, xlogy
 
 from epf_torch.errors import require
 
@@ -33,10 +32,12 @@ def diebold_mariano(first_losses: ArrayLike, second_losses: ArrayLike, *, small_
     mean, spread = float(gain.mean()), float(gain.std())
     ratio = mean / spread if spread else math.copysign(math.inf if mean else 0.0, mean)
     if small_sample:
+        from scipy.special import stdtr
+
         statistic = ratio * math.sqrt(count - 1)
         return Test(statistic, float(stdtr(count - 1, -statistic)))
     statistic = ratio * math.sqrt(count)
-    return Test(statistic, float(ndtr(-statistic)))
+    return Test(statistic, math.erfc(statistic / math.sqrt(2)) / 2)
 
 
 def giacomini_white(first_losses: ArrayLike, second_losses: ArrayLike) -> Test:
@@ -51,7 +52,7 @@ def giacomini_white(first_losses: ArrayLike, second_losses: ArrayLike) -> Test:
     ones = np.ones(len(regressors))
     residuals = ones - regressors @ np.linalg.lstsq(regressors, ones)[0]
     statistic = float(len(ones) * (1 - np.mean(residuals**2)) * np.sign(gain.mean()))
-    return Test(statistic, float(chdtrc(2, max(statistic, 0.0))))
+    return Test(statistic, math.exp(-max(statistic, 0.0) / 2))
 
 
 def diebold_mariano_by_hour(first_losses: pd.Series, second_losses: pd.Series) -> pd.DataFrame:
@@ -73,10 +74,10 @@ def kupiec(covered: int, count: int, level: float) -> Test:
     """
     if count == 0:
         return _TOO_FEW
-    share = covered / count
-    ratio = xlogy(covered, share / level) + xlogy(count - covered, (1 - share) / (1 - level))
+    sides = ((covered, level), (count - covered, 1 - level))
+    ratio = sum(seen * math.log(seen / (count * claimed)) for seen, claimed in sides if seen)
     statistic = max(2 * float(ratio), 0.0)
-    return Test(statistic, float(chdtrc(1, statistic)))
+    return Test(statistic, math.erfc(math.sqrt(statistic / 2)))
 
 
 def _differences(first_losses: ArrayLike, second_losses: ArrayLike) -> np.ndarray:

@@ -55,12 +55,38 @@ def within_day(run: Run) -> bool:
     return run.resolution in (Resolution.DAY, Resolution.INTERVAL) and run.step < DAY
 
 
+def wall_times(run: Run, priced: bool = False) -> pd.DatetimeIndex:
+    """The first and the last time of the run, or of its prices, each on its own zone's clock."""
+    tables = (part.table for part in run.by_zone().values())
+    times = (table.index[table["actual"].notna()] if priced else table.index for table in tables)
+    ends = [end.tz_localize(None) for index in times if len(index) for end in (index.min(), index.max())]
+    return pd.DatetimeIndex([min(ends), max(ends)])
+
+
+def horizon_words(run: Run) -> str:
+    """What the run forecasts, and how far ahead."""
+    first, *later = run.leads
+    return (
+        f"{run.resolution.words.removeprefix('next ')}, leads {first} to {later[-1]}"
+        if later
+        else run.resolution.words
+    )
+
+
+def chance_label(column: str) -> str:
+    """``P(<0)`` for ``p_below_0``."""
+    _, side, level = column.split("_", 2)
+    return f"P({'<' if side == 'below' else '>'}{level})"
+
+
 def target_words(run: Run) -> str:
     """The period that a ``forecast`` run is for."""
-    start = run.table.index[0]
+    start, end = wall_times(run)
     if run.resolution is Resolution.MONTHLY_MEAN:
-        return f"{start:%B %Y}"
+        return " to ".join(dict.fromkeys([f"{start:%B %Y}", f"{end:%B %Y}"]))
     day = f"{start:%A} {start.day} {start:%B %Y}"
+    if end.date() != start.date():
+        return f"{day.removesuffix(f' {end.year}')} to {end:%A} {end.day} {end:%B %Y}"
     return f"{day}, {start:%H:%M}" if run.resolution is Resolution.INTERVAL and within_day(run) else day
 
 

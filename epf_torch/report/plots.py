@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
-from epf_torch.core.findings import Curves
+from epf_torch.core.findings import Curves, Influence
 from epf_torch.evaluation.run import BASELINES, Run
 from epf_torch.report import display
 from epf_torch.report.display import BLUE, GRID, INK, MUTED, ORANGE, PALETTE
@@ -22,9 +22,12 @@ from epf_torch.storage import atomic
 _MOST_LEGEND_ENTRIES = 12
 
 
-def forecast_figure(run: Run, history: pd.Series | None = None) -> Figure:
+def forecast_figure(run: Run, history: pd.Series | dict[str, pd.Series] | None = None) -> Figure:
     """A ``forecast`` run's fan after the last prices of ``history``, or the end of a test period."""
     ahead = run.command == "forecast"
+    run = next(iter(run.by_zone().values()))
+    run = run if ahead else run.at_lead(min(1, run.leads[-1]))
+    history = next(iter(history.values()), None) if isinstance(history, dict) else history
     table = run.table if ahead else run.table.loc[display.latest_start(run) :]
     prices = display.known_prices(replace(run, table=table), history if ahead else None)
     steps = display.as_steps(table, run)
@@ -73,7 +76,7 @@ def hourly_error_figure(run: Run) -> Figure:
     axes = figure.subplots()
     if display.within_day(run):
         by_hour = misses.groupby(misses.index.hour).mean()
-        for (column, label), colour in zip(names.items(), (BLUE, MUTED, ORANGE), strict=False):
+        for (column, label), colour in zip(names.items(), (BLUE, MUTED, ORANGE, PALETTE[2]), strict=False):
             width = 2.2 if column == "forecast" else 1.2
             axes.plot(
                 by_hour[column], color=colour, linewidth=width, marker="o", markersize=3, label=_text(label)
@@ -81,7 +84,7 @@ def hourly_error_figure(run: Run) -> Figure:
         axes.set_xticks(range(0, 24, 2))
         x_label, heading = f"hour of the day ({display.clock_label(misses.index)})", "Error by hour"
     else:
-        axes.bar(range(len(names)), misses.mean(), width=0.5, color=(BLUE, MUTED, ORANGE))
+        axes.bar(range(len(names)), misses.mean(), width=0.5, color=(BLUE, MUTED, ORANGE, PALETTE[2]))
         axes.set_xticks(range(len(names)), ["forecast", *list(names.values())[1:]])
         x_label, heading = run.resolution.words, "Error"
     axes.set_ylim(bottom=0)
@@ -120,6 +123,17 @@ def curves_figure(curves: Curves, label: str = "") -> Figure:
         figure.legend(handles=figure.axes[0].lines, loc="outside right center", frameon=False, fontsize=9)
     title = f"{curves.title} ({label})" if label else curves.title
     figure.suptitle(_text(title), x=0.01, ha="left", fontsize=13, fontweight="bold", color=INK, wrap=True)
+    return figure
+
+
+def influence_figure(influence: Influence, label: str = "") -> Figure:
+    """Which zones inform which."""
+    figure = _figure(8, 8)
+    axes = figure.subplots()
+    axes.imshow(influence.frame.to_numpy(dtype=float), cmap="Blues")
+    axes.set_xticks(range(influence.frame.shape[1]), map(_text, influence.frame.columns), rotation=90)
+    axes.set_yticks(range(len(influence.frame)), map(_text, influence.frame.index))
+    axes.set_title(f"Which zones inform which {label}")
     return figure
 
 

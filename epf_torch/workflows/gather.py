@@ -79,7 +79,7 @@ def _holding(root: Path, *names: str) -> list[Path]:
 def _opened(folder: Path, named: bool) -> Run | None:
     """One damaged run should not stop the comparison of a whole sweep."""
     try:
-        return read_run(folder)
+        return read_run(folder, whole=False)
     except InputError as error:
         if named:
             raise

@@ -11,7 +11,7 @@ import pandas as pd
 from epf_torch.errors import InputError, require
 from epf_torch.evaluation.forecast_file import ForecastFile
 from epf_torch.evaluation.matching import on_same_clock, same_prices
-from epf_torch.evaluation.run import BASELINES, Run, quantile_levels
+from epf_torch.evaluation.run import Run, quantile_levels
 from epf_torch.features.naive import last_period, naive_forecasts
 from epf_torch.io.catalog import available_markets, load_market
 from epf_torch.market.grid import Grid
@@ -112,4 +112,4 @@ def _baselines(market: Market, resolution: Resolution) -> pd.DataFrame:
     view = grid.view
     view = replace(view, prices=np.where(view.observed.any(axis=1, keepdims=True), view.prices, np.nan))
     values = np.stack([naive_forecasts(view, len(view)), last_period(view, len(view))], axis=-1)
-    return grid.to_intervals(values, 1).set_axis(list(BASELINES), axis=1)
+    return grid.to_intervals(values, 1).set_axis(["naive", "yesterday"], axis=1)

@@ -58,10 +58,10 @@ def test_a_forecast_has_no_scores_even_in_a_reused_folder(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("run.json", '"format_version": 1', '"format_version": 2', "version 2.*Upgrade"),
-        ("run.json", '"format_version": 1,', "", "no format_version"),
+        ("run.json", '"format_version": 2', '"format_version": 3', "version 3.*Upgrade"),
+        ("run.json", '"format_version": 2,', "", "no format_version"),
         ("run.json", "{", "", "run.json is damaged"),
-        ("run.json", '"day"', '"week"', "'resolution'"),
+        ("run.json", '"day"', '"week"', "'horizon'"),
         ("run.json", "Europe/Berlin", "Nowhere/Town", "damaged"),
         ("forecasts.csv", "forecast,", "guess,", "no column 'forecast'"),
         ("baselines.csv", "2021-05-10T03", "soon", "baselines.csv is damaged"),

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ def test_the_worst_block_finds_a_bad_stretch_at_the_end():
 
 def test_hours_follow_the_markets_clock_across_a_change():
     table = made_run(60).table
-    by_hour = scores_by_hour(table)
+    by_hour = scores_by_hour(replace(made_run(), table=table))
     assert list(by_hour.index) == list(range(24))
     assert list(by_hour["intervals"][1:4]) == [60, 59, 60]
     assert by_hour.loc[18, "mae"] == pytest.approx(
@@ -94,4 +95,4 @@ def test_hours_follow_the_markets_clock_across_a_change():
 def test_no_prices_give_no_scores():
     table = made_run().table.assign(actual=np.nan)
     assert scores(table) == {}
-    assert scores_by_hour(table).empty
+    assert scores_by_hour(replace(made_run(), table=table)).empty

@@ -1,0 +1,93 @@
+"""A run in few rows, for the terminal and the page: a line per day, per zone or per lead."""
+
+from typing import Any
+
+import pandas as pd
+
+from epf_torch.evaluation.run import MIXED, Run, central_intervals, chance_columns, delivery_days
+from epf_torch.evaluation.scores import across_zones, scores_by_lead, scores_by_zone
+from epf_torch.report import display
+
+MEAN_OF_ZONES = "mean of the zones"
+UNLIKE_UNITS = "The zones' units differ, so only the scores that have no unit are averaged over them."
+_SCORES = {
+    "mae": "MAE",
+    "rmae": "rMAE",
+    "rmse": "RMSE",
+    "naive_mae": "naive MAE",
+    "weekday_median_mae": "weekday median",
+    "pinball": "pinball",
+    "coverage_90": "in 90%",
+    "battery_share": "battery",
+}
+_SHARES = ("in 90%", "battery", "gain")
+
+
+def is_share(column: object) -> bool:
+    """Whether a column of these tables is shown as a percentage."""
+    return column in _SHARES or str(column).startswith("P(")
+
+
+def zone_scores(run: Run) -> pd.DataFrame:
+    """The main scores of each zone, and under them their mean."""
+    table = scores_by_zone(run)
+    units = table.pop("unit")
+    if len(table) > 1:
+        mean = pd.DataFrame([across_zones(table.to_dict("records"), run.unit)], index=[MEAN_OF_ZONES])
+        table = pd.concat([table, mean])
+    shown = _named(table).drop(columns=["pinball", "RMSE"] if len(run.leads) > 1 else [], errors="ignore")
+    return (shown.assign(unit=units) if run.unit == MIXED else shown).rename_axis("zone")
+
+
+def lead_scores(run: Run) -> pd.DataFrame:
+    """The main scores of each lead, and the share of the weekday median's error that the model saves."""
+    table = _named(scores_by_lead(run)).drop(columns="RMSE", errors="ignore")
+    if {"MAE", "weekday median"} <= set(table):
+        gain = 1 - table["MAE"] / table["weekday median"].replace(0, float("nan"))
+        table.insert(table.columns.get_loc("weekday median") + 1, "gain", gain)
+    return table
+
+
+def day_forecasts(run: Run) -> pd.DataFrame:
+    """For each ``day`` that one zone's run forecasts: the mean with its interval, and the extremes.
+
+    The interval is that of the block ``base``. A chance is the highest among the day's intervals.
+    """
+    by_day = run.table.groupby(delivery_days(run.table))
+    columns = {"mean": by_day["forecast"].mean()}
+    blocks = pd.DataFrame(columns=["day", "block", "forecast"]) if run.blocks is None else run.blocks
+    blocks = blocks.set_axis(pd.DatetimeIndex(blocks["day"]).tz_localize(None))
+    base = blocks[blocks["block"] == "base"]
+    columns |= {name: base[name] for name in main_interval(base)[1]}
+    if display.within_day(run):
+        columns |= {"lowest": by_day["forecast"].min(), "highest": by_day["forecast"].max()}
+    columns |= {display.chance_label(name): by_day[name].max() for name in chance_columns(run.table)}
+    if "what_if" in run.table:
+        columns["what if"] = by_day["what_if"].mean()
+    columns["price"] = by_day["actual"].mean().where(by_day["actual"].count() == by_day.size())
+    return pd.DataFrame(columns).dropna(axis=1, how="all").rename_axis("day")
+
+
+def zone_forecasts(run: Run) -> pd.DataFrame:
+    """A line for each zone: its day as in :func:`day_forecasts`, or the mean of each of several days."""
+    parts = run.by_zone()
+    days = {zone: day_forecasts(part) for zone, part in parts.items()}
+    if len({day for frame in days.values() for day in frame.index}) == 1:
+        table = pd.DataFrame({zone: frame.iloc[0] for zone, frame in days.items()}).T
+        table = table[list(dict.fromkeys(name for frame in days.values() for name in frame))]
+    else:
+        table = pd.DataFrame({zone: frame["mean"] for zone, frame in days.items()}).sort_index().T
+        table.columns = table.columns.strftime("%a %d" if run.step <= 1440 else "%Y-%m")
+    units: dict[str, Any] = {"unit": [part.unit for part in parts.values()]} if run.unit == MIXED else {}
+    return table.assign(**units).rename_axis("zone")
+
+
+def main_interval(table: pd.DataFrame) -> tuple[float, tuple[str, ...]]:
+    """The percentage and the columns, if any, of the interval to show: 90%, or else the widest."""
+    intervals = central_intervals(table)
+    level = 90 if 90 in intervals else max(intervals, default=90)
+    return level, intervals.get(level, ())
+
+
+def _named(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reindex(columns=list(_SCORES)).rename(columns=_SCORES).dropna(axis=1, how="all")
