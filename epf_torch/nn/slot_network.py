@@ -21,6 +21,7 @@ class SlotNetwork(nn.Module):
         width: int,
         layers: int,
         generator: torch.Generator,
+        outputs: int | None = None,
     ) -> None:
         super().__init__()
 
@@ -36,15 +37,22 @@ class SlotNetwork(nn.Module):
         )
         self.own = nn.ModuleList(linear(width, width, 1) for _ in range(layers))
         self.pooled = nn.ModuleList(linear(width, width, 1) for _ in range(layers))
-        self.output, self.skip = linear(width, 1, 0.1), linear(slot_inputs, 1, 0)
-        self.offset = nn.Parameter(torch.zeros(seeds, 1, slots, device="cpu"))
+        self.output, self.skip = linear(width, outputs or 1, 0.1), linear(slot_inputs, outputs or 1, 0)
+        self.offset = nn.Parameter(
+            torch.zeros(seeds, 1, slots, *([outputs] if outputs else []), device="cpu")
+        )
 
-    def forward(self, x: Tensor, day: Tensor) -> Tensor:
-        """[seeds, days, slots] from ``x`` [seeds, days, slots, inputs] and ``day`` [seeds, days, inputs]."""
+    def forward(self, x: Tensor, day: Tensor, slots: slice = slice(None)) -> Tensor:
+        """[seeds, days, slots] from ``x`` [seeds, days, slots, inputs] and ``day`` [seeds, days, inputs].
+
+        With ``outputs``, there is a last dimension of that size. ``slots`` are those that ``x`` holds.
+        """
         shape, rows = x.shape[:3], x.flatten(1, 2)
-        hidden = gelu(self.from_slot(rows).view(*shape, -1) + self.embedding + self.from_day(day)[:, :, None])
+        hidden = self.from_slot(rows).view(*shape, -1) + self.embedding[:, :, slots]
+        hidden = gelu(hidden + self.from_day(day)[:, :, None])
         for own, pooled in zip(self.own, self.pooled, strict=True):
             hidden = hidden + gelu(
                 own(hidden.flatten(1, 2)).view_as(hidden) + pooled(hidden.mean(dim=2))[:, :, None]
             )
-        return (self.output(hidden.flatten(1, 2)) + self.skip(rows)).view(shape) + self.offset
+        output = self.output(hidden.flatten(1, 2)) + self.skip(rows)
+        return output.view(*shape, *self.offset.shape[3:]) + self.offset[:, :, slots]

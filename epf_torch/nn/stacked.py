@@ -45,3 +45,11 @@ class StackedMLP(nn.Module):
         for depth, layer in enumerate(self.layers):
             x = layer(self.activation(x) if depth else x)
         return x
+
+
+class SideBySide(nn.ModuleList):
+    """Any modules as a stack: each takes its own row of every input's first dimension."""
+
+    def forward(self, *inputs: Tensor) -> Tensor:
+        """[modules, ...] from inputs of [modules, ...]."""
+        return torch.stack([module(*own) for module, *own in zip(self, *inputs, strict=True)])

@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import torch
@@ -66,6 +67,12 @@ class Optimisation:
         if self.scheduler is not None:
             self._scheduler_call(1)
 
+    def settled(self) -> "Optimisation":
+        """The same for warm updates: no scheduler, and the rate at which ``warmup_linear`` ends."""
+        rate, optimizer = SETTLED_RATE * self.optimizer_call()[1]["lr"], self.optimizer
+        optimizer = optimizer if isinstance(optimizer, str) else optimizer | {"lr": rate}
+        return replace(self, optimizer=optimizer, learning_rate=rate, scheduler=None)
+
     def optimizer_call(self) -> tuple[Callable[..., Optimizer], dict[str, Any]]:
         """The optimiser's class, and its arguments after the parameters."""
         defaults = {"lr": self.learning_rate, "weight_decay": self.weight_decay, "betas": self.betas}
@@ -111,7 +118,7 @@ def _call(
     kind = {each.lower(): kind for each, kind in known.items()}.get(name.lower())
     if kind is None:
         raise unknown(key, name, known)
-    _, *taken = inspect.signature(kind).parameters.values()
+    taken = _parameters(kind)
     names = [parameter.name for parameter in taken]
     for argument in given.keys() - names:
         raise unknown(f"argument of {name}", argument, names)
@@ -121,6 +128,11 @@ def _call(
     example = ",".join([f"name:{name}", *(f"{argument}:..." for argument in missing)])
     require(not missing, f'{name} needs {" and ".join(missing)}: "model.{key}={{{example}}}".')
     return kind, arguments
+
+
+@cache
+def _parameters(kind: Callable[..., Any]) -> list[inspect.Parameter]:
+    return list(inspect.signature(kind).parameters.values())[1:]
 
 
 def _built(key: str, kind: Callable[..., Any], first: Any, arguments: dict[str, Any]) -> Any:

@@ -13,7 +13,7 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.nn.slot_network import SlotNetwork
-from epf_torch.training.slot_training import draw_ages
+from epf_torch.training.samples import draw_ages
 from epf_torch.workflows.evaluate import backtest
 
 BASES = pytest.mark.parametrize("base", [None, "naive", "agfinn_wide"])

@@ -1,0 +1,89 @@
+"""A network that goes on learning: a first fit with Lightning, then a few steps for every new day."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from functools import partial
+from typing import Any, Protocol
+
+import torch
+from torch import Tensor, nn
+
+from epf_torch.core.runtime import Runtime
+from epf_torch.training.optimisation import Optimisation
+from epf_torch.training.warm import Moments, stepper
+
+AVERAGING = 0.01  # the share of the newest weights in their running average
+_VALIDATIONS = 20
+
+
+class Objective(Protocol):
+    """What a learner descends on. Fits and updates run the same one."""
+
+    def loss(self, network: nn.Module, batch: Any, step: int, /) -> Tensor:
+        """The training loss of one batch."""
+
+    def validation_error(self, network: nn.Module, /) -> Tensor | None:
+        """The error on held-out days, if there are any."""
+
+
+class Learner:
+    """A ``network`` in training, and the running ``average`` of its weights, which forecasts.
+
+    Args:
+        name: of its curves.
+    """
+
+    def __init__(self, network: nn.Module, optimisation: Optimisation, name: str) -> None:
+        self.network, self.average = network.train(), deepcopy(network).requires_grad_(False).eval()
+        self.optimisation, self.name = optimisation, name
+        self._settled = optimisation.settled()
+        self._moments: Moments = {}
+        self._weights = list(self.average.parameters()), list(network.parameters())
+        self._has_buffers = any(True for _ in network.buffers())
+
+    def fit(
+        self,
+        objective: Objective,
+        batches: Sequence[Any] | Tensor,
+        runtime: Runtime,
+        patience: int | None = None,
+    ) -> None:
+        """Train from the start, on one batch per step. With ``patience``, stop early at the best weights."""
+        from epf_torch.training.learner_task import LearnerTask
+
+        task, every = LearnerTask(self, objective, self.optimisation), max(1, len(batches) // _VALIDATIONS)
+        task.run(batches, runtime, every, patience or float("inf"), keep_best=patience is not None)
+
+    def update(self, objective: Objective, batches: Sequence[Any] | Tensor, runtime: Runtime) -> None:
+        """A few more steps at the settled rate. They take a ``Trainer`` only if the user set its keys."""
+        batches = batches[: runtime.max_epochs]
+        if runtime.trainer:
+            from epf_torch.training.learner_task import LearnerTask
+
+            task = LearnerTask(self, objective, self._settled, self._moments)
+            task.run(batches, runtime.unlogged(), len(batches), keep_best=False, warm=True)
+            self._moments = task.moments or {}
+            return
+        step = stepper(self._weights[1], self._settled, self._moments)
+        for number, batch in enumerate(batches):
+            step(partial(objective.loss, self.network, batch, number))
+            self.follow()
+
+    @torch.no_grad()
+    def follow(self, share: float = AVERAGING) -> None:
+        """Move the average towards the network. Buffers, such as a batch norm's, are copied."""
+        torch._foreach_lerp_(*self._weights, share)  # type: ignore[call-overload]
+        if self._has_buffers:
+            for mean, value in zip(self.average.buffers(), self.network.buffers(), strict=True):
+                mean.copy_(value)
+
+    def state(self) -> dict[str, Any]:
+        """The weights, their average and the optimiser's moments."""
+        weights = {"network": self.network.state_dict(), "average": self.average.state_dict()}
+        return deepcopy(weights | {"optimizer": {"state": self._moments}})
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Take over a :meth:`state`."""
+        self.network.load_state_dict(state["network"])
+        self.average.load_state_dict(state["average"])
+        self._moments = deepcopy(state["optimizer"]["state"])
