@@ -28,10 +28,15 @@ def data_folder() -> Path:
 
 def available_markets() -> dict[str, tuple[str, bool]]:
     """Each market's description and whether it is on this machine: the named ones, then the user's own."""
-    stored = [name for name, path in _stored().items() if name in ENTRIES or path.is_file()]
+    stored = stored_zones()
     return {
         name: (_entry(name).description, name in stored or name in _SHIPPED) for name in [*MARKETS, *stored]
     }
+
+
+def stored_zones() -> list[str]:
+    """The markets of the data folder: every CSV, and the folders that have a known market's name."""
+    return sorted(name for name, path in _stored().items() if name in ENTRIES or path.is_file())
 
 
 def load_market(

@@ -1,0 +1,133 @@
+"""One series by day, as the checks see it, and what they find in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+LEAST_DAYS = 7  # a series with fewer days before it has no usual to differ from
+
+LEFT_OUT, KEPT = "left out", "kept"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What is wrong with some values of a column.
+
+    Attributes:
+        where: [values] true for those meant.
+        drop: false where the values may be real.
+        absent: they stand for values that are not out, so the history just ends before them.
+    """
+
+    where: np.ndarray
+    problem: str
+    drop: bool = True
+    absent: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The values of a series that are not empty, in order. Its days are those that have any.
+
+    Attributes:
+        hours: [values] whole hours since 1970 on the market's wall clock.
+        is_price: real prices spike, so it takes more evidence to drop one.
+    """
+
+    values: np.ndarray
+    hours: np.ndarray
+    is_price: bool
+
+    def without(self, dropped: np.ndarray) -> "Column":
+        """The column less the values where ``dropped`` [values] is true."""
+        return Column(self.values[~dropped], self.hours[~dropped], self.is_price)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """[days] the position of each day's first value."""
+        return np.append(0, np.flatnonzero(np.diff(self.hours // 24)) + 1)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """[days] how many values each day has."""
+        return np.diff(self.starts, append=len(self.values))
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        """[days] days since 1970."""
+        return self.hours[self.starts] // 24
+
+    @cached_property
+    def high(self) -> np.ndarray:
+        """[days] each day's highest value."""
+        return np.maximum.reduceat(self.values, self.starts)
+
+    @cached_property
+    def low(self) -> np.ndarray:
+        """[days] each day's lowest value."""
+        return np.minimum.reduceat(self.values, self.starts)
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """[days] the mean of the absolute values."""
+        return np.add.reduceat(np.abs(self.values), self.starts) / self.counts
+
+    @cached_property
+    def profile(self) -> np.ndarray:
+        """[days, 24] hourly means, whatever the step. NaN for an hour without values."""
+        cells = self.spread(np.arange(len(self.starts)) * 24 - self.dates * 24) + self.hours
+        counts = np.bincount(cells, minlength=len(self.starts) * 24)
+        return (np.bincount(cells, self.values, len(counts)) / counts).reshape(-1, 24)
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        """[days] whether the values span most of the day, so that it has a shape."""
+        span = self.hours[self.starts + self.counts - 1] - self.hours[self.starts]
+        return (span >= 18) & (self.counts >= 4)
+
+    @cached_property
+    def resolution(self) -> np.ndarray:
+        """[days] the smallest step between two values in a row, up to each day."""
+        steps = np.abs(np.diff(self.values, prepend=np.nan))
+        return np.fmin.accumulate(np.fmin.reduceat(np.where(steps > 0, steps, np.nan), self.starts))
+
+    def day(self, day: int) -> np.ndarray:
+        """The values of one day."""
+        return self.values[self.starts[day] : self.starts[day] + self.counts[day]]
+
+    def spread(self, by_day: np.ndarray) -> np.ndarray:
+        """[days] becomes [values]."""
+        return np.repeat(by_day, self.counts)
+
+
+def before(by_day: np.ndarray, days: int, quantile: float) -> np.ndarray:
+    """[days] a quantile of up to ``days`` earlier entries. NaN until there are :data:`LEAST_DAYS`.
+
+    A long window moves on in steps of a fourteenth of its length, which makes it as cheap as a short one.
+    """
+    positions = np.arange(len(by_day))
+    moves = (positions % max(days // 14, 1) == 0) | (positions < 28)
+    windows = np.sort(sliding_window_view(np.append(np.full(days, np.nan), by_day[:-1]), days)[moves])
+    counts = days - np.isnan(windows).sum(axis=1)
+    found = windows[np.arange(len(windows)), np.rint(quantile * (counts - 1)).astype(int)]
+    return np.where(counts >= LEAST_DAYS, found, np.nan)[np.cumsum(moves) - 1]
+
+
+def share_before(flags: np.ndarray, days: int) -> np.ndarray:
+    """[days] the share of true among the ``days`` entries before each. NaN until there are enough."""
+    total, end = np.append(0, np.cumsum(flags)), np.arange(len(flags))
+    start = np.maximum(end - days, 0)
+    return np.where(end >= LEAST_DAYS, (total[end] - total[start]) / np.maximum(end - start, 1), np.nan)
+
+
+def streak_starts(flags: np.ndarray) -> np.ndarray:
+    """For each true entry, the position at which its unbroken run of true began. Others give their own."""
+    positions = np.arange(len(flags))
+    return np.minimum(np.maximum.accumulate(np.where(flags, 0, positions + 1)), positions)
+
+
+def value_before(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """For each flagged value, the last one before its run, or NaN."""
+    return np.append(np.nan, values)[streak_starts(flags)]

@@ -1,0 +1,59 @@
+"""Prices at stray dates, and values that are missing just when a forecast needs them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from epf_torch.market.availability import Availability
+from epf_torch.market.checks.column import Column, Finding
+from epf_torch.market.market import DAY, Market
+from epf_torch.market.view import Resolution
+
+RECENT = pd.Timedelta(days=7)
+
+
+def strays(prices: Column) -> Iterator[Finding]:
+    """A few rows that lie far from all others, as a mistyped year puts them."""
+    apart = np.diff(prices.dates)
+    if len(apart) < 3:
+        return
+    spacing = max(np.median(apart), 1)
+    islands = np.split(np.arange(len(prices.dates)), np.flatnonzero(apart > 7 * spacing) + 1)
+    today = (pd.Timestamp.now() - pd.Timestamp(0)).days
+    gaps = np.concatenate([[np.inf], apart, [np.inf]])
+    for days in islands:
+        gap = min(gaps[days[0]], gaps[days[-1] + 1])
+        if len(days) > 7 or 2 * len(days) > len(prices.dates):
+            continue
+        where = prices.spread(np.isin(np.arange(len(prices.dates)), days))
+        scraps = where.sum() < np.median(prices.counts) / 2
+        sure = scraps or gap > 300 or prices.dates[days[0]] > today + 7 * spacing
+        if sure or days[-1] == len(apart):
+            yield Finding(where, f"dated {gap:,.0f} days away from the other prices", sure, absent=True)
+
+
+def lacking(market: Market, day: pd.Timestamp) -> Iterator[tuple[str, pd.DatetimeIndex]]:
+    """Each column's missing times in the week before ``day``, and on it for those known ahead.
+
+    A value is missed only where the series had one at that time of the week in two of the three weeks
+    before, so a coarser step and days without trading are no gaps.
+    """
+    if market.step > DAY:
+        return
+    clock, one_day = market.frame.index.tz, pd.Timedelta(days=1)
+    ends = pd.DatetimeIndex([day - RECENT, day + one_day])
+    ends = ends.tz_localize(clock, ambiguous=np.ones(2, dtype=bool), nonexistent="shift_forward")
+    step = "D" if market.step == DAY else f"{market.step}min"
+    times = pd.date_range(*ends, freq=step, inclusive="left")
+    wall, frame = times.tz_localize(None), market.frame[ends[0] - 4 * RECENT :]
+    present = frame.notna().groupby(frame.index.tz_localize(None)).any()
+    weeks = sum(present.reindex(wall - n * RECENT, fill_value=False).to_numpy(dtype=int) for n in (1, 2, 3))
+    missed = (weeks >= 2) & frame.reindex(times).isna().to_numpy()
+    out = Availability.of(market, Resolution.DAY)
+    # How many days from the start of ``day`` each column is out by the gate. The rest lack the day before.
+    reach = {name: 1 - out.delays[name] for name in out.known} | {"price": -int(market.real_time)}
+    for name, column in zip(frame.columns, missed.T, strict=True):
+        due = wall < day + one_day * reach.get(name, -1)
+        if (column & due).any():
+            yield name, times[column & due]
