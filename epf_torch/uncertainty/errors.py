@@ -1,71 +1,128 @@
-"""From a model's past errors, what can be said of the size and sign of its next one."""
+"""From a model's forecast and its past errors, what can be said of the size and sign of its next error."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+
+from epf_torch.uncertainty.past import filled, known, running_mean, running_median, slot_mean, smoothed
+
+# What each sign adds to the log of the error's size, below and above the forecast.
+_DAY_AHEAD = {
+    "constant": (-0.3, -0.3),
+    "recent": (0.3, 0.3),
+    "week": (0.2, 0.2),
+    "latest": (0.1, 0.1),
+    "profile": (0.55, 0.65),
+    "up": (0.2, 0.3),
+    "down": (0.5, 0.1),
+    "dear": (0.15, 0.45),
+    "change": (0.2, 0.2),
+    "swing": (0.3, 0.4),
+}
+_INTERVAL_AHEAD = {
+    "constant": (-0.1, -0.1),
+    "recent": (0.8, 0.8),
+    "latest": (0.7, 0.7),
+    "profile": (0.3, 0.3),
+    "up": (0.4, 0.4),
+    "down": (0.4, 0.4),
+}
+_CARRIED_OVER = 0.5  # of the error just before midnight, into the first slot after it
 
 
 @dataclass(frozen=True)
-class ErrorInputs:
-    """Arrays of [days, slots], each cell computed from what was known when its forecast was made.
+class Expectation:
+    """Arrays of [days, zones, leads, slots], each cell computed from what was known at its origin.
 
     Attributes:
-        errors: actual less forecast, in units of ``size``. NaN where there is no price.
-        size: the expected absolute error.
-        inputs: [days, slots, inputs] for quantile regression, in units of ``size``.
+        centre: the forecast, moved by the part of the latest error that tends to last.
+        lower: the expected size of an error that falls below the centre.
+        upper: the same above it.
+        inputs: [..., inputs] for quantile regression. The first is constant.
     """
 
-    errors: np.ndarray
-    size: np.ndarray
+    centre: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
     inputs: np.ndarray
 
+    def standard(self, prices: np.ndarray) -> np.ndarray:
+        """How many expected sizes ``prices`` lie above the centre."""
+        return (prices - self.centre) / np.where(prices < self.centre, self.lower, self.upper)
 
-def error_inputs(forecasts: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> ErrorInputs:
-    """For ``forecasts`` and ``actual`` [days, slots], made a day ahead or an interval ahead."""
-    errors = actual - forecasts
-    misses = np.abs(errors)
-    slots = errors.shape[1]
-    daily = pd.DataFrame(misses).mean(axis=1).to_numpy()[:, None]
-    floor = 1e-6 * np.maximum(_past_mean(np.abs(forecasts).mean(axis=1, keepdims=True), 0.02), 1e-3)
-    slow = _past_mean(daily, 0.02) + floor
-    # Capped, so that one spike doesn't widen the intervals for weeks.
-    recent = _past_mean(np.minimum(daily, 5 * _or(slow, daily)), 0.15) + floor
-    relative = np.minimum(misses / _or(recent, daily + 1e-12), 6)
-    profile = _or(_past_mean(_smoothed(relative), 0.02), 1.0) + 0.05
-    profile /= profile.mean(axis=1, keepdims=True)
+
+def expectation(point: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> Expectation:
+    """For ``point`` and ``actual`` [days, zones, leads, slots], made days ahead or an interval ahead."""
+    usual, signs, leanings = _signs(point, actual, interval_ahead)
+    weights = _INTERVAL_AHEAD if interval_ahead else _DAY_AHEAD
+    lower, upper = (
+        usual * np.exp(sum(pair[side] * signs[name] for name, pair in weights.items())) for side in (0, 1)
+    )
+    size = np.sqrt(lower * upper)
+    leanings = [np.arcsinh(filled(values / size, 0.0)).clip(-2.5, 2.5) for values in leanings]
+    centre = point if interval_ahead else point + _CARRIED_OVER * size * leanings[0]
+    columns = [*(values.clip(-2.5, 2.5) for values in signs.values()), *leanings]
+    return Expectation(centre, lower, upper, np.stack(np.broadcast_arrays(*columns), -1, dtype=np.float32))
+
+
+def _signs(
+    point: np.ndarray, actual: np.ndarray, interval_ahead: bool
+) -> tuple[np.ndarray, dict[str, np.ndarray], list[np.ndarray]]:
+    """The usual miss, logs of ratios that hint at the next one's size, and amounts that hint at its sign.
+
+    Whatever looks back further than a few days is a median or a mean of logs, and so forgets a shock.
+    """
+    actual = np.where(np.isnan(point), np.nan, actual)
+    errors, slots = actual - point, point.shape[-1]
+    floor = 1e-6 * np.maximum(running_median(known(slot_mean(np.abs(point))), 91), 1e-3)
+    misses = smoothed(np.abs(known(errors)))
+    daily = slot_mean(misses) + floor
+    # With few slots, a day's miss can be zero by chance.
+    usual = running_median(daily, 91) + 0.2 * running_median(running_mean(daily, 0.5), 91)
+    recent = np.exp(running_mean(np.log(daily + 0.2 * usual), 0.2))
+    profile = filled(running_mean(np.minimum(misses / np.maximum(recent, daily / 3), 6), 0.03), 1.0) + 0.05
+    profile /= profile.mean(axis=-1, keepdims=True)
+    level = known(slot_mean(actual))
+    lasting = running_median(level, 35)
     if interval_ahead:
-        previous = _or(np.append(np.nan, errors.ravel()[:-1]).reshape(errors.shape), 0.0)
-        latest = _past_mean(misses.reshape(-1, 1), 0.25).reshape(errors.shape) + floor
-        level = _past_mean(actual.reshape(-1, 1), 1 / slots).reshape(errors.shape)
+        previous = _in_sequence(errors, 1.0)
+        latest = _in_sequence(np.abs(errors), 0.25) / recent
+        away = point - _in_sequence(actual, 1 / slots)
     else:
-        latest = _past_mean(_smoothed(misses), 0.3) + floor
-        previous = _or(np.append(np.nan, errors[:-1, -1]), 0.0)[:, None] * np.exp(
-            -np.arange(slots) * 8 / slots
-        )
-        level = _past_mean(pd.DataFrame(actual).median(axis=1).to_numpy()[:, None], 0.15)
-
-    away = _or(forecasts - level, 0.0)
-    usual = _past_mean(pd.DataFrame(np.abs(away)).mean(axis=1).to_numpy()[:, None], 0.03) + slow
-    size = profile * recent**0.7 * slow**0.3
-    weight = 0.7 if interval_ahead else 0.15
-    size = size ** (1 - weight) * _or(latest, size) ** weight * (0.6 + np.abs(away) / usual) ** 0.4
-    spread = np.clip(away / usual, -4, 4)
-    ratios = [np.log(_or(other, size) / size).clip(-3, 3) for other in (latest, slow * profile, slow)]
-    columns = [np.ones_like(size), spread, np.abs(spread), np.clip(previous / size, -4, 4), *ratios]
-    return ErrorInputs(errors / size, size, np.stack(columns, axis=-1))
-
-
-def _past_mean(values: np.ndarray, weight: float) -> np.ndarray:
-    """Each row's exponential mean of the rows before it, skipping NaN. The first row is NaN."""
-    return pd.DataFrame(values).ewm(alpha=weight, ignore_na=True).mean().shift().to_numpy()
-
-
-def _smoothed(values: np.ndarray) -> np.ndarray:
-    """Each slot averaged with those up to an hour away on the same day."""
-    width = 2 * (values.shape[1] // 24) + 1
-    return pd.DataFrame(values.T).rolling(width, center=True, min_periods=1).mean().to_numpy().T
+        previous = known(errors)[..., -1:] * np.exp(-np.arange(slots) * 8 / slots) * (slots > 1)
+        previous[:, :, 1:] = 0
+        latest = running_mean(daily, 0.6) / recent
+        away = point - running_median(level, 7)
+    reach = running_median(known(slot_mean(np.abs(away))), 35) + usual
+    signs = {
+        "constant": np.ones(1),
+        "recent": np.log(recent / usual),
+        "latest": np.log(latest + 0.1),
+        "profile": np.log(profile),
+        "up": np.log1p(np.maximum(away / reach, 0)),
+        "down": np.log1p(np.maximum(-away / reach, 0)),
+        "dear": np.log1p(np.maximum((point - lasting) / reach - 1, 0)),
+    }
+    leanings = [previous, recent * running_mean(known(errors / recent).clip(-3, 3), 0.05)]
+    if not interval_ahead:
+        change = point - known(actual)
+        moved, swing = smoothed(np.abs(change)), slot_mean(np.abs(point - slot_mean(point)))
+        signs["week"] = np.log(running_median(daily, 7) / usual + 0.2)
+        signs["change"] = _against_usual(moved, usual)
+        signs["swing"] = _against_usual(swing, usual)
+        leanings.append(change / 3)
+    signs["zero"] = np.exp(-np.abs(point) / recent)
+    return usual, {name: filled(values, 0.0) for name, values in signs.items()}, leanings
 
 
-def _or(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
-    return np.where(np.isnan(values), fallback, values)
+def _against_usual(values: np.ndarray, miss: np.ndarray) -> np.ndarray:
+    """The log of ``values`` over those of the last two weeks, damped where both are small beside a miss."""
+    usual = running_median(slot_mean(values), 14)
+    return np.log((values + 0.3 * usual + 0.1 * miss) / (1.3 * usual + 0.1 * miss))
+
+
+def _in_sequence(values: np.ndarray, weight: float) -> np.ndarray:
+    """The exponential mean of all earlier intervals, those of the same day included."""
+    days, zones, leads, slots = values.shape
+    sequence = running_mean(known(np.moveaxis(values, -1, 1).reshape(-1, zones, leads)), weight)
+    return np.moveaxis(sequence.reshape(days, slots, zones, leads), 1, -1)

@@ -5,20 +5,18 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-import torch
 
 from epf_torch.errors import require, require_choice
 from epf_torch.market.view import View
-from epf_torch.solvers.quantile_regression import quantile_regression
-from epf_torch.uncertainty.errors import ErrorInputs, error_inputs
+from epf_torch.uncertainty.errors import expectation
+from epf_torch.uncertainty.learners import conformal, regression
+from epf_torch.uncertainty.levels import GRID, quantiles_at
+from epf_torch.uncertainty.past import known
+from epf_torch.uncertainty.zero import Bend
 
 DEFAULT_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
-_CONFORMAL_DAYS = 182
-_REGRESSION_DAYS = 546
-_REFIT_EVERY = 28
-_ADAPTATION = 0.02  # how much of a day's excess of misses goes into the next day's level
-_TRACKING = 0.08  # the same for a regression quantile, in expected absolute errors
+_CELLS_AT_ONCE = 1_000_000  # bounds the memory; about 400 bytes each
 
 
 @dataclass(frozen=True)
@@ -49,88 +47,63 @@ class Quantiles:
         return cls((levels,) if isinstance(levels, int | float) else tuple(levels), method)
 
     def around(self, forecasts: np.ndarray, view: View) -> np.ndarray:
-        """[n + 1, slots, levels] for the view's ``forecasts`` [n + 1, slots], which may begin with NaN.
-
-        A period's quantiles rest on earlier periods only, and never cross. They are NaN until there are
-        enough errors.
-        """
-        per_day, periods = view.periods_per_day, len(forecasts)
-        first = int(np.isfinite(forecasts[:, 0]).argmax()) // per_day * per_day
-
-        def by_day(values: np.ndarray) -> np.ndarray:
-            rest = -(-periods // per_day) * per_day - len(values)
-            whole = np.pad(values[first:], ((0, rest), (0, 0)), constant_values=np.nan)
-            return whole.reshape(-1, per_day * view.slots)
-
-        actual = by_day(np.where(view.observed, view.prices, np.nan))
-        past = error_inputs(by_day(forecasts), actual, interval_ahead=per_day > 1)
-        offsets = self._standard_quantiles(past) * past.size[..., None]
-        bands = np.full((periods, view.slots, len(self.levels)), np.nan)
-        bands[first:] = offsets.reshape(-1, *bands.shape[1:])[: periods - first] + forecasts[first:, :, None]
-        return bands
-
-    def _standard_quantiles(self, past: ErrorInputs) -> np.ndarray:
-        """[days, slots, levels] in units of the expected absolute error."""
-        levels = np.array(self.levels)
-        has_errors = np.isfinite(past.errors).any(axis=1)
-        # The first day's error has no size to be measured in, but it counts: it gave the second day its size.
-        seen = has_errors.cumsum() - has_errors + 1
-        conformal = np.broadcast_to(
-            _conformal(past.errors, levels, seen)[:, None], (*past.size.shape, len(levels))
+        """[n + 1, slots, levels] for the view's ``forecasts`` [n + 1, slots], which may begin with NaN."""
+        actual = np.vstack([np.where(view.observed, view.prices, np.nan), np.full(view.slots, np.nan)])
+        grid, _ = calibrated(
+            forecasts[:, None, None], actual[:, None, None], 0, self.method, view.periods_per_day
         )
-        standard = conformal
-        if self.method != "conformal":
-            regression = _regression(past, levels)
-            regression = np.where(np.isnan(regression), conformal, regression)
-            standard = regression if self.method == "qra" else (regression + conformal) / 2
-        # Few errors say little of the tails.
-        caution = np.where(seen >= self.least, 1 + 30 / seen**1.7, np.nan)
-        return np.sort(standard, axis=-1) * caution[:, None, None]
+        return quantiles_at(self.levels, GRID, grid[:, 0, 0])
 
 
-def _conformal(errors: np.ndarray, levels: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """[days, levels] empirical quantiles of earlier errors, at levels that adapt to the misses so far."""
-    quantiles = np.full((len(errors), len(levels)), np.nan)
-    adapted, tail = levels.copy(), np.minimum(levels, 1 - levels)
-    for day in range(1, len(errors)):
-        pool = errors[max(0, day - _CONFORMAL_DAYS) : day]
-        pool = np.sort(pool[np.isfinite(pool)])
-        if len(pool) == 0:
-            continue
-        ranks = adapted * (len(pool) + 1) - 1  # the finite-sample correction
-        quantiles[day] = np.interp(ranks, np.arange(len(pool)), pool)
-        if seen[day] >= Quantiles.least:
-            adapted += _ADAPTATION * _shortfall(errors[day], quantiles[day], levels)
-            adapted = adapted.clip(levels - 0.9 * tail, levels + 0.9 * tail)
-    return quantiles
+def calibrated(
+    point: np.ndarray, actual: np.ndarray, first: int, method: str, per_day: int = 1, offset: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Quantiles that rest on what each origin knew, never cross, and are NaN until there are enough errors.
+
+    Args:
+        point: [origins, zones, leads, slots], and so is ``actual``.
+        per_day: origins in a day. If there are several, ``offset`` of them precede the first on its day.
+
+    Returns:
+        The quantiles at the levels of ``GRID`` [origins from ``first`` on, zones, leads, slots, levels], and
+        all errors in units of their expected size [origins, zones, leads, slots].
+    """
+    origins, zones, leads, slots = point.shape
+    quantiles = np.full((origins - first, zones, leads, slots, len(GRID)), np.nan)
+    errors = np.full(point.shape, np.nan)
+    begin = min(first, int(np.isfinite(point).any(axis=(1, 2, 3)).argmax()))
+    before = (begin + offset) % per_day
+    day, within = divmod(first - begin + before, per_day)
+
+    def by_day(values: np.ndarray) -> np.ndarray:
+        padding = [(before, -(before + len(values)) % per_day), (0, 0), (0, 0), (0, 0)]
+        days = np.pad(values, padding, constant_values=np.nan).reshape(-1, per_day, *values.shape[1:])
+        return np.moveaxis(days, 1, 3).reshape(len(days), -1, leads, per_day * slots)
+
+    def by_origin(values: np.ndarray) -> np.ndarray:
+        split = values.reshape(*values.shape[:3], per_day, slots, *values.shape[4:])
+        return np.moveaxis(split, 3, 1).reshape(-1, *split.shape[1:3], *split.shape[4:])
+
+    group = max(1, _CELLS_AT_ONCE // ((origins - begin) * leads * slots))
+    for part in (slice(start, start + group) for start in range(0, zones, group)):
+        found = _by_day(by_day(point[begin:, part]), by_day(actual[begin:, part]), day, method, per_day > 1)
+        quantiles[:, part] = by_origin(found[0])[within:][: origins - first]
+        errors[begin:, part] = by_origin(found[1])[before:][: origins - begin]
+    return quantiles, errors
 
 
-def _regression(past: ErrorInputs, levels: np.ndarray) -> np.ndarray:
-    """[days, slots, levels] by quantile regression over all slots, shifted daily by its own misses."""
-    days, slots, inputs = past.inputs.shape
-    quantiles = np.full((days, slots, len(levels)), np.nan)
-    usable = np.isfinite(past.errors) & np.isfinite(past.inputs).all(axis=-1)
-    stride = max(1, slots // 24) | 1  # neighbouring quarter-hours add little but time
-    # A day's errors move together, so the penalty grows with the rows that one day gives.
-    penalty = torch.from_numpy(np.append(1e-6, np.full(inputs - 1, 2.0 * slots / stride)))
-    shift = np.zeros(len(levels))
-    for start in range(2 * _REFIT_EVERY, days, _REFIT_EVERY):
-        window = slice(max(0, start - _REGRESSION_DAYS), start)
-        if usable[window].any(axis=1).sum() < _REFIT_EVERY:
-            continue
-        x, y = (
-            torch.from_numpy(v[window][usable[window]][::stride].copy()) for v in (past.inputs, past.errors)
-        )
-        coefficients = quantile_regression(x, y, torch.from_numpy(levels), penalty).numpy()
-        for day in range(start, min(start + _REFIT_EVERY, days)):
-            quantiles[day] = past.inputs[day] @ coefficients.T + shift
-            shift = 0.99 * shift + _TRACKING * _shortfall(past.errors[day], quantiles[day], levels)
-    return quantiles
-
-
-def _shortfall(errors: np.ndarray, quantiles: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """[levels] each level less the share of a day's errors that fell below its quantile. Ties count half."""
-    real = np.isfinite(errors)
-    if not real.any():
-        return np.zeros(len(levels))
-    return levels - ((np.sign(quantiles - errors[:, None])[real] + 1) / 2).mean(axis=0)
+def _by_day(
+    point: np.ndarray, actual: np.ndarray, first: int, method: str, interval_ahead: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """As :func:`calibrated`, with a row for each day."""
+    expected = expectation(point, actual, interval_ahead)
+    bend = Bend.learned(expected, actual)
+    errors = expected.standard(bend.free(actual, expected.centre))
+    seen = np.isfinite(known(actual - point)).any(axis=-1).cumsum(axis=0)
+    parts = [] if method == "qra" else [conformal(errors, seen, first)]
+    parts += [] if method == "conformal" else [regression(errors, expected.inputs, seen, first)]
+    # Few errors say little of the tails.
+    caution = np.where(seen >= Quantiles.least, 1 + 30 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
+    standard = np.sort(sum(parts), axis=-1) * (caution / len(parts))
+    size = np.where(standard < 0, expected.lower[first:, ..., None], expected.upper[first:, ..., None])
+    return bend.bent(expected.centre[first:, ..., None] + standard * size, first), errors

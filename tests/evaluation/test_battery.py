@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.evaluation.battery import Battery, battery_value, daily_profits, schedule
+from epf_torch.evaluation.arbitrage import best_trades
+from epf_torch.evaluation.battery import Battery, battery_value, daily_profits
 from epf_torch.market.view import Resolution
 from tests.made_runs import made_run, simulated
 
@@ -31,7 +32,7 @@ def brute_force(prices, hours, battery, unit=0.125):
 def test_schedules_earn_what_brute_force_does(efficiency, hours, level):
     battery = Battery(power=1, capacity=1.5, efficiency=efficiency)
     prices = np.random.default_rng(level + 25).normal(level, 30, (8, 12)).round(-1)
-    sold = schedule(prices.ravel(), np.full(96, float(hours)), np.arange(96) // 12, battery).reshape(8, 12)
+    sold = best_trades(prices.ravel(), np.full(96, float(hours)), np.arange(96) // 12, battery).reshape(8, 12)
     expected = [brute_force(day, hours, battery) for day in prices]
     assert (sold * prices).sum(axis=1) == pytest.approx(expected, rel=2e-4, abs=1e-6)
     charge = np.where(sold < 0, -sold * efficiency**0.5, -sold / efficiency**0.5).cumsum(axis=1)
@@ -41,7 +42,7 @@ def test_schedules_earn_what_brute_force_does(efficiency, hours, level):
 
 
 def test_a_negative_price_is_not_earned_by_charging_and_discharging_at_once():
-    sold = schedule(np.array([-100.0, 0]), np.ones(2), np.zeros(2, int), Battery(1, 0.45, 0.81))
+    sold = best_trades(np.array([-100.0, 0]), np.ones(2), np.zeros(2, int), Battery(1, 0.45, 0.81))
     assert sold == pytest.approx([-0.5, 0.405])
 
 
@@ -49,7 +50,14 @@ def test_the_schedule_follows_the_forecast_and_is_settled_at_the_price():
     times = pd.date_range("2024-01-01", periods=4, freq="6h")
     table = pd.DataFrame({"forecast": [1.0, 9, 5, 4], "actual": [30.0, 20, 10, 50]}, index=times)
     found = battery_value(replace(made_run(), table=table, step=360), Battery(1, 2, 1))
-    expected = {"profit": -20, "perfect_profit": 80, "share": -0.25, "days": 1}
+    expected = {
+        "profit": -20,
+        "perfect_profit": 80,
+        "share": -0.25,
+        "days": 1,
+        "no_forecast_profit": 0,
+        "no_forecast_share": 0,
+    }
     assert found == pytest.approx({f"battery_{name}": value for name, value in expected.items()})
 
 

@@ -3,15 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import torch
 from scipy.stats import norm
-from sklearn.linear_model import QuantileRegressor
 
 from epf_torch.errors import InputError
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution
-from epf_torch.solvers.quantile_regression import quantile_regression
 from epf_torch.uncertainty.quantiles import DEFAULT_LEVELS, Quantiles
 
 METHODS = pytest.mark.parametrize("method", ["conformal", "qra", "combined"])
@@ -68,17 +65,6 @@ def test_few_errors_give_no_quantiles_and_then_wide_ones():
 def test_a_perfect_forecast_gets_a_point_interval():
     bands = Quantiles().around(*noisy([0] * 100))
     np.testing.assert_allclose(bands[-1], 50, atol=1e-3)
-
-
-def test_the_regression_agrees_with_a_linear_programme():
-    random = np.random.default_rng(1)
-    x = np.column_stack([np.ones(600), random.uniform(0, 2, (600, 2))])
-    y = x @ [0.5, 1, -1] + x[:, 1] * random.normal(size=600)
-    levels = [0.1, 0.5, 0.95]
-    ours = quantile_regression(*map(torch.tensor, (x, y, np.array(levels), np.zeros(3))), rounds=200)
-    for level, coefficients in zip(levels, ours, strict=True):
-        exact = QuantileRegressor(quantile=level, alpha=0, fit_intercept=False).fit(x, y).coef_
-        np.testing.assert_allclose(coefficients, exact, atol=0.02)
 
 
 def test_levels_are_sorted_and_checked():

@@ -1,0 +1,89 @@
+"""From point forecasts and their past errors to quantiles, chances, paths and blocks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epf_torch.core.forecast import Forecast
+from epf_torch.uncertainty.blocks import NAMES, block_table, block_values
+from epf_torch.uncertainty.levels import GRID, chance_above, chance_below, quantiles_at
+from epf_torch.uncertainty.paths import Sampler
+from epf_torch.uncertainty.quantiles import Quantiles, calibrated
+from epf_torch.uncertainty.scenarios import Scenarios, chance_column
+
+_LEAST_DRAWS = 200  # fewer paths are picked from this many, since a handful can't be ranked
+_DRAWS_FOR_BLOCKS = 1000  # when no paths are asked for
+
+
+def with_uncertainty(forecast: Forecast, first: int, quantiles: Quantiles, scenarios: Scenarios) -> Forecast:
+    """The forecast from origin ``first`` on, with all that is asked for. Earlier origins lend their errors.
+
+    What is said of an origin depends neither on ``first`` nor on later origins, and is NaN while there are
+    too few errors. Quantiles that come with ``forecast`` are the model's own, and stand wherever it has them.
+    """
+    result = Forecast(
+        forecast.zones,
+        forecast.leads,
+        forecast.origins[first:],
+        forecast.point[first:],
+        forecast.actual[first:],
+        forecast.hours[first:],
+        forecast.periods_per_day,
+        quantiles.levels,
+    )
+    scenarios.require_room(*result.point.shape)
+    with_blocks = bool(scenarios.blocks or scenarios.paths) and _has_blocks(forecast)
+    bands = np.full((*result.point.shape[:3], len(NAMES), len(quantiles.levels)), np.nan)
+    if quantiles.levels or scenarios.paths or scenarios.below or scenarios.above:
+        levels, values, errors = _distribution(forecast, first, quantiles.method)
+        sides = [("below", scenarios.below, chance_below), ("above", scenarios.above, chance_above)]
+        result = replace(
+            result,
+            quantiles=quantiles_at(quantiles.levels, levels, values) if quantiles.levels else None,
+            chances={chance_column(s, p): chance(p, levels, values) for s, ps, chance in sides for p in ps},
+        )
+        if scenarios.paths or (with_blocks and quantiles.levels):
+            draws = max(scenarios.paths, _LEAST_DRAWS) if scenarios.paths else _DRAWS_FOR_BLOCKS
+            sampler = Sampler(errors, forecast.point, levels, draws)
+            paths = np.empty((*result.point.shape, scenarios.paths), np.float32)
+            for index, period in enumerate(result.origins):
+                drawn = sampler.draw(first + index, values[index], _random(scenarios.seed, period))
+                paths[index] = drawn[..., : scenarios.paths]
+                if with_blocks:
+                    blocks = block_values(drawn, result.hours[index], result.leads, scenarios.peak)
+                    bands[index] = _sample_quantiles(blocks, quantiles.levels)
+            result = replace(result, paths=paths if scenarios.paths else None)
+    return replace(result, blocks=block_table(result, bands, scenarios.peak)) if with_blocks else result
+
+
+def _distribution(forecast: Forecast, first: int, method: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Levels, the quantiles at them from origin ``first`` on, and all errors over their expected size."""
+    start, per_day = forecast.origins[0], forecast.periods_per_day
+    offset = (start - start.normalize()) * per_day // pd.Timedelta(days=1)
+    values, errors = calibrated(forecast.point, forecast.actual, first, method, per_day, offset)
+    if forecast.quantiles is None or len(forecast.levels) < 2:
+        return GRID, values, errors
+    own_levels, levels = np.sort(forecast.levels), np.union1d(GRID, forecast.levels)
+    own = quantiles_at(levels, own_levels, np.sort(forecast.quantiles[first:]))
+    return levels, np.where(np.isnan(own), quantiles_at(levels, GRID, values), own), errors
+
+
+def _has_blocks(forecast: Forecast) -> bool:
+    """Whether a day's curve is forecast, or at least a week of daily prices."""
+    return forecast.point.shape[-1] > 1 or (forecast.periods_per_day == 1 and _week_of_days(forecast))
+
+
+def _week_of_days(forecast: Forecast) -> bool:
+    return max(forecast.leads) >= 7 and not (np.diff(forecast.origins) > np.timedelta64(1, "D")).any()
+
+
+def _random(seed: int, period: pd.Timestamp) -> np.random.Generator:
+    """Numbers that depend on the day alone, so that a backtest and that day's forecast draw the same."""
+    return np.random.default_rng([seed % 2**64, period.toordinal(), 60 * period.hour + period.minute])
+
+
+def _sample_quantiles(draws: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
+    """[..., levels], below which a further draw falls with just that chance."""
+    count = draws.shape[-1]
+    return quantiles_at(levels, np.arange(1, count + 1) / (count + 1), np.sort(draws))

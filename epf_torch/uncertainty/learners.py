@@ -1,0 +1,116 @@
+"""Two ways to learn, day by day, the quantiles of errors that are in units of their expected size.
+
+Both take ``errors`` [days, zones, leads, slots] and give quantiles at the levels of ``GRID``, for all zones
+and leads at once. Neither lets one zone or lead affect another, or uses an error before its price is out.
+"""
+
+import numpy as np
+
+from epf_torch.uncertainty.levels import GRID, logit
+from epf_torch.uncertainty.past import known
+
+_CONFORMAL_DAYS = 182
+_ADAPTATION = 0.02  # how much of a day's excess of misses goes into the next day's level
+_TRACKING = 0.08  # the same for a regression quantile, in expected sizes
+_PRIOR_DAYS = 60.0  # how many days of errors weigh as much as the expected sizes themselves
+_FORGETTING = 0.002  # a day
+_SHAPE = 0.7 * logit(GRID)  # a logistic error of mean absolute size 1
+_TAIL = np.minimum(GRID, 1 - GRID)
+
+
+def conformal(errors: np.ndarray, seen: np.ndarray, first: int) -> np.ndarray:
+    """[days from ``first`` on, zones, leads, 1, levels] quantiles of earlier errors, at levels that adapt.
+
+    ``seen`` [days, zones, leads] counts the days with errors that each origin knows.
+    """
+    days, zones, leads, slots = errors.shape
+    history = np.moveaxis(known(errors), 0, 2).astype(np.float32)
+    pool = np.full((zones, leads, _CONFORMAL_DAYS * slots), np.nan, np.float32)
+    count = np.zeros((zones, leads, 1), int)
+    starts = np.arange(zones * leads).reshape(count.shape) * pool.shape[-1]
+    adapted, feedback = np.tile(GRID, (zones, leads, 1)), _Feedback(errors, len(GRID))
+    due, quantiles = _refresh_days(seen), np.empty((days, zones, leads, 1, len(GRID)))
+    for day in range(days):
+        if due[day].any():
+            window = history[due[day], max(0, day + 1 - _CONFORMAL_DAYS) : day + 1]
+            ordered = np.sort(window.reshape(len(window), -1))
+            pool[due[day], : ordered.shape[1]] = ordered
+            count[due[day], 0] = np.isfinite(ordered).sum(axis=1)
+        adapted = np.clip(adapted + _ADAPTATION * feedback.due(day), GRID - 0.9 * _TAIL, GRID + 0.9 * _TAIL)
+        last = np.maximum(count - 1, 0)
+        ranks = np.clip(adapted * (count + 1) - 1, 0, last)  # the finite-sample correction
+        whole = ranks.astype(int)
+        low, high = pool.take(starts + whole), pool.take(starts + np.minimum(whole + 1, last))
+        quantiles[day, :, :, 0] = low + (ranks - whole) * (high - low)
+        feedback.add(day, feedback.shortfall(day, quantiles[day]).sum(axis=-2) * (seen[day, ..., None] >= 7))
+    return quantiles[first:]
+
+
+def regression(errors: np.ndarray, inputs: np.ndarray, seen: np.ndarray, first: int) -> np.ndarray:
+    """[days from ``first`` on, zones, leads, slots, levels] by recursive quantile regression on ``inputs``.
+
+    Each day takes one Newton step on that day's pinball loss, and shifts every quantile by its own misses.
+    """
+    days, zones, leads, slots, width = inputs.shape
+    coefficients = np.zeros((zones, leads, width, len(GRID)), np.float32)
+    coefficients[:, :, 0] = _SHAPE
+    shift = np.zeros((zones, leads, 1, len(GRID)), np.float32)
+    gram, inverse = np.zeros((2, zones, leads, width, width), np.float32)
+    prior, across = _PRIOR_DAYS * np.eye(width), _across_levels()
+    feedback, due = _Feedback(errors, width, len(GRID)), _refresh_days(seen)
+    active = (np.diff(seen, axis=0, prepend=0) > 0)[..., None, None].astype(np.float32)
+    quantiles = np.empty((days - first, zones, leads, slots, len(GRID)), np.float32)
+    for day in range(days):
+        transposed = inputs[day].mT.copy()
+        gram += active[day] * (transposed @ inputs[day] / slots - _FORGETTING * gram)
+        if due[day].any():
+            inverse[due[day]] = np.linalg.inv(gram[due[day]] + prior)
+        gradient = feedback.due(day)
+        coefficients += inverse @ gradient @ across
+        shift = 0.99 * shift + _TRACKING * gradient[:, :, :1]
+        today = inputs[day] @ coefficients + shift
+        feedback.add(day, transposed @ feedback.shortfall(day, today))
+        if day >= first:
+            quantiles[day - first] = today
+    return quantiles
+
+
+class _Feedback:
+    """Holds what a day's errors teach until their prices are out: ``i + 1`` days, at lead index ``i``."""
+
+    def __init__(self, errors: np.ndarray, *shape: int) -> None:
+        _, zones, leads, _ = errors.shape
+        real = np.isfinite(errors)
+        self._errors = errors.astype(np.float32)[..., None]
+        self._weights = (real / real.sum(axis=-1, keepdims=True).clip(1)).astype(np.float32)[..., None]
+        self._levels = GRID.astype(np.float32)
+        self._leads = np.arange(leads)
+        self._waiting = np.zeros((leads, leads, zones, *shape), np.float32)
+
+    def shortfall(self, day: int, quantiles: np.ndarray) -> np.ndarray:
+        """[zones, leads, slots, levels] summed over slots: each level less the share of errors below it."""
+        return (self._levels - (self._errors[day] < quantiles)) * self._weights[day]
+
+    def add(self, day: int, lesson: np.ndarray) -> None:
+        """Keep ``lesson`` [zones, leads, ...] of the forecasts made on ``day``."""
+        self._waiting[(day + 1 + self._leads) % len(self._leads), self._leads] = lesson.swapaxes(0, 1)
+
+    def due(self, day: int) -> np.ndarray:
+        """[zones, leads, ...] the lessons that ``day`` is the first to know."""
+        return self._waiting[day % len(self._leads)].swapaxes(0, 1)
+
+
+def _refresh_days(seen: np.ndarray) -> np.ndarray:
+    """[days, zones, leads] when to redo the costly part: daily in the first four weeks, then weekly."""
+    return (np.diff(seen, axis=0, prepend=0) > 0) & ((seen <= 28) | (seen % 7 == 0))
+
+
+def _across_levels() -> np.ndarray:
+    """[levels, levels] from the loss's gradient to a step that moves the centre and stretches each side.
+
+    So the far tails, which few prices reach, learn from the levels beside them.
+    """
+    basis = np.stack([np.ones_like(_SHAPE), _SHAPE.clip(max=0), _SHAPE.clip(min=0)])
+    density = GRID * (1 - GRID) / 0.7
+    weighted = basis / np.sqrt(density)
+    return (weighted.T @ np.linalg.solve(weighted * density @ basis.T, basis)).astype(np.float32)

@@ -1,0 +1,60 @@
+"""Prices stick at zero, where subsidised plants leave the market, and many markets never go below it.
+
+A price is taken as a bent copy of a free one, which passes through zero unhindered. Above zero the two are
+the same. Below, the price stays at zero for a stretch and then follows, slowly at first.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epf_torch.uncertainty.errors import Expectation
+from epf_torch.uncertainty.past import filled, known, running_mean, slot_mean
+
+_FORGETTING = 0.005  # a day
+_PRIOR_DAYS = 0.25  # the evidence of six hours, that prices pass freely
+_FREE_DEPTH = -np.euler_gamma  # the mean log of an exponential depth over its mean
+_SOFT = 1.0
+
+
+@dataclass(frozen=True)
+class Bend:
+    """In units of price, [days, zones, leads, slots].
+
+    Attributes:
+        flat: how far the free price falls before the price leaves zero.
+        soft: how much further it falls until the price has followed it half way.
+    """
+
+    flat: np.ndarray
+    soft: np.ndarray
+
+    @classmethod
+    def learned(cls, expected: Expectation, actual: np.ndarray) -> "Bend":
+        """From how many of the earlier prices at or below zero were below it, and how far."""
+        depth = expected.lower + np.maximum(-expected.centre, 0)  # of a free price, given that it is negative
+        counted = np.isfinite(depth) & np.isfinite(actual)
+        shortfall = np.log(np.clip(-actual / depth, 1e-4, 10)) - _FREE_DEPTH
+
+        def rate(values: np.ndarray) -> np.ndarray:
+            return filled(running_mean(known(slot_mean(np.where(counted, values, np.nan))), _FORGETTING), 0.0)
+
+        days = np.isfinite(known(slot_mean(np.where(counted, 0.0, np.nan)))).cumsum(axis=0)
+        negative = rate(actual < 0) + _PRIOR_DAYS / days.clip(1, 1 / _FORGETTING)
+        flat = np.log1p(rate(actual == 0) / negative)
+        soft = np.expm1(np.maximum(-rate(shortfall * (actual < 0)) / negative, 0))
+        return cls(flat * depth, _SOFT * soft * depth)
+
+    def free(self, prices: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The free prices that bend to ``prices``. Of those that bend to zero, the nearest to ``centre``."""
+        low = np.minimum(prices, 0)
+        below = (low - np.sqrt(low * (low - 4 * self.soft))) / 2 - self.flat
+        return np.where(prices == 0, centre.clip(-self.flat, 0), np.where(prices < 0, below, prices))
+
+    def bent(self, free: np.ndarray, first: int) -> np.ndarray:
+        """The prices for ``free`` [days from ``first`` on, zones, leads, slots, levels]."""
+        prices, cells = free.copy(), free[..., 0] < 0
+        flat, soft = self.flat[first:][cells, None], self.soft[first:][cells, None]
+        depth = np.maximum(-free[cells] - flat, 0)
+        prices[cells] = np.maximum(free[cells], 0) - depth**2 / np.maximum(depth + soft, 1e-300)
+        return prices
