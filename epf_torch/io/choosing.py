@@ -11,7 +11,7 @@ import pandas as pd
 from epf_torch.errors import InputError
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.parsing.words import covariate_name, fold
+from epf_torch.io.parsing.words import covariate_name, fold, without_price
 from epf_torch.io.zones import Zone, zone_named
 
 _LISTED = 20
@@ -63,11 +63,23 @@ class Offer:
         if fold(wanted) in (fold(self.name), fold(self.key + layout.variant)):
             return 2
         names = (self.area, layout.variant, layout.price, self.area + layout.price, layout.table.sheet.name)
+        names += (without_price(layout.price),)
         return int(fold(wanted) in map(fold, names) or (zone is not None and zone == self.zone))
 
 
 def choose(layouts: list[Layout], series: str | None) -> list[Offer]:
     """The parts of the chosen price series, followed by the tables that hold only covariates."""
+    prices, extras = offers_in(layouts)
+    chosen = by_name(prices, series) if series else _by_default(prices)
+    used = {offer.layout.table.sheet.file for offer in chosen}
+    guesses = [
+        offer for offer in prices if offer.layout.guessed and offer.layout.table.sheet.file not in used
+    ]
+    return chosen + extras + [as_covariate(offer) for offer in guesses]
+
+
+def offers_in(layouts: list[Layout]) -> tuple[list[Offer], list[Offer]]:
+    """The offers of prices, of which there must be one, and those of covariates alone."""
     offers = [offer for layout in layouts for offer in _offers(layout)]
     prices = [offer for offer in offers if offer.layout.price]
     extras = [offer for offer in offers if not offer.layout.price]
@@ -79,12 +91,7 @@ def choose(layouts: list[Layout], series: str | None) -> list[Offer]:
             f"{_files(offers)}: there is no price, only {names}. "
             "Add a file of prices, or name the price's column with market.series."
         )
-    chosen = _by_name(prices, series) if series else _by_default(prices)
-    used = {offer.layout.table.sheet.file for offer in chosen}
-    guesses = [
-        offer for offer in prices if offer.layout.guessed and offer.layout.table.sheet.file not in used
-    ]
-    return chosen + extras + [_as_covariate(offer) for offer in guesses]
+    return prices, extras
 
 
 def _offers(layout: Layout) -> list[Offer]:
@@ -115,7 +122,8 @@ def _by_default(prices: list[Offer]) -> list[Offer]:
     return _single(usual)
 
 
-def _by_name(prices: list[Offer], series: str) -> list[Offer]:
+def by_name(prices: list[Offer], series: str) -> list[Offer]:
+    """The parts of the series that the user names."""
     found = _matching(prices, series)
     if found:
         _single(found)
@@ -150,7 +158,7 @@ def _matching(prices: list[Offer], wanted: str) -> list[Offer]:
         if score and (not exact or offer.identity in exact)
     ]
     return [offer for offer in found if not offer.layout.on_request] or [
-        offer for offer in found if exact or not zone_named(wanted)
+        offer for offer in found if exact or offer.layout.neighbour or not zone_named(wanted)
     ]
 
 
@@ -167,7 +175,8 @@ def _identities(offers: list[Offer]) -> set[tuple[str, str]]:
     return {offer.identity for offer in offers if any(offer.identity)}
 
 
-def _as_covariate(offer: Offer) -> Offer:
+def as_covariate(offer: Offer) -> Offer:
+    """A column that was only guessed to be a price, beside a file that has real ones."""
     layout = offer.layout
     covariates = {**layout.covariates, covariate_name(layout.variant): layout.price}
     remark = f"nothing says that '{layout.price}' is a price, so it is read as a covariate."

@@ -10,8 +10,11 @@ from epf_torch.io.parsing.clocks import fitting_clock, interval_starts, row_widt
 from epf_torch.io.parsing.dates import Stamps, stamps
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.options import Options
-from epf_torch.io.parsing.spelling import is_date
+from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date
 from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.timing import date_columns
+from epf_torch.io.parsing import words
+from epf_torch.io.parsing.layout import Layout
 from epf_torch.market.calendar import on_clock
 
 
@@ -22,6 +25,7 @@ class Part:
     Attributes:
         values: ``price`` and covariates, in the file's order. Indexed by time once they are on a clock.
         revision: for each row, a number that is highest for the newest revision, or NaN.
+        issued: when each row came out, if the table dates its covariates. NaT where a row doesn't say.
     """
 
     offer: Offer
@@ -29,11 +33,16 @@ class Part:
     stamps: Stamps
     values: pd.DataFrame
     revision: np.ndarray
+    issued: pd.DatetimeIndex | None = None
 
     @property
     def file_clock(self) -> str | None:
         """The time zone of the stamps, if the file or its format says."""
         return self.stamps.clock or self.offer.layout.clock
+
+    def dates(self, column: str) -> bool:
+        """Whether any value of a covariate has an issue time."""
+        return self.issued is not None and bool(self.issued[self.values[column].notna()].notna().any())
 
     def take(self, keep: np.ndarray) -> "Part":
         """The part with only some rows."""
@@ -49,6 +58,7 @@ class Part:
             replace(self.stamps, **kept),
             self.values[keep],
             self.revision[keep],
+            None if self.issued is None else self.issued[keep],
         )
 
 
@@ -76,7 +86,10 @@ def read_part(offer: Offer) -> Part:
             f"line {table.cells.index[made_up.argmax()]} is made up to fill a 23-hour day, and is left out."
         )
         keep &= ~made_up
-    return Part(offer, table, found, values, _revision(table, layout.revision)).take(keep)
+    revision, issued = _revision(table, layout.revision)
+    if issued is not None and not (layout.covariates and _are_issues(layout, found, issued)):
+        issued = None
+    return Part(offer, table, found, values, revision, issued).take(keep)
 
 
 def market_clock(parts: list[Part], options: Options, notes: list[str]) -> tuple[str | None, bool]:
@@ -136,6 +149,8 @@ def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
             table.note(
                 f"its times name no clock and are taken to be in {clock}. If not, set market.file_timezone."
             )
+    if part.issued is not None:
+        part = _with_issues_placed(part, own, clock)
     starts = interval_starts(table, part.stamps, own, part.values)
     starts = starts if starts.tz is None else starts.tz_convert(clock)
     return replace(part, values=part.values.set_axis(starts.as_unit("us"))).take(starts.notna())
@@ -154,14 +169,52 @@ def _hours(wall: pd.DatetimeIndex, clock: str | None) -> np.ndarray:
     return ((on_clock(ends, clock) - on_clock(wall, clock)) / pd.Timedelta(hours=1)).to_numpy()
 
 
-def _revision(table: Table, revision: str | float | None) -> np.ndarray:
+def _revision(table: Table, revision: str | float | None) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
+    """A number for each row that orders the revisions, and their times if they are times."""
     if not isinstance(revision, str):
-        return np.full(len(table.cells), np.nan if revision is None else float(revision))
-    if holds_numbers(table, revision):
-        return numbers(table, revision)
-    given = ~table.text(revision).isin(["", "-"]).to_numpy()
-    minutes = np.full(len(given), np.nan)
-    if any(map(is_date, table.sample(revision))):
-        issued = stamps(table.where(given), revision)
-        minutes[given] = issued.wall.asi8 / 6e7 - (0 if issued.offset is None else issued.offset)
-    return minutes
+        return np.full(len(table.cells), np.nan if revision is None else float(revision)), None
+    if revision not in date_columns(table) and not any(map(is_date, table.sample(revision))):
+        counted = holds_numbers(table, revision)
+        return numbers(table, revision) if counted else np.full(len(table.cells), np.nan), None
+    cells = table.cells[revision]
+    given = ~(cells.str.lower().isin(PLACEHOLDERS) if cells.dtype == "str" else cells.isna()).to_numpy()
+    found = stamps(table.where(given), revision)
+    times = np.full(len(given), np.datetime64("NaT", "us"))
+    times[given] = found.wall - pd.to_timedelta(0 if found.offset is None else found.offset, unit="min")
+    issued = pd.DatetimeIndex(times)
+    minutes = np.where(given, issued.asi8 / 6e7, np.nan)
+    clock = "UTC" if found.offset is not None else found.clock
+    return minutes, _localised(issued, clock) if clock else issued
+
+
+def _are_issues(layout: Layout, found: Stamps, issued: pd.DatetimeIndex) -> bool:
+    """Whether times of revision say when values came out. A lone ``updated`` may be that of the export."""
+    named = words.ISSUED if layout.price else words.RELEASED
+    if str(layout.revision) in named:
+        return True
+    pairs = pd.DataFrame({"time": found.wall, "issued": issued}).drop_duplicates()
+    return 10 * pairs["time"].duplicated().sum() > len(pairs)
+
+
+def _with_issues_placed(part: Part, own: str | None, clock: str | None) -> Part:
+    """Issue times on the market's clock. Where they name none, they share that of the delivery times."""
+    issued, found = part.issued, part.stamps
+    assert issued is not None
+    if issued.tz is not None and clock is None:
+        raise part.table.error(
+            "its issue times name a clock and the delivery times don't. Name theirs with market.timezone."
+        )
+    if issued.tz is None and clock is not None:
+        own = own or ("UTC" if found.offset is not None and not found.offset.any() else clock)
+        if found.offset is not None:
+            part.table.note(f"its issue times name no clock and are taken to be in {own}.")
+        issued = _localised(issued, own)
+    if found.offset is None and found.later is None:  # an hour is repeated only if one issue has it twice
+        again = pd.DataFrame({"time": found.wall, "issued": issued}).duplicated()
+        found = replace(found, later=again.to_numpy(dtype=float))
+    return replace(part, stamps=found, issued=issued if clock is None else issued.tz_convert(clock))
+
+
+def _localised(issued: pd.DatetimeIndex, clock: str) -> pd.DatetimeIndex:
+    """Where a clock change leaves a doubt, the later time is taken, so that nothing is seen too early."""
+    return issued.tz_localize(clock, ambiguous=np.zeros(len(issued), dtype=bool), nonexistent="shift_forward")

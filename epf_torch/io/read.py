@@ -1,48 +1,37 @@
-"""Turn price files and frames into a :class:`Market`.
+"""Turn price files and frames into a :class:`Market`, or into one for each of their zones.
 
 The way leads from bytes to sheets and tables (``parsing``), to what a format finds in them (``formats``), to
-the series that is meant (``choosing``), to its values on one clock (``parts``), to one table (``joining``).
+the series that is meant (``choosing``), to its values on one clock (``parts``), to one market (``reading``).
 """
 
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError, log, require
-from epf_torch.io.choosing import Offer, choose
+from epf_torch.io.choosing import choose
 from epf_torch.io.formats import recognise
-from epf_torch.io.joining import join
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.options import MAX_MEGABYTES, Options
-from epf_torch.io.parsing.sheets import frame_sheet, read_sheets
-from epf_torch.io.parsing.sources import Budget, NoTableError, Source, open_sources
+from epf_torch.io.parsing.sheets import Sheet, frame_sheet, read_sheets
+from epf_torch.io.parsing.sources import Budget, NoTableError, open_sources
 from epf_torch.io.parsing.table import find_table
-from epf_torch.io.parts import market_clock, on_market_clock, read_part
-from epf_torch.io.summary import describe_steps
-from epf_torch.market.market import DAY, Market, describe_step, forecast_columns, latest_step
+from epf_torch.io.reading import NoPriceError, Reading, assemble
+from epf_torch.io.splitting import split_zones
+from epf_torch.market.market import Market
 
+__all__ = ["Reading", "frame_reading", "market_from_frame", "read_market", "read_zones", "zones_from_frame"]
 
-@dataclass(frozen=True)
-class Reading:
-    """A market, and what was understood of the files that it came from.
-
-    Attributes:
-        formats: the names of the formats that were recognised.
-        series: the zone and the column that the prices came from.
-        notes: whatever was assumed, merged or left out.
-    """
-
-    market: Market
-    formats: tuple[str, ...] = ()
-    series: str = ""
-    notes: tuple[str, ...] = ()
+Frame = pd.DataFrame | pd.Series
+Input = str | Path | Frame
 
 
 def read_market(
-    paths: str | Path | Sequence[str | Path],
+    paths: Input | Sequence[Input],
     *,
     series: str | None = None,
     timezone: str | None = None,
@@ -54,12 +43,12 @@ def read_market(
     overlap: str | None = None,
     max_megabytes: float = MAX_MEGABYTES,
 ) -> Reading:
-    """Read files, folders, patterns or archives of prices and covariates into one market.
+    """Read files, folders, patterns, archives or frames of prices and covariates into one market.
 
     Where a file can be read in two ways, the :class:`InputError` names the keyword that settles it.
 
     Args:
-        paths: one path or several.
+        paths: one path or frame, or several.
         series: the zone, node, sheet or column that holds the price. ``"A+B"`` joins two.
         timezone: the auction's clock. Times that name no clock are taken to be on it.
         file_timezone: the clock of an ordinary table's times, if they have no offsets and it is another.
@@ -70,16 +59,96 @@ def read_market(
         overlap: where prices disagree, keep the ``"first"`` or the ``"last"`` given.
         max_megabytes: the limit for all input together, unpacked.
     """
-    series, time_column = (None if name is None else str(name) for name in (series, time_column))
     options = Options(
         series, timezone, file_timezone, dayfirst, decimal, time_column, stamp, overlap, max_megabytes
     )
-    budget, notes = Budget(max_megabytes), list[str]()
-    formats: dict[Layout, str] = {}
-    passed_over = []
-    for source in open_sources([paths] if isinstance(paths, str | Path) else paths, budget, notes):
+    notes: list[str] = []
+    formats = _find_layouts(paths, options, notes)
+    return assemble(choose(list(formats), options.series), formats, options, notes)
+
+
+def read_zones(
+    paths: Input | Sequence[Input], zones: str | Sequence[str], **options: Any
+) -> dict[str, Reading]:
+    """Several series of the same input, which is parsed once. Each market is named after its key.
+
+    Args:
+        paths: as for :func:`read_market`.
+        zones: names as ``series`` takes them, or ``"all"`` for every series that has prices.
+        options: the keywords of :func:`read_market`. ``series`` picks the column if each zone has several.
+    """
+    checked, notes = Options.of(options), list[str]()
+    formats = _find_layouts(paths, checked, notes)
+    chosen = split_zones(list(formats), zones, checked.series)
+    readings, empty, common = {}, [], len(notes)
+    for name, offers in chosen.items():
+        del notes[common:]  # the tables write to this one list
         try:
-            formats.update(_layouts(source, budget, options, notes))
+            reading = assemble(offers, formats, checked, notes)
+            readings[name] = replace(reading, market=replace(reading.market, name=name))
+        except NoPriceError:
+            empty.append(name)
+            if zones != "all" or len(empty) == len(chosen):
+                raise
+    left_out = (f"Left out, for want of prices: {', '.join(empty)}.",) if empty else ()
+    return {name: replace(reading, notes=reading.notes + left_out) for name, reading in readings.items()}
+
+
+def frame_reading(frame: Frame | Sequence[Frame], **options: Any) -> Reading:
+    """:func:`read_market` for frames alone. The times may be a frame's index or a column."""
+    return read_market(_frames(frame), **vars(Options.of(options)))
+
+
+def market_from_frame(
+    frame: Frame | Sequence[Frame], *, series: str | None = None, timezone: str | None = None, **options: Any
+) -> Market:
+    """The market of :func:`frame_reading`. Its notes go to the log."""
+    reading = frame_reading(frame, series=series, timezone=timezone, **options)
+    _log([reading])
+    return reading.market
+
+
+def zones_from_frame(
+    frame: Frame | Sequence[Frame], zones: str | Sequence[str], **options: Any
+) -> dict[str, Market]:
+    """The markets of :func:`read_zones`, for frames alone. Their notes go to the log."""
+    readings = read_zones(_frames(frame), zones, **options)
+    _log(list(readings.values()))
+    return {name: reading.market for name, reading in readings.items()}
+
+
+def _log(readings: list[Reading]) -> None:
+    dropping = {note: len(reading.problems) for reading in readings for note in reading.notes}
+    for note, dropped in dropping.items():
+        (log.warning if dropped else log.info)(note)
+
+
+def _frames(given: Any) -> list[Frame]:
+    frames = list(given) if isinstance(given, list | tuple) and given else [given]
+    require(
+        all(isinstance(frame, Frame) for frame in frames), f"Give a pandas frame, not {type(given).__name__}."
+    )
+    return frames
+
+
+def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[Layout, str]:
+    """What the formats find in all input, each with the name of its format."""
+    inputs = list(given) if isinstance(given, list | tuple) else [given]
+    for item in inputs:
+        require(
+            isinstance(item, str | os.PathLike | Frame),
+            f"Give a path, a pandas frame or a list of them, not {type(item).__name__}.",
+        )
+    frames = [item for item in inputs if isinstance(item, Frame)]
+    paths = [os.fsdecode(item) for item in inputs if not isinstance(item, Frame)]
+    formats: dict[Layout, str] = {}
+    for number, frame in enumerate(frames, 1):
+        sheet = frame_sheet(frame, f"Frame {number}" if len(frames) > 1 else "The frame")
+        formats.update(_layouts([sheet], options, notes))
+    budget, passed_over = Budget(options.max_megabytes), []
+    for source in open_sources(paths, budget, notes) if paths or not frames else []:
+        try:
+            formats.update(_layouts(read_sheets(source, budget), options, notes))
         except NoTableError as error:
             if not source.incidental:
                 raise
@@ -87,30 +156,12 @@ def read_market(
             notes.append(f"Passed over: {error}")
     if not formats:
         raise passed_over[0] if passed_over else InputError("The archive is empty. Check market.path.")
-    return _reading(formats, options, notes)
+    return formats
 
 
-def market_from_frame(
-    frame: pd.DataFrame | pd.Series, *, series: str | None = None, timezone: str | None = None
-) -> Market:
-    """A market from a frame, read like a file. The times may be its index or a column."""
-    require(isinstance(frame, pd.DataFrame | pd.Series), f"Give a pandas frame, not {type(frame).__name__}.")
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame("price")
-    options, notes = Options(series, timezone), list[str]()
-    name, layouts = recognise(find_table(frame_sheet(frame, "The frame"), options, notes))
-    reading = _reading(dict.fromkeys(layouts, name), options, notes)
-    for note in reading.notes:
-        log.info(note)
-    return reading.market
-
-
-def _layouts(
-    source: Source, budget: Budget, options: Options, notes: list[str]
-) -> Iterator[tuple[Layout, str]]:
+def _layouts(sheets: list[Sheet], options: Options, notes: list[str]) -> Iterator[tuple[Layout, str]]:
     """What the formats find in a file. Sheets without a table, such as an operator's notes, are skipped."""
     problems = []
-    sheets = read_sheets(source, budget)
     for sheet in sheets:
         try:
             name, layouts = recognise(find_table(sheet, options, notes))
@@ -118,66 +169,4 @@ def _layouts(
         except NoTableError as error:
             problems.append(error)
     if len(problems) == len(sheets):
-        raise problems[-1] if problems else NoTableError(f"{source.name} has no sheet.")
-
-
-def _reading(formats: dict[Layout, str], options: Options, notes: list[str]) -> Reading:
-    offers = choose(list(formats), options.series)
-    parts = [read_part(offer) for offer in offers]
-    priced = [part.offer for part in parts if "price" in part.values and part.values["price"].notna().any()]
-    if not priced:
-        layout = offers[0].layout
-        raise layout.table.error(
-            f"it holds no price: '{layout.price}' has only empty cells or marks such as '-' and 'n/e'. "
-            "Export another zone or period."
-        )
-    parts = [part for part in parts if len(part.values)]
-    clock, known = market_clock(parts, options, notes)
-    parts = [on_market_clock(part, clock, known) for part in parts]
-    unit = _unit(priced)
-    frame = _without_unpublished_zeros(join(parts, options, notes), notes)
-    holidays = next((o.zone.holidays for o in (*priced, *offers) if o.zone and o.zone.holidays), None)
-    market = Market(frame, unit=unit, known=forecast_columns(frame), holidays=holidays, clock_known=known)
-    if (steps := describe_steps(market)) != describe_step(market.step):
-        notes.append(f"The step changes: {steps}. Models repeat the coarser prices over the finer intervals.")
-    names = dict.fromkeys(formats[offer.layout] for offer in offers if offer.layout in formats)
-    return Reading(market, tuple(names), _series(priced), _condensed(notes))
-
-
-def _unit(offers: list[Offer]) -> str:
-    units = {offer.layout.unit: offer.layout.table.name for offer in offers if offer.layout.unit}
-    fullest = max(units, key=len, default="")
-    if not all(fullest.startswith(unit) for unit in units):
-        sides = " and ".join(f"{unit} ({name})" for unit, name in units.items())
-        raise InputError(f"The prices are in different units: {sides}. Download them in one.")
-    return fullest
-
-
-def _series(offers: list[Offer]) -> str:
-    offer = next((offer for offer in offers if any(offer.identity)), offers[0])
-    column = offer.layout.price
-    return column if offer.name in column else f"{offer.name} ({column})"
-
-
-def _without_unpublished_zeros(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Some tools write 0 for prices that are not out yet, so whole days of zeros at the end don't count."""
-    prices = frame["price"].dropna()
-    if latest_step(prices.index) >= DAY or prices.iloc[-1] != 0 or not prices.any():
-        return frame
-    days = prices.index.tz_localize(None).normalize()
-    zeros = prices.index[days > days[np.flatnonzero(prices)[-1]]]
-    if len(zeros) < 23:
-        return frame
-    notes.append(f"From {zeros[0]:%Y-%m-%d} on, every price is zero. They are taken as not published yet.")
-    return frame.assign(price=frame["price"].drop(zeros)).dropna(how="all")
-
-
-def _condensed(notes: list[str]) -> tuple[str, ...]:
-    """Each note once, however many files it is about."""
-    files: dict[str, list[str]] = {}
-    for note in dict.fromkeys(notes):
-        files.setdefault(note.partition(": ")[2] or note, []).append(note)
-    return tuple(
-        f"{first} The same goes for {len(others)} more file(s)." if others else first
-        for first, *others in files.values()
-    )
+        raise problems[-1]

@@ -20,6 +20,7 @@ def layouts(table: Table) -> Iterator[Layout]:
             price,
             by=table.find("region", "regionid"),
             covariates={"load": demand} if demand else {},
+            real_time=True,
             unit="AUD/MWh",
             clock=AUSTRALIA.clock,
             zone=AUSTRALIA,

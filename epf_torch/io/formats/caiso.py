@@ -1,5 +1,6 @@
 """CAISO's OASIS price reports, which interleave prices with their components."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -14,6 +15,7 @@ NAME = "CAISO OASIS"
 def layouts(table: Table) -> Iterator[Layout]:
     time, kind = table.find("intervalstarttimegmt"), table.find("lmptype")
     price = table.find("mw", "prc", "value")
+    run = table.find("marketrunid")
     if time and kind and price:
         rows = table.where(table.text(kind).str.fullmatch(r"(?i)lmp\W*"))
         if rows.cells.empty:
@@ -23,6 +25,7 @@ def layouts(table: Table) -> Iterator[Layout]:
             partial(stamps, column=time),
             price,
             by=table.find("node", "nodeid"),
+            real_time=any(re.match("(?i)rt|hasp", cell) for cell in table.sample(run)) if run else False,
             unit="USD/MWh",
             zone=US_PACIFIC,
         )

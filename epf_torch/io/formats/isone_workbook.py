@@ -42,7 +42,7 @@ def layouts(table: Table) -> Iterator[Layout]:
     )
     yield day_ahead
     if real_time := table.find("rtlmp"):
-        yield replace(day_ahead, price=real_time, variant=real_time, on_request=True)
+        yield replace(day_ahead, price=real_time, variant=real_time, on_request=True, real_time=True)
 
 
 def _made_up(stamps: Stamps) -> np.ndarray:

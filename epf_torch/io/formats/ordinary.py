@@ -7,7 +7,7 @@ from pathlib import PurePath
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
-from epf_torch.io.parsing.roles import counts_rows, is_clutter, is_price, label_column
+from epf_torch.io.parsing.roles import counts_rows, is_clutter, is_price, label_column, neighbour_name
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import date_columns, find_timing, stated_clock
 from epf_torch.io.zones import zone_named
@@ -76,7 +76,15 @@ def _priced(layout: Layout, column: str, prices: list[str]) -> Layout:
     zone = None if layout.by else zone_named(column)
     only = len(prices) == 1 and not layout.guessed
     told_by_zone = zone is not None and list(map(zone_named, prices)).count(zone) == 1
-    left_out = ", ".join(name for name in prices if name != column)
+    neighbours = {
+        name: other
+        for other in prices
+        if other != column
+        and (name := neighbour_name(other, layout.table))
+        and (plain == [column] or (other in words.PRICE and neighbour_name(column, layout.table)))
+        and (zone is None or zone_named(other) != zone)
+    }
+    left_out = ", ".join(name for name in prices if name not in (column, *neighbours.values()))
     remark = f"'{column}' is read as the price" + (f", and not {left_out}." if left_out else ".")
     return replace(
         layout,
@@ -84,6 +92,9 @@ def _priced(layout: Layout, column: str, prices: list[str]) -> Layout:
         area=zone.code if zone else layout.area,
         variant="" if plain == [column] or only or told_by_zone else column,
         on_request=len(plain) == 1 and plain != [column],
+        neighbour=bool(neighbour_name(column, layout.table)),
+        real_time=column in words.REAL_TIME,
+        covariates={**layout.covariates, **neighbours},
         unit=_unit(layout.table, column),
         remark=remark if layout.guessed or (left_out and plain == [column]) else "",
     )

@@ -25,6 +25,7 @@ def layouts(table: Table) -> Iterator[Layout]:
         partial(stamps, column=time, usual="m/d"),
         table.find("totallmpda") or prices[0],
         by=table.find("pnodename", "pnodeid"),
+        real_time=not table.find("totallmpda"),
         unit="USD/MWh",
         zone=US_EASTERN,
         revision=table.find("versionnbr") or None,

@@ -21,6 +21,8 @@ class Layout:
         by: the column that names each row's zone or node, in place of ``area``.
         variant: tells this price from others of the same area, such as another auction's.
         on_request: read only when ``market.series`` asks for it.
+        neighbour: it is another zone's price, which stands beside the table's own.
+        real_time: the prices are set as the day goes, not in an auction the day before.
         guessed: nothing says that ``price`` holds prices. Beside a file that does, it is a covariate.
         covariates: the column of each covariate, by its name. Those named ``NAME+PIECE`` are added up.
         per_interval: the covariates are MWh per interval, to be turned into MW.
@@ -39,6 +41,8 @@ class Layout:
     by: str = ""
     variant: str = ""
     on_request: bool = False
+    neighbour: bool = False
+    real_time: bool = False
     guessed: bool = False
     covariates: Mapping[str, str] = field(default_factory=dict)
     per_interval: bool = False

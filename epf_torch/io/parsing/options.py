@@ -1,6 +1,10 @@
 """The user's answers to what a file leaves open."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import tzinfo
+from numbers import Integral, Real
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from epf_torch.errors import InputError, require, require_choice
@@ -22,16 +26,29 @@ class Options:
     overlap: str | None = None
     max_megabytes: float = MAX_MEGABYTES
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Options":
+        """Options by name. An unknown name is refused."""
+        for key in options:
+            require_choice("option of reading", key, [field.name for field in fields(cls)])
+        return cls(**options)
+
     def __post_init__(self) -> None:
+        for key in ("series", "time_column", "timezone", "file_timezone"):
+            if (value := getattr(self, key)) is not None:
+                require(
+                    isinstance(value, str | Integral | tzinfo), f"market.{key} must be one name, not {value!r}."
+                )
+                object.__setattr__(self, key, str(value))
         for key in ("timezone", "file_timezone"):
             _check_timezone(key, getattr(self, key))
         choices = {"decimal": ("point", "comma"), "stamp": ("start", "end"), "overlap": ("first", "last")}
         for key, values in choices.items():
             if getattr(self, key) is not None:
-                require_choice(f"market.{key}", getattr(self, key), values)
-        require(self.dayfirst in (None, True, False), "market.dayfirst must be true or false.")
+                require_choice(f"market.{key}", str(getattr(self, key)), values)
+        require(str(self.dayfirst) in ("None", "True", "False", "0", "1"), "market.dayfirst must be true or false.")
         require(
-            isinstance(self.max_megabytes, int | float) and self.max_megabytes > 0,
+            isinstance(self.max_megabytes, Real) and 0 < self.max_megabytes < 1e12,
             "market.max_megabytes must be a positive number.",
         )
 

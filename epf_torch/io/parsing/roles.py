@@ -1,5 +1,6 @@
 """Sort the other columns of an ordinary table into prices, covariates, labels and clutter."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,10 @@ from epf_torch.io.parsing import words
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.zones import zone_named
+
+_PLACE = words.Words(
+    "north south east west central houston neighbo", r"hub hb lz zone\w* node area", r"[abc] z\d+"
+)
 
 
 def is_price(column: str) -> bool:
@@ -18,6 +23,24 @@ def is_price(column: str) -> bool:
         return "volum" not in words.spaced(column)
     named = words.currency_in(column) or zone_named(column) or column in words.AUCTION
     return bool(named) and words.without_unit(column) not in words.QUANTITY
+
+
+def neighbour_name(column: str, table: Table) -> str:
+    """``price_<zone>`` if a column of prices is named after a zone or a place, or else nothing.
+
+    Any other name might be that of a price worked out from the table's own, or of one that comes out later.
+    """
+    if column.startswith("price_") and column in table.sheet.facts.get("covariates", ()):
+        return column  # a frame that this package made
+    place = words.spaced(words.without_price(column))
+    if place in words.COMPONENT or place in words.REAL_TIME or "intraday" in place:
+        return ""
+    zone = zone_named(column)
+    if column in words.PRICE and place in _PLACE and place not in words.AUCTION:
+        return f"price_{place.replace(' ', '_')}"
+    if zone and re.fullmatch(r"price_\w+", column) and zone_named(place):
+        return column.lower()
+    return f"price_{words.spaced(zone.code).replace(' ', '_')}" if zone else ""
 
 
 def is_clutter(table: Table, column: str) -> bool:

@@ -61,8 +61,12 @@ def read_sheets(source: Source, budget: Budget) -> list[Sheet]:
     return [Sheet(name, cells, separator=separator, modified=modified)]
 
 
-def frame_sheet(frame: pd.DataFrame, name: str, modified: float = 0.0) -> Sheet:
+def frame_sheet(frame: pd.DataFrame | pd.Series, name: str, modified: float = 0.0) -> Sheet:
     """A pandas frame as a sheet. Its index becomes a column, unless it only counts the rows."""
+    listed = frame.attrs.get("covariates")
+    facts = {"covariates": listed} if isinstance(listed, list | tuple) else {}
+    frame = frame.to_frame("price") if isinstance(frame, pd.Series) else frame.copy(deep=False)
+    frame.attrs = {}  # pandas would copy them for each column
     counts = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None
     columns: dict[str, pd.Series] = {}
     for label, column in frame.reset_index(drop=counts, allow_duplicates=True).items():
@@ -77,7 +81,7 @@ def frame_sheet(frame: pd.DataFrame, name: str, modified: float = 0.0) -> Sheet:
         words = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
         columns[words + " " * sum(known.strip() == words for known in columns)] = column  # keeps namesakes
     cells = pd.DataFrame(columns)
-    return Sheet(name, cells.set_axis(cells.index + 1), named=True, modified=modified)
+    return Sheet(name, cells.set_axis(cells.index + 1), named=True, modified=modified, facts=facts)
 
 
 def cell_text(value: object) -> str:
@@ -106,6 +110,8 @@ def _workbook(source: Source) -> dict[str, pd.DataFrame]:
         raise NoTableError(
             f"{source.name} can't be opened as a workbook ({error}). Save it again, without a password."
         ) from error
+    if not sheets:
+        raise NoTableError(f"{source.name} has no sheet.")
     return sheets
 
 

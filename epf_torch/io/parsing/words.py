@@ -38,6 +38,7 @@ PRICE = Words(
 )
 PLAIN_PRICE = Words(whole="price y")
 AUCTION = Words("day.?ahead intraday real.?time auction auktion", "da rt dam epex")
+REAL_TIME = Words("real.?time pool.?price imbalance", "rt rtm rtd rtbm hoep usep rrp")
 COMPONENT = Words(
     "congestion loss component system.energy energy.price.(?:da|rt) spread",
     r"mcc mce mcl mlc mghg ec cc vat tax lag\d*",
@@ -62,8 +63,10 @@ HOUR = Words(
 END = Words("ending", r"end ende bis to until fin he hourend endtime enddate deliveryend intervalend\w*")
 REVISION = Words(
     "issue creat updat publi revision version modified retriev download fetch vintage as.?of export",
-    "run rev stand",
+    "run init rev stand",
 )
+ISSUED = Words("issue vintage as.?of")
+RELEASED = Words("issue vintage as.?of publi", "run init")
 LABEL = Words(
     "zone area region node country location settlement.?point unique.?id series gebiet",
     "hub bzn market name land zona mapcode",
@@ -97,6 +100,12 @@ def without_unit(name: str) -> str:
     """A name less the unit that it gives in brackets."""
     unit = rf"(?i)\[[^\]]*\]|\((?:[^)]*(?:{MONEY}|[mkg]wh?\b|°|%|m/s)[^)]*|-|)\)"
     return " ".join(re.sub(unit, " ", name).split()) or name
+
+
+def without_price(name: str) -> str:
+    """What is left of a column's name without its unit and the word for price: ``fr`` of ``price_fr``."""
+    parts = re.split(r"([\s_]+)", without_unit(name))
+    return "".join(part for part in parts if part not in PRICE).strip(" _")
 
 
 def price_unit(text: str) -> str:

@@ -47,7 +47,7 @@ def table(header, row):
         ("year,month,day,hour,price", "{t.year},{t.month},{t.day},{t.hour},{p}"),
         ("year,month,day,hour,minute,price", "{t.year},{t.month},{t.day},{t.hour},0,{p}"),
         ("time,price,currency,comment", "{t},{p},EUR,row {n}"),
-        ("time,price,price_dkk,price_fr,NL", "{t},{p},7.5,8.5,9.5"),
+        ("time,price,price_dkk,price_rt,price_next", "{t},{p},7.5,8.5,9.5"),
         ("time,price,updated_at", "{t},{p},2024-02-01 10:00"),
         ("日期,电价", "{t:%Y年%m月%d日 %H:%M},{p}"),
     ],
