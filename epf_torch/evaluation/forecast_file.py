@@ -10,6 +10,7 @@ import pandas as pd
 from epf_torch.errors import InputError, log
 from epf_torch.evaluation.run import quantile_levels
 from epf_torch.io.read import market_from_frame
+from epf_torch.storage import protect
 
 _PRICE_NAMES = ("price", "actual", "real price", "observed")
 
@@ -72,6 +73,7 @@ def read_forecast_file(path: Path, timezone: str | None = None) -> ForecastFile 
 
 def _table(path: Path) -> pd.DataFrame:
     """The file as a plain CSV. Empty if it is not one, as operators' exports often are not."""
+    protect(path)
     try:
         with path.open(encoding="utf-8-sig") as file:
             header = file.readline(100_000)

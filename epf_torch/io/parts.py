@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.io.choosing import Offer
+from epf_torch.io.parsing import words
 from epf_torch.io.parsing.clocks import fitting_clock, interval_starts, row_widths
 from epf_torch.io.parsing.dates import Stamps, stamps
+from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import date_columns
-from epf_torch.io.parsing import words
-from epf_torch.io.parsing.layout import Layout
 from epf_torch.market.calendar import on_clock
 
 

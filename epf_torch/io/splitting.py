@@ -27,7 +27,9 @@ def split_zones(
         extras += [as_covariate(offer) for offer in prices if offer.layout.table.sheet.file not in files]
         prices = [offer for offer in prices if offer.layout.table.sheet.file in files]
     if series:
-        prices = [replace(offer, layout=_as_usual(offer.layout)) for offer in prices if offer.closeness(series)]
+        prices = [
+            replace(offer, layout=_as_usual(offer.layout)) for offer in prices if offer.closeness(series)
+        ]
         require(prices, f"No column is called '{series}'. With zones, market.series may be left out.")
     prices = _named_by_origin(prices)
     every = _every(prices)
@@ -68,14 +70,21 @@ def _named_by_origin(prices: list[Offer]) -> list[Offer]:
 def _every(prices: list[Offer]) -> dict[str, list[Offer]]:
     """All usual series, by the names that their files give them."""
     series: dict[tuple[str, str], list[Offer]] = {}
-    for offer in [offer for offer in prices if offer.layout.neighbour or not offer.layout.on_request] or prices:
+    for offer in [
+        offer for offer in prices if offer.layout.neighbour or not offer.layout.on_request
+    ] or prices:
         series.setdefault(offer.identity, []).append(offer)
     return {_label(offers[0]): offers for offers in series.values()}
 
 
 def _label(offer: Offer) -> str:
     layout = offer.layout
-    if layout.by or layout.zone or not (layout.area or layout.variant) or layout.table.sheet.name == layout.area:
+    if (
+        layout.by
+        or layout.zone
+        or not (layout.area or layout.variant)
+        or layout.table.sheet.name == layout.area
+    ):
         return offer.name
     return words.without_price(layout.price) or offer.name
 

@@ -26,6 +26,11 @@ def describe(market: Market) -> dict[str, str]:
         "measured": ", ".join(measured) or "none",
         "holidays": market.holidays or "none (set market.holidays)",
     }
+    if market.real_time:
+        facts["real time"] = "yes (prices.csv doesn't say so: set market.real_time=true with it)"
+    if market.versions is not None:
+        issues = market.versions.groupby("name", sort=False, observed=True)["issued"].nunique()
+        facts["dated"] = ", ".join(f"{name} ({count} issues)" for name, count in issues.items())
     if market.frame.index[-1] > times[-1]:
         facts["covariates until"] = _when(market.frame.index[-1], market)
     return facts

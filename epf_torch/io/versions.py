@@ -42,7 +42,9 @@ def side_by_side(versions: pd.DataFrame) -> pd.DataFrame:
 
 def _aligned(part: Part, column: str, priced: pd.DatetimeIndex) -> pd.DataFrame:
     times = part.values.index
-    issued = pd.DatetimeIndex([pd.NaT] * len(times), dtype=times.dtype) if part.issued is None else part.issued
+    issued = (
+        pd.DatetimeIndex([pd.NaT] * len(times), dtype=times.dtype) if part.issued is None else part.issued
+    )
     rows = pd.DataFrame({"timestamp": times, "issued": issued, "value": part.values[column].to_numpy()})
     rows = rows.dropna(subset="value").drop_duplicates(_KEYS, keep="last")
     distinct = pd.DatetimeIndex(rows["timestamp"].unique()).sort_values()

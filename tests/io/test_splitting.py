@@ -40,7 +40,10 @@ def test_a_wide_table_gives_each_zone_its_own_columns():
 
 
 def test_unknown_names_are_zones_too():
-    assert firsts(zones_from_frame(frame(alpha=1, beta=2), "all")) == {"alpha": {"price": 1}, "beta": {"price": 2}}
+    assert firsts(zones_from_frame(frame(alpha=1, beta=2), "all")) == {
+        "alpha": {"price": 1},
+        "beta": {"price": 2},
+    }
 
 
 def test_series_picks_the_column_of_every_zone():

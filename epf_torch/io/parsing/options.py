@@ -37,7 +37,8 @@ class Options:
         for key in ("series", "time_column", "timezone", "file_timezone"):
             if (value := getattr(self, key)) is not None:
                 require(
-                    isinstance(value, str | Integral | tzinfo), f"market.{key} must be one name, not {value!r}."
+                    isinstance(value, str | Integral | tzinfo),
+                    f"market.{key} must be one name, not {value!r}.",
                 )
                 object.__setattr__(self, key, str(value))
         for key in ("timezone", "file_timezone"):
@@ -46,7 +47,10 @@ class Options:
         for key, values in choices.items():
             if getattr(self, key) is not None:
                 require_choice(f"market.{key}", str(getattr(self, key)), values)
-        require(str(self.dayfirst) in ("None", "True", "False", "0", "1"), "market.dayfirst must be true or false.")
+        require(
+            str(self.dayfirst) in ("None", "True", "False", "0", "1"),
+            "market.dayfirst must be true or false.",
+        )
         require(
             isinstance(self.max_megabytes, Real) and 0 < self.max_megabytes < 1e12,
             "market.max_megabytes must be a positive number.",

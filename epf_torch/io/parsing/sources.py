@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from epf_torch.errors import InputError, require
+from epf_torch.storage import protect
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
@@ -57,6 +58,7 @@ def open_sources(paths: Sequence[str | Path], budget: Budget, notes: list[str]) 
     try:
         files = {file: found for path in paths for file, found in _expand(str(path), notes)}
         for file in files:
+            protect(file)
             budget.spend(file.stat().st_size, str(file))
         for file, incidental in files.items():
             status = file.stat()
