@@ -35,7 +35,7 @@ def newest_values(versions: pd.DataFrame) -> pd.Series:
 
 
 def side_by_side(versions: pd.DataFrame) -> pd.DataFrame:
-    """``Market.versions`` as a file has them: a column for each covariate, by ``timestamp`` and ``issued``."""
+    """``Market.versions`` as a file has them: a column a covariate, by ``timestamp`` and ``issued``."""
     wide = versions.pivot_table("value", _KEYS, "name", aggfunc="last", observed=True)
     return wide[list(versions["name"].unique())].rename_axis(columns=None)
 

@@ -5,6 +5,7 @@ import glob
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -17,7 +18,16 @@ from epf_torch.errors import InputError, require
 from epf_torch.storage import protect
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    OverflowError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 _MAX_NESTING = 3
 
 
@@ -70,8 +80,9 @@ def open_sources(paths: Sequence[str | Path], budget: Budget, notes: list[str]) 
 
 
 def _expand(text: str, notes: list[str]) -> list[tuple[Path, bool]]:
+    require("\0" not in text, "market.path has a null character. Name a file, a folder or a pattern.")
     require(text.strip(), "market.path is empty. Name a file, a folder or a pattern.")
-    path = Path(text).expanduser()
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 (leaves an unknown ~name alone)
     if path.is_dir():
         entries = _listed(path.iterdir())
         if not any(entry.is_file() for entry in entries):
@@ -134,7 +145,9 @@ def _unpack(source: Source, budget: Budget, depth: int = 0) -> Iterator[Source]:
             for name in sorted(name for name in names if not name.endswith("/") and not _is_litter(name)):
                 member = Source(f"{source.name}/{name}", archive.read(name), source.modified, True)
                 yield from _unpack(member, budget, depth + 1)
-    except _DAMAGE as error:
+    except InputError:
+        raise
+    except DAMAGE as error:
         raise InputError(
             f"{source.name} is damaged or encrypted and can't be unpacked ({error}). Download it again."
         ) from error

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from epf_torch.errors import InputError
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.options import Options
-from epf_torch.io.parsing.sheets import Sheet, cell_text
+from epf_torch.io.parsing.sheets import Sheet
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date, is_number
+from epf_torch.io.parsing.text import cell_text
 
 _HEAD_ROWS = 100
 _SAMPLE_ROWS = 40

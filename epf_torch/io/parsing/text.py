@@ -6,6 +6,8 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from contextlib import suppress
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from epf_torch.errors import InputError
+from epf_torch.io.parsing import words
 from epf_torch.io.parsing.sources import NoTableError
+from epf_torch.io.parsing.spaces import is_spaced, with_tabs
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _LOOK_ALIKES = {
@@ -26,13 +30,15 @@ _LOOK_ALIKES = {
     "\u2014": "-",
     "’": "'",
 }
+_CODE_PAGES = ("cp932", "gb18030", "cp949", "cp950", "cp1251", "cp1253")
 _SEPARATORS = "\t;,|"  # a comma may be a decimal mark, and a bar part of a zone's name
 _SAMPLE = 200_000
+_MAX_WIDTH = 20_000
 _MAX_PADDING = 20_000_000
 
 
 def decode(data: bytes, name: str) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
+    """The text of a file in Unicode or in a code page of Windows, with plain line ends."""
     encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), "utf-8")
     head = data[:2000]
     if encoding == "utf-8" and head:
@@ -42,10 +48,23 @@ def decode(data: bytes, name: str) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+        text = data.decode(_code_page(data) if encoding == "utf-8" else encoding, errors="replace")
     if head.startswith(b"%PDF") or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 8:
         raise NoTableError(f"{name} is not a table. Give CSV, Excel, Parquet or JSON.")
-    return plain(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return plain(text)
+
+
+def _code_page(data: bytes) -> str:
+    """The code page in which a file's first lines have words for a time or a price."""
+    head = data[:4000].rpartition(b"\n")[0]
+    for page in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            foreign = re.findall(r"[^\x00-\x7f]{2,}", head.decode(page))
+            if any(word in words.PRICE or word in words.TIME for word in foreign):
+                return page
+    return "cp1252"
 
 
 def plain(text: str) -> str:
@@ -53,8 +72,20 @@ def plain(text: str) -> str:
     if not text.isascii():
         for fancy, ordinary in _LOOK_ALIKES.items():
             text = text.replace(fancy, ordinary)
-        text = unicodedata.normalize("NFKC", text)
+        text = unicodedata.normalize("NFKC", text).encode(errors="replace").decode()  # no lone surrogates
     return text.replace("\0", "")
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that can be read in only one way."""
+    if isinstance(value, str):
+        return plain(value).strip()
+    if isinstance(value, float):
+        text = str(value).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." and len(text.lstrip("-")) < 8 else text
+    if isinstance(value, timedelta):
+        return "{:02d}:{:02d}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return "" if value is None or value is pd.NaT or value is pd.NA else str(value)
 
 
 def split_cells(text: str, name: str) -> tuple[pd.DataFrame, str]:
@@ -64,11 +95,16 @@ def split_cells(text: str, name: str) -> tuple[pd.DataFrame, str]:
         # A spreadsheet that expected another separator saves each line as one quoted cell.
         text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
         sample = _sample(text)
+    if (_separator(sample) or ",")[0] == "," and is_spaced(sample[:30]):
+        text = with_tabs(text, name)
+        sample = _sample(text)
     if not (found := _separator(sample)):
         raise NoTableError(
-            f"{name} is not a table: no commas, semicolons or tabs divide it into a time and a price."
+            f"{name} is not a table: no commas, semicolons, tabs or spaces divide it into a time and a price."
         )
     separator, width = found
+    if width > _MAX_WIDTH:
+        raise InputError(f"{name} has {width} columns, and at most {_MAX_WIDTH} are read. Export fewer.")
     if any(f'{separator} "' in line for line in sample):
         text = re.sub(f'{re.escape(separator)} +"', f'{separator}"', text)
     try:
@@ -79,11 +115,13 @@ def split_cells(text: str, name: str) -> tuple[pd.DataFrame, str]:
         ) from error
 
 
-def from_rows(rows: list[list[str]], lines: list[int] | None = None) -> pd.DataFrame:
-    """Cells from rows of any lengths, which are numbered from 1 unless ``lines`` says otherwise."""
+def from_rows(rows: list[list[str]], name: str) -> pd.DataFrame:
+    """Cells from rows of any lengths, numbered from 1."""
     width = max(map(len, rows), default=0)
+    if width * len(rows) - sum(map(len, rows)) > _MAX_PADDING or width > _MAX_WIDTH:
+        raise InputError(f"{name}: a row has {width} cells, far more than a table of prices. Remove it.")
     columns = {at: [row[at] if at < len(row) else "" for row in rows] for at in range(width)}
-    return pd.DataFrame(columns, index=lines or np.arange(1, len(rows) + 1), dtype="str")
+    return pd.DataFrame(columns, index=np.arange(1, len(rows) + 1), dtype="str")
 
 
 def _sample(text: str) -> list[str]:
@@ -127,7 +165,7 @@ def _parse(text: str, separator: str, width: int, name: str) -> pd.DataFrame:
     if ragged:
         rows = [next(csv.reader(io.StringIO(line), delimiter=separator), []) for line in ragged.values()]
         widest = max(width, *map(len, rows))
-        if (widest - width) * len(lines) > _MAX_PADDING:
+        if (widest - width) * len(lines) > _MAX_PADDING or widest > _MAX_WIDTH:
             line = max(ragged, key=lambda number: len(ragged[number]))
             raise InputError(
                 f"{name}, line {line}: it has {widest} cells where others have {width}. Remove it."
