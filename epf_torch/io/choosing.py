@@ -32,9 +32,14 @@ class Offer:
         return named if named and (operator is None or operator.clock == named.clock) else operator
 
     @property
-    def key(self) -> str:
+    def code(self) -> str:
         """The area, in a form that is the same across languages and formats."""
-        return fold(self.zone.code if self.zone and self.zone.code else self.area)
+        return self.zone.code if self.zone and self.zone.code else self.area
+
+    @cached_property
+    def key(self) -> str:
+        """:attr:`code`, reduced to its letters and digits."""
+        return fold(self.code)
 
     @property
     def identity(self) -> tuple[str, str]:

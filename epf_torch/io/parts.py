@@ -209,7 +209,8 @@ def _with_issues_placed(part: Part, own: str | None, clock: str | None) -> Part:
         if found.offset is not None:
             part.table.note(f"its issue times name no clock and are taken to be in {own}.")
         issued = _localised(issued, own)
-    if found.offset is None and found.later is None:  # an hour is repeated only if one issue has it twice
+    if found.offset is None and (found.later is None or np.isnan(found.later).all()):
+        # An hour is repeated only if one issue has it twice.
         again = pd.DataFrame({"time": found.wall, "issued": issued}).duplicated()
         found = replace(found, later=again.to_numpy(dtype=float))
     return replace(part, stamps=found, issued=issued if clock is None else issued.tz_convert(clock))

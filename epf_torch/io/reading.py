@@ -69,6 +69,7 @@ def assemble(
         holidays=next((o.zone.holidays for o in (*priced, *offers) if o.zone and o.zone.holidays), None),
         clock_known=clock_known,
         versions=versions,
+        series=next((offer.code for offer in reversed(priced) if offer.area), ""),
         real_time=any(offer.layout.real_time for offer in priced),
     )
     if (steps := describe_steps(market)) != describe_step(market.step):

@@ -7,8 +7,7 @@ fields make one table, in which each row also has the labels and the date of the
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
-from os.path import commonprefix
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -48,9 +47,7 @@ def document_tables(document: Any, name: str, budget: Budget) -> tuple[list[pd.D
     facts = {" ".join(key).lower(): value for key, value in single.items() if _is_single(value)}
     runs = [run for run in _runs(document, (), {}, top=True) if run.rows]
     if not runs:
-        raise NoTableError(
-            f"{name} holds no price: it has no list, or an empty one, as for a day not out yet."
-        )
+        raise NoTableError(f"{name} holds no price: its lists are empty, as for a day not published yet.")
     runs = [run for run in runs if _has_own_time(run) or _is_timed_from_above(run)] or runs[:1]
     runs = [run for run in runs if " ".join(run.path) not in _SUMMARY] or runs
     tables: dict[frozenset[str], list[_Run]] = {}
@@ -158,7 +155,8 @@ def _parallel(lists: dict[Path, dict[Path, list[Any]]], path: Path, around: dict
             elif len(values) >= 23 and not _SOME_DAY.search(words.spaced(key[-1])):  # a day's periods
                 yield _Run(path + key, around, [{"period": n, "value": v} for n, v in enumerate(values, 1)])
     for columns in timed.values():
-        shared = len(commonprefix([key[:-1] for key in columns]))
+        steps = zip(*(key[:-1] for key in columns), strict=False)
+        shared = sum(1 for _ in takewhile(lambda keys: len(set(keys)) == 1, steps))
         names = [" ".join(key[shared:]) for key in columns]
         rows = [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         yield _Run(path + next(iter(columns))[:shared], around, rows)

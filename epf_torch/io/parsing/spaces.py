@@ -47,8 +47,8 @@ def with_tabs(text: str, name: str) -> str:
         if is_row[number]:
             if len(cells := split.findall(line)) != width:
                 raise InputError(
-                    f"{name}, line {number + 1}: it has {len(cells)} cells where others have {width}, and spaces "
-                    "don't tell which are missing. Write - for an empty cell."
+                    f"{name}, line {number + 1}: it has {len(cells)} cells where others have {width}, "
+                    "and spaces don't tell which are missing. Write - for an empty cell."
                 )
             lines[number] = "\t".join(cells)
     if at is not None and header:
