@@ -8,16 +8,15 @@ from epf_torch.uncertainty.past import filled, known, running_mean, running_medi
 
 # What each sign adds to the log of the error's size, below and above the forecast.
 _DAY_AHEAD = {
-    "constant": (-0.3, -0.3),
-    "recent": (0.3, 0.3),
-    "week": (0.2, 0.2),
-    "latest": (0.1, 0.1),
-    "profile": (0.55, 0.65),
-    "up": (0.2, 0.3),
-    "down": (0.5, 0.1),
-    "dear": (0.15, 0.45),
+    "constant": (-0.25, -0.2),
+    "recent": (0.75, 0.75),
+    "latest": (0.05, 0.2),
+    "profile": (0.65, 0.8),
+    "up": (0.25, 0.25),
+    "down": (0.55, 0.05),
+    "dear": (0.1, 0.3),
     "change": (0.2, 0.2),
-    "swing": (0.3, 0.4),
+    "swing": (0.3, 0.2),
 }
 _INTERVAL_AHEAD = {
     "constant": (-0.1, -0.1),
@@ -27,7 +26,8 @@ _INTERVAL_AHEAD = {
     "up": (0.4, 0.4),
     "down": (0.4, 0.4),
 }
-_CARRIED_OVER = 0.5  # of the error just before midnight, into the first slot after it
+# What each leaning adds to the centre of a forecast made days ahead, in sizes.
+_SHIFTS = {"previous": 0.4, "bias": 0.15, "negative": 0.5}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Expectation:
     """Arrays of [days, zones, leads, slots], each cell computed from what was known at its origin.
 
     Attributes:
-        centre: the forecast, moved by the part of the latest error that tends to last.
+        centre: the forecast, moved by the part of recent errors that tends to last, and up if it is negative.
         lower: the expected size of an error that falls below the centre.
         upper: the same above it.
         inputs: [..., inputs] for quantile regression. The first is constant.
@@ -59,15 +59,15 @@ def expectation(point: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> 
         usual * np.exp(sum(pair[side] * signs[name] for name, pair in weights.items())) for side in (0, 1)
     )
     size = np.sqrt(lower * upper)
-    leanings = [np.arcsinh(filled(values / size, 0.0)).clip(-2.5, 2.5) for values in leanings]
-    centre = point if interval_ahead else point + _CARRIED_OVER * size * leanings[0]
-    columns = [*(values.clip(-2.5, 2.5) for values in signs.values()), *leanings]
+    leanings = {name: np.arcsinh(filled(values / size, 0.0)) for name, values in leanings.items()}
+    centre = point + size * (0 if interval_ahead else sum(_SHIFTS[n] * leanings[n] for n in _SHIFTS))
+    columns = [values.clip(-2.5, 2.5) for values in (signs | leanings).values()]
     return Expectation(centre, lower, upper, np.stack(np.broadcast_arrays(*columns), -1, dtype=np.float32))
 
 
 def _signs(
     point: np.ndarray, actual: np.ndarray, interval_ahead: bool
-) -> tuple[np.ndarray, dict[str, np.ndarray], list[np.ndarray]]:
+) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The usual miss, logs of ratios that hint at the next one's size, and amounts that hint at its sign.
 
     Whatever looks back further than a few days is a median or a mean of logs, and so forgets a shock.
@@ -103,14 +103,14 @@ def _signs(
         "down": np.log1p(np.maximum(-away / reach, 0)),
         "dear": np.log1p(np.maximum((point - lasting) / reach - 1, 0)),
     }
-    leanings = [previous, recent * running_mean(known(errors / recent).clip(-3, 3), 0.05)]
+    bias = recent * running_mean(known(errors / recent).clip(-3, 3), 0.05)
+    leanings = {"previous": previous, "bias": bias, "negative": np.maximum(-point, 0)}
     if not interval_ahead:
         change = point - known(actual)
         moved, swing = smoothed(np.abs(change)), slot_mean(np.abs(point - slot_mean(point)))
-        signs["week"] = np.log(running_median(daily, 7) / usual + 0.2)
         signs["change"] = _against_usual(moved, usual)
         signs["swing"] = _against_usual(swing, usual)
-        leanings.append(change / 3)
+        leanings["change"] = change / 3
     signs["zero"] = np.exp(-np.abs(point) / recent)
     return usual, {name: filled(values, 0.0) for name, values in signs.items()}, leanings
 

@@ -11,7 +11,7 @@ from epf_torch.uncertainty.past import known
 
 _CONFORMAL_DAYS = 182
 _ADAPTATION = 0.02  # how much of a day's excess of misses goes into the next day's level
-_TRACKING = 0.08  # the same for a regression quantile, in expected sizes
+_TRACKING = 0.05  # the same for a regression quantile, in expected sizes
 _PRIOR_DAYS = 60.0  # how many days of errors weigh as much as the expected sizes themselves
 _FORGETTING = 0.002  # a day
 _SHAPE = 0.7 * logit(GRID)  # a logistic error of mean absolute size 1

@@ -18,6 +18,12 @@ def running_mean(values: np.ndarray, weight: float) -> np.ndarray:
     return means.to_numpy().reshape(values.shape)
 
 
+def running_total(values: np.ndarray, forgetting: float) -> np.ndarray:
+    """The sum of each row and those before it, which loses a share with each row that is not NaN."""
+    rows = np.isfinite(values).cumsum(axis=0)
+    return filled(running_mean(values, forgetting), 0.0) * (1 - (1 - forgetting) ** rows) / forgetting
+
+
 def running_median(values: np.ndarray, rows: int) -> np.ndarray:
     """The median of the last ``rows`` rows. It stays as it was through a gap that is longer."""
     return _columns(values).rolling(rows, min_periods=1).median().ffill().to_numpy().reshape(values.shape)

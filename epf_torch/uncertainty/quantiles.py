@@ -12,6 +12,7 @@ from epf_torch.uncertainty.errors import expectation
 from epf_torch.uncertainty.learners import conformal, regression
 from epf_torch.uncertainty.levels import GRID, quantiles_at
 from epf_torch.uncertainty.past import known
+from epf_torch.uncertainty.spikes import stretched, tail_stretch
 from epf_torch.uncertainty.zero import Bend
 
 DEFAULT_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
@@ -99,11 +100,13 @@ def _by_day(
     expected = expectation(point, actual, interval_ahead)
     bend = Bend.learned(expected, actual)
     errors = expected.standard(bend.free(actual, expected.centre))
+    stretch = tail_stretch(point, actual, errors)
+    errors = stretched(errors, 1 / stretch)
     seen = np.isfinite(known(actual - point)).any(axis=-1).cumsum(axis=0)
     parts = [] if method == "qra" else [conformal(errors, seen, first)]
     parts += [] if method == "conformal" else [regression(errors, expected.inputs, seen, first)]
     # Few errors say little of the tails.
     caution = np.where(seen >= Quantiles.least, 1 + 30 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
-    standard = np.sort(sum(parts), axis=-1) * (caution / len(parts))
+    standard = stretched(np.sort(sum(parts), axis=-1) * (caution / len(parts)), stretch[first:, ..., None])
     size = np.where(standard < 0, expected.lower[first:, ..., None], expected.upper[first:, ..., None])
     return bend.bent(expected.centre[first:, ..., None] + standard * size, first), errors

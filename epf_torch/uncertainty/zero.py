@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epf_torch.uncertainty.errors import Expectation
-from epf_torch.uncertainty.past import filled, known, running_mean, slot_mean
+from epf_torch.uncertainty.past import known, running_total, slot_mean
 
 _FORGETTING = 0.005  # a day
 _PRIOR_DAYS = 0.25  # the evidence of six hours, that prices pass freely
 _FREE_DEPTH = -np.euler_gamma  # the mean log of an exponential depth over its mean
-_SOFT = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,14 +35,13 @@ class Bend:
         counted = np.isfinite(depth) & np.isfinite(actual)
         shortfall = np.log(np.clip(-actual / depth, 1e-4, 10)) - _FREE_DEPTH
 
-        def rate(values: np.ndarray) -> np.ndarray:
-            return filled(running_mean(known(slot_mean(np.where(counted, values, np.nan))), _FORGETTING), 0.0)
+        def days(values: np.ndarray) -> np.ndarray:
+            return running_total(known(slot_mean(np.where(counted, values, np.nan))), _FORGETTING)
 
-        days = np.isfinite(known(slot_mean(np.where(counted, 0.0, np.nan)))).cumsum(axis=0)
-        negative = rate(actual < 0) + _PRIOR_DAYS / days.clip(1, 1 / _FORGETTING)
-        flat = np.log1p(rate(actual == 0) / negative)
-        soft = np.expm1(np.maximum(-rate(shortfall * (actual < 0)) / negative, 0))
-        return cls(flat * depth, _SOFT * soft * depth)
+        negative = days(actual < 0) + _PRIOR_DAYS
+        flat = np.log1p(days(actual == 0) / negative)
+        soft = np.expm1(np.maximum(-days(shortfall * (actual < 0)) / negative, 0)) / 2
+        return cls(flat * depth, soft * depth)
 
     def free(self, prices: np.ndarray, centre: np.ndarray) -> np.ndarray:
         """The free prices that bend to ``prices``. Of those that bend to zero, the nearest to ``centre``."""
