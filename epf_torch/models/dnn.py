@@ -25,6 +25,10 @@ class Dnn(NeuralForecaster):
     name = "dnn"
 
     seeds: int = 6
+    steps: int = 600
+    daily_steps: int = 2
+    batch_days: int = 32
+    learning_rate: float = 0.008
     width: int = 48
     layers: int = 2
     slot_stride: int = 3

@@ -23,7 +23,9 @@ class StackedLinear(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """[batch, samples, outputs] from [batch, samples, inputs] or shared [samples, inputs]."""
-        return torch.baddbmm(self.bias, x.expand(len(self.weight), -1, -1), self.weight)
+        weight = self.weight
+        own = x.ndim == 3 and x.shape[0] == weight.shape[0]  # even an idle expand costs a step its time
+        return torch.baddbmm(self.bias, x if own else x.expand(weight.shape[0], -1, -1), weight)
 
 
 class StackedMLP(nn.Module):

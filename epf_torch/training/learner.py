@@ -12,7 +12,6 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.warm import Moments, stepper
 
-AVERAGING = 0.01  # the share of the newest weights in their running average
 _VALIDATIONS = 20
 
 
@@ -31,11 +30,12 @@ class Learner:
 
     Args:
         name: of its curves.
+        averaging: the share of each step's weights in the average.
     """
 
-    def __init__(self, network: nn.Module, optimisation: Optimisation, name: str) -> None:
+    def __init__(self, network: nn.Module, optimisation: Optimisation, name: str, averaging: float = 0.01) -> None:
         self.network, self.average = network.train(), deepcopy(network).requires_grad_(False).eval()
-        self.optimisation, self.name = optimisation, name
+        self.optimisation, self.name, self._averaging = optimisation, name, averaging
         self._settled = optimisation.settled()
         self._moments: Moments = {}
         self._weights = list(self.average.parameters()), list(network.parameters())
@@ -70,9 +70,9 @@ class Learner:
             self.follow()
 
     @torch.no_grad()
-    def follow(self, share: float = AVERAGING) -> None:
-        """Move the average towards the network. Buffers, such as a batch norm's, are copied."""
-        torch._foreach_lerp_(*self._weights, share)  # type: ignore[call-overload]
+    def follow(self, least: float = 0.0) -> None:
+        """Move the average towards the network, by at ``least`` this share. Buffers are copied."""
+        torch._foreach_lerp_(*self._weights, max(self._averaging, least))  # type: ignore[call-overload]
         if self._has_buffers:
             for mean, value in zip(self.average.buffers(), self.network.buffers(), strict=True):
                 mean.copy_(value)

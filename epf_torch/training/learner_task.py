@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import Tensor
 
-from epf_torch.training.learner import AVERAGING, Learner, Objective
+from epf_torch.training.learner import Learner, Objective
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.task import Task
 from epf_torch.training.warm import Moments, share_moments
@@ -44,7 +44,7 @@ class LearnerTask(Task):
 
     def after_step(self, step: int) -> None:
         young = 10 / (step + 1) if self.moments is None else 0  # the untrained weights are soon forgotten
-        self.learner.follow(min(1.0, max(AVERAGING, young)))
+        self.learner.follow(min(1.0, young))
 
     def on_train_end(self) -> None:
         if self.moments is not None:  # before Lightning moves the optimiser's own to the CPU

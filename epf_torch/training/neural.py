@@ -27,6 +27,7 @@ _MAX_DAYS = 6 * 364
 _BASE_DAYS = 3 * 364  # how far back another model is run to learn its errors
 _AMPLE_DAYS = 1000  # with less history a network would learn its days by heart, so it is held back
 _LIFE_DAYS = 2 * 364
+_AVERAGED_DAYS = 25  # how long the running average remembers a day's weights
 
 
 @dataclass(kw_only=True, eq=False)
@@ -209,7 +210,8 @@ class NeuralForecaster(Composite):
         self._shape, self._ampleness = shape, ampleness
         with self._seeded():
             networks = self.networks(shape).to(self.runtime.device, torch.float32)
-        self._learner = Learner(networks, self._optimisation(ampleness), self.name)
+        averaging = 1 / (_AVERAGED_DAYS * max(self.daily_steps, 2))
+        self._learner = Learner(networks, self._optimisation(ampleness), self.name, averaging)
 
     def _optimisation(self, ampleness: float) -> Optimisation:
         kind, _ = Optimisation(self.optimizer, self.learning_rate).optimizer_call()
