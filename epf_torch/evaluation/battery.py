@@ -11,34 +11,38 @@ from epf_torch.market.calendar import on_clock
 from epf_torch.market.market import DAY
 from epf_torch.market.view import Resolution
 
-__all__ = ["Battery", "battery_value", "can_trade", "daily_profits", "usual_curve"]
-
 _USUAL_DAYS = 28
+_PLANS = ["forecast", "actual", "usual"]
 
 
 def battery_value(run: Run, battery: Battery, history: pd.Series | None = None) -> dict[str, float]:
-    """The profit of schedules made on the forecasts at lead 1, beside two yardsticks, summed over zones.
+    """:func:`battery_figures` over all zones. ``history`` holds the prices before a run of one zone."""
+    zones = [battery_profits(zone, battery, None if run.zones else history) for zone in run.by_zone().values()]
+    return battery_figures(pd.concat(zones))
 
-    ``battery_share`` is ``battery_profit`` over ``battery_perfect_profit``, on ``battery_days`` days.
-    ``battery_no_forecast_profit`` and ``battery_no_forecast_share`` are those of :func:`usual_curve`, which
-    takes ``history``: the prices before a run of one zone.
 
-    Empty with nothing to schedule: for a resolution other than the day's curve, or with no whole day.
+def battery_profits(run: Run, battery: Battery, history: pd.Series | None = None) -> pd.DataFrame:
+    """Each day's profit in one zone, if scheduled on the ``forecast``, the ``actual`` or the ``usual`` curve.
+
+    The forecast is that at lead 1, and the last is :func:`usual_curve`. Empty with nothing to schedule: for a
+    resolution other than the day's curve, or with no whole day.
     """
-    profits = []
-    for zone in filter(can_trade, run.by_zone().values()):
-        table = zone.at_lead(1).table
-        plans = table[["forecast", "actual"]].assign(usual=usual_curve(table, None if run.zones else history))
-        profits.append(daily_profits(plans, table["actual"], battery))
-    days = sum(map(len, profits))
-    if not days:
+    if not can_trade(run):
+        return pd.DataFrame(columns=_PLANS, dtype=float)
+    table = run.at_lead(1).table
+    return daily_profits(table.assign(usual=usual_curve(table, history))[_PLANS], table["actual"], battery)
+
+
+def battery_figures(profits: pd.DataFrame) -> dict[str, float]:
+    """The totals of :func:`battery_profits`, and their shares of that with perfect foresight."""
+    if profits.empty:
         return {}
-    profit, perfect, usual = (float(total) for total in sum(zone.sum().to_numpy() for zone in profits))
+    profit, perfect, usual = profits[_PLANS].sum().tolist()
     return {
         "battery_profit": profit,
         "battery_perfect_profit": perfect,
         "battery_share": profit / perfect if perfect > 0 else math.nan,
-        "battery_days": days,
+        "battery_days": len(profits),
         "battery_no_forecast_profit": usual,
         "battery_no_forecast_share": usual / perfect if perfect > 0 else math.nan,
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epf_torch.uncertainty.past import filled, known, running_mean, running_median, slot_mean, smoothed
+from epf_torch.uncertainty.past import filled, known, running_mean, running_median, running_total, slot_mean, smoothed
 
 # What each sign adds to the log of the error's size, below and above the forecast.
 _DAY_AHEAD = {
@@ -18,6 +18,7 @@ _DAY_AHEAD = {
     "change": (0.2, 0.2),
     "swing": (0.3, 0.2),
 }
+_ONE_A_DAY = {"recent": (0.5, 0.5), "up": (0.2, 0.2), "down": (0.2, 0.2)}
 _INTERVAL_AHEAD = {
     "constant": (-0.1, -0.1),
     "recent": (0.8, 0.8),
@@ -26,7 +27,7 @@ _INTERVAL_AHEAD = {
     "up": (0.4, 0.4),
     "down": (0.4, 0.4),
 }
-# What each leaning adds to the centre of a forecast made days ahead, in sizes.
+# What each leaning adds to the centre of a day's curve, in sizes.
 _SHIFTS = {"previous": 0.4, "bias": 0.15, "negative": 0.5}
 
 
@@ -54,13 +55,14 @@ class Expectation:
 def expectation(point: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> Expectation:
     """For ``point`` and ``actual`` [days, zones, leads, slots], made days ahead or an interval ahead."""
     usual, signs, leanings = _signs(point, actual, interval_ahead)
-    weights = _INTERVAL_AHEAD if interval_ahead else _DAY_AHEAD
+    curve = point.shape[-1] > 1 and not interval_ahead
+    weights = _INTERVAL_AHEAD if interval_ahead else _DAY_AHEAD if curve else _ONE_A_DAY
     lower, upper = (
         usual * np.exp(sum(pair[side] * signs[name] for name, pair in weights.items())) for side in (0, 1)
     )
     size = np.sqrt(lower * upper)
     leanings = {name: np.arcsinh(filled(values / size, 0.0)) for name, values in leanings.items()}
-    centre = point + size * (0 if interval_ahead else sum(_SHIFTS[n] * leanings[n] for n in _SHIFTS))
+    centre = point + size * (sum(weight * leanings[name] for name, weight in _SHIFTS.items()) if curve else 0)
     columns = [values.clip(-2.5, 2.5) for values in (signs | leanings).values()]
     return Expectation(centre, lower, upper, np.stack(np.broadcast_arrays(*columns), -1, dtype=np.float32))
 
@@ -80,7 +82,7 @@ def _signs(
     # With few slots, a day's miss can be zero by chance.
     usual = running_median(daily, 91) + 0.2 * running_median(running_mean(daily, 0.5), 91)
     recent = np.exp(running_mean(np.log(daily + 0.2 * usual), 0.2))
-    profile = filled(running_mean(np.minimum(misses / np.maximum(recent, daily / 3), 6), 0.03), 1.0) + 0.05
+    profile = running_total(np.minimum(misses / np.maximum(recent, daily / 3), 6), 0.03) + 4
     profile /= profile.mean(axis=-1, keepdims=True)
     level = known(slot_mean(actual))
     lasting = running_median(level, 35)
@@ -89,7 +91,7 @@ def _signs(
         latest = _in_sequence(np.abs(errors), 0.25) / recent
         away = point - _in_sequence(actual, 1 / slots)
     else:
-        previous = known(errors)[..., -1:] * np.exp(-np.arange(slots) * 8 / slots) * (slots > 1)
+        previous = known(errors)[..., -1:] * np.exp(-np.arange(slots) * 8 / slots)
         previous[:, :, 1:] = 0
         latest = running_mean(daily, 0.6) / recent
         away = point - running_median(level, 7)
@@ -103,7 +105,7 @@ def _signs(
         "down": np.log1p(np.maximum(-away / reach, 0)),
         "dear": np.log1p(np.maximum((point - lasting) / reach - 1, 0)),
     }
-    bias = recent * running_mean(known(errors / recent).clip(-3, 3), 0.05)
+    bias = recent * 0.05 * running_total(known(errors / recent).clip(-3, 3), 0.05)
     leanings = {"previous": previous, "bias": bias, "negative": np.maximum(-point, 0)}
     if not interval_ahead:
         change = point - known(actual)

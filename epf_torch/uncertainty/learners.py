@@ -1,13 +1,15 @@
-"""Two ways to learn, day by day, the quantiles of errors that are in units of their expected size.
+"""Ways to learn, day by day, the quantiles of errors that are in units of their expected size.
 
-Both take ``errors`` [days, zones, leads, slots] and give quantiles at the levels of ``GRID``, for all zones
-and leads at once. Neither lets one zone or lead affect another, or uses an error before its price is out.
+All take ``errors`` [days, zones, leads, slots] and give quantiles at the levels of ``GRID``, for all zones
+and leads at once. None lets one zone or lead affect another, or uses an error before its price is out.
 """
 
 import numpy as np
 
 from epf_torch.uncertainty.levels import GRID, logit
 from epf_torch.uncertainty.past import known
+
+LEAST_DAYS = 7
 
 _CONFORMAL_DAYS = 182
 _ADAPTATION = 0.02  # how much of a day's excess of misses goes into the next day's level
@@ -18,8 +20,8 @@ _SHAPE = 0.7 * logit(GRID)  # a logistic error of mean absolute size 1
 _TAIL = np.minimum(GRID, 1 - GRID)
 
 
-def conformal(errors: np.ndarray, seen: np.ndarray, first: int) -> np.ndarray:
-    """[days from ``first`` on, zones, leads, 1, levels] quantiles of earlier errors, at levels that adapt.
+def conformal(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """[days, zones, leads, 1, levels] quantiles of earlier errors, at levels that adapt.
 
     ``seen`` [days, zones, leads] counts the days with errors that each origin knows.
     """
@@ -29,7 +31,7 @@ def conformal(errors: np.ndarray, seen: np.ndarray, first: int) -> np.ndarray:
     count = np.zeros((zones, leads, 1), int)
     starts = np.arange(zones * leads).reshape(count.shape) * pool.shape[-1]
     adapted, feedback = np.tile(GRID, (zones, leads, 1)), _Feedback(errors, len(GRID))
-    due, quantiles = _refresh_days(seen), np.empty((days, zones, leads, 1, len(GRID)))
+    due, quantiles = _refresh_days(seen), np.empty((days, zones, leads, 1, len(GRID)), np.float32)
     for day in range(days):
         if due[day].any():
             window = history[due[day], max(0, day + 1 - _CONFORMAL_DAYS) : day + 1]
@@ -42,37 +44,42 @@ def conformal(errors: np.ndarray, seen: np.ndarray, first: int) -> np.ndarray:
         whole = ranks.astype(int)
         low, high = pool.take(starts + whole), pool.take(starts + np.minimum(whole + 1, last))
         quantiles[day, :, :, 0] = low + (ranks - whole) * (high - low)
-        feedback.add(day, feedback.shortfall(day, quantiles[day]).sum(axis=-2) * (seen[day, ..., None] >= 7))
-    return quantiles[first:]
+        feedback.add(day, feedback.shares(day, quantiles[day])[:, :, 0] * (seen[day, ..., None] >= LEAST_DAYS))
+    return quantiles
 
 
-def regression(errors: np.ndarray, inputs: np.ndarray, seen: np.ndarray, first: int) -> np.ndarray:
-    """[days from ``first`` on, zones, leads, slots, levels] by recursive quantile regression on ``inputs``.
+def regression(errors: np.ndarray, inputs: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """[days, zones, leads, slots, levels] by recursive quantile regression on ``inputs``.
 
-    Each day takes one Newton step on that day's pinball loss, and shifts every quantile by its own misses.
+    Each day takes one Newton step on that day's pinball loss.
     """
     days, zones, leads, slots, width = inputs.shape
     coefficients = np.zeros((zones, leads, width, len(GRID)), np.float32)
     coefficients[:, :, 0] = _SHAPE
-    shift = np.zeros((zones, leads, 1, len(GRID)), np.float32)
     gram, inverse = np.zeros((2, zones, leads, width, width), np.float32)
     prior, across = _PRIOR_DAYS * np.eye(width), _across_levels()
     feedback, due = _Feedback(errors, width, len(GRID)), _refresh_days(seen)
     active = (np.diff(seen, axis=0, prepend=0) > 0)[..., None, None].astype(np.float32)
-    quantiles = np.empty((days - first, zones, leads, slots, len(GRID)), np.float32)
+    quantiles = np.empty((days, zones, leads, slots, len(GRID)), np.float32)
     for day in range(days):
         transposed = inputs[day].mT.copy()
         gram += active[day] * (transposed @ inputs[day] / slots - _FORGETTING * gram)
         if due[day].any():
             inverse[due[day]] = np.linalg.inv(gram[due[day]] + prior)
-        gradient = feedback.due(day)
-        coefficients += inverse @ gradient @ across
-        shift = 0.99 * shift + _TRACKING * gradient[:, :, :1]
-        today = inputs[day] @ coefficients + shift
-        feedback.add(day, transposed @ feedback.shortfall(day, today))
-        if day >= first:
-            quantiles[day - first] = today
+        coefficients += inverse @ feedback.due(day) @ across
+        quantiles[day] = inputs[day] @ coefficients
+        feedback.add(day, transposed @ feedback.shortfall(day, quantiles[day]))
     return quantiles
+
+
+def track(quantiles: np.ndarray, errors: np.ndarray, seen: np.ndarray) -> None:
+    """Shift ``quantiles`` [days, zones, leads, slots, levels] in place, each level by its own misses."""
+    shift, feedback = np.zeros_like(quantiles[0, :, :, :1]), _Feedback(errors, 1, len(GRID))
+    kept = np.where(np.diff(seen, axis=0, prepend=0) > 0, 0.99, 1).astype(np.float32)[..., None, None]
+    for day, today in enumerate(quantiles):
+        shift = kept[day] * shift + _TRACKING * feedback.due(day)
+        today += shift
+        feedback.add(day, feedback.shares(day, today))
 
 
 class _Feedback:
@@ -88,8 +95,12 @@ class _Feedback:
         self._waiting = np.zeros((leads, leads, zones, *shape), np.float32)
 
     def shortfall(self, day: int, quantiles: np.ndarray) -> np.ndarray:
-        """[zones, leads, slots, levels] summed over slots: each level less the share of errors below it."""
+        """[zones, leads, slots, levels] each slot's part of :meth:`shares`."""
         return (self._levels - (self._errors[day] < quantiles)) * self._weights[day]
+
+    def shares(self, day: int, quantiles: np.ndarray) -> np.ndarray:
+        """[zones, leads, 1, levels] each level less the share of the day's errors below its quantile."""
+        return self._weights[day].mT @ (self._levels - (self._errors[day] < quantiles))
 
     def add(self, day: int, lesson: np.ndarray) -> None:
         """Keep ``lesson`` [zones, leads, ...] of the forecasts made on ``day``."""

@@ -9,9 +9,9 @@ import numpy as np
 from epf_torch.errors import require, require_choice
 from epf_torch.market.view import View
 from epf_torch.uncertainty.errors import expectation
-from epf_torch.uncertainty.learners import conformal, regression
+from epf_torch.uncertainty.learners import LEAST_DAYS, conformal, regression, track
 from epf_torch.uncertainty.levels import GRID, quantiles_at
-from epf_torch.uncertainty.past import known
+from epf_torch.uncertainty.past import filled, known
 from epf_torch.uncertainty.spikes import stretched, tail_stretch
 from epf_torch.uncertainty.zero import Bend
 
@@ -32,7 +32,7 @@ class Quantiles:
 
     levels: tuple[float, ...] = DEFAULT_LEVELS
     method: str = "combined"
-    least: ClassVar[int] = 7
+    least: ClassVar[int] = LEAST_DAYS
 
     def __post_init__(self) -> None:
         require_choice("quantile_method", self.method, ("combined", "conformal", "qra"))
@@ -103,10 +103,14 @@ def _by_day(
     stretch = tail_stretch(point, actual, errors)
     errors = stretched(errors, 1 / stretch)
     seen = np.isfinite(known(actual - point)).any(axis=-1).cumsum(axis=0)
-    parts = [] if method == "qra" else [conformal(errors, seen, first)]
-    parts += [] if method == "conformal" else [regression(errors, expected.inputs, seen, first)]
+    standard = conformal(errors, seen) if method == "conformal" else regression(errors, expected.inputs, seen)
+    if method == "combined":
+        standard += filled(conformal(errors, seen) - standard, 0.0) / 2
+    if method != "conformal":
+        standard.sort()
+        track(standard, errors, seen)
     # Few errors say little of the tails.
-    caution = np.where(seen >= Quantiles.least, 1 + 30 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
-    standard = stretched(np.sort(sum(parts), axis=-1) * (caution / len(parts)), stretch[first:, ..., None])
+    caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
+    standard = stretched(np.sort(standard[first:]) * caution, stretch[first:, ..., None])
     size = np.where(standard < 0, expected.lower[first:, ..., None], expected.upper[first:, ..., None])
     return bend.bent(expected.centre[first:, ..., None] + standard * size, first), errors
