@@ -17,7 +17,9 @@ _PLANS = ["forecast", "actual", "usual"]
 
 def battery_value(run: Run, battery: Battery, history: pd.Series | None = None) -> dict[str, float]:
     """:func:`battery_figures` over all zones. ``history`` holds the prices before a run of one zone."""
-    zones = [battery_profits(zone, battery, None if run.zones else history) for zone in run.by_zone().values()]
+    zones = [
+        battery_profits(zone, battery, None if run.zones else history) for zone in run.by_zone().values()
+    ]
     return battery_figures(pd.concat(zones))
 
 

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epf_torch.uncertainty.past import filled, known, running_mean, running_median, running_total, slot_mean, smoothed
+from epf_torch.uncertainty.past import (
+    filled,
+    known,
+    running_mean,
+    running_median,
+    running_total,
+    slot_mean,
+    smoothed,
+)
 
 # What each sign adds to the log of the error's size, below and above the forecast.
 _DAY_AHEAD = {
@@ -28,7 +36,7 @@ _INTERVAL_AHEAD = {
     "down": (0.4, 0.4),
 }
 # What each leaning adds to the centre of a day's curve, in sizes.
-_SHIFTS = {"previous": 0.4, "bias": 0.15, "negative": 0.5}
+_SHIFTS = {"previous": 0.45, "bias": 0.1, "negative": 0.5}
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,11 @@ class Expectation:
 
 def expectation(point: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> Expectation:
     """For ``point`` and ``actual`` [days, zones, leads, slots], made days ahead or an interval ahead."""
-    usual, signs, leanings = _signs(point, actual, interval_ahead)
+    usual, most, signs, leanings = _signs(point, actual, interval_ahead)
     curve = point.shape[-1] > 1 and not interval_ahead
     weights = _INTERVAL_AHEAD if interval_ahead else _DAY_AHEAD if curve else _ONE_A_DAY
-    lower, upper = (
-        usual * np.exp(sum(pair[side] * signs[name] for name, pair in weights.items())) for side in (0, 1)
-    )
+    logs = (sum(pair[side] * signs[name] for name, pair in weights.items()) for side in (0, 1))
+    lower, upper = (np.minimum(usual * np.exp(log), most) for log in logs)
     size = np.sqrt(lower * upper)
     leanings = {name: np.arcsinh(filled(values / size, 0.0)) for name, values in leanings.items()}
     centre = point + size * (sum(weight * leanings[name] for name, weight in _SHIFTS.items()) if curve else 0)
@@ -69,9 +76,10 @@ def expectation(point: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> 
 
 def _signs(
     point: np.ndarray, actual: np.ndarray, interval_ahead: bool
-) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The usual miss, logs of ratios that hint at the next one's size, and amounts that hint at its sign.
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The usual miss, a cap on the next, logs of ratios that hint at its size, and hints at its sign.
 
+    The cap is for a shock, when all signs point the same way and their product would overshoot.
     Whatever looks back further than a few days is a median or a mean of logs, and so forgets a shock.
     """
     actual = np.where(np.isnan(point), np.nan, actual)
@@ -91,8 +99,9 @@ def _signs(
         latest = _in_sequence(np.abs(errors), 0.25) / recent
         away = point - _in_sequence(actual, 1 / slots)
     else:
-        previous = known(errors)[..., -1:] * np.exp(-np.arange(slots) * 8 / slots)
-        previous[:, :, 1:] = 0
+        previous = known(errors)[..., -1:] * np.exp(-(np.arange(slots) + 0.5) * 8 / slots)
+        previous[:, :, 1:] = 0  # only the first lead begins where the known prices end
+        previous = previous if slots > 1 else known(errors)
         latest = running_mean(daily, 0.6) / recent
         away = point - running_median(level, 7)
     reach = running_median(known(slot_mean(np.abs(away))), 35) + usual
@@ -114,7 +123,8 @@ def _signs(
         signs["swing"] = _against_usual(swing, usual)
         leanings["change"] = change / 3
     signs["zero"] = np.exp(-np.abs(point) / recent)
-    return usual, {name: filled(values, 0.0) for name, values in signs.items()}, leanings
+    most = 6 * usual + filled(0.5 * latest * recent + 0.25 * np.abs(point - lasting), 0.0)
+    return usual, most, {name: filled(values, 0.0) for name, values in signs.items()}, leanings
 
 
 def _against_usual(values: np.ndarray, miss: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ and leads at once. None lets one zone or lead affect another, or uses an error b
 import numpy as np
 
 from epf_torch.uncertainty.levels import GRID, logit
-from epf_torch.uncertainty.past import known
+from epf_torch.uncertainty.past import known, slot_mean
 
 LEAST_DAYS = 7
 
@@ -26,7 +26,9 @@ def conformal(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
     ``seen`` [days, zones, leads] counts the days with errors that each origin knows.
     """
     days, zones, leads, slots = errors.shape
-    history = np.moveaxis(known(errors), 0, 2).astype(np.float32)
+    # The first day of a shock would otherwise be the pool's whole tail for half a year.
+    tamed = errors / np.maximum(slot_mean(np.abs(errors)) / (3 + 9 / slots), 1)
+    history = np.moveaxis(known(tamed), 0, 2).astype(np.float32)
     pool = np.full((zones, leads, _CONFORMAL_DAYS * slots), np.nan, np.float32)
     count = np.zeros((zones, leads, 1), int)
     starts = np.arange(zones * leads).reshape(count.shape) * pool.shape[-1]
@@ -44,7 +46,9 @@ def conformal(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
         whole = ranks.astype(int)
         low, high = pool.take(starts + whole), pool.take(starts + np.minimum(whole + 1, last))
         quantiles[day, :, :, 0] = low + (ranks - whole) * (high - low)
-        feedback.add(day, feedback.shares(day, quantiles[day])[:, :, 0] * (seen[day, ..., None] >= LEAST_DAYS))
+        feedback.add(
+            day, feedback.shares(day, quantiles[day])[:, :, 0] * (seen[day, ..., None] >= LEAST_DAYS)
+        )
     return quantiles
 
 
@@ -72,12 +76,17 @@ def regression(errors: np.ndarray, inputs: np.ndarray, seen: np.ndarray) -> np.n
     return quantiles
 
 
-def track(quantiles: np.ndarray, errors: np.ndarray, seen: np.ndarray) -> None:
-    """Shift ``quantiles`` [days, zones, leads, slots, levels] in place, each level by its own misses."""
+def track(quantiles: np.ndarray, errors: np.ndarray, seen: np.ndarray, pace: float) -> None:
+    """Shift ``quantiles`` [days, zones, leads, slots, levels] in place, each level by its own misses.
+
+    ``pace`` is how much a day's errors say, relative to those of a curve that was forecast at once.
+    """
     shift, feedback = np.zeros_like(quantiles[0, :, :, :1]), _Feedback(errors, 1, len(GRID))
-    kept = np.where(np.diff(seen, axis=0, prepend=0) > 0, 0.99, 1).astype(np.float32)[..., None, None]
+    kept = np.where(np.diff(seen, axis=0, prepend=0) > 0, 1 - _FORGETTING, 1).astype(np.float32)[
+        ..., None, None
+    ]
     for day, today in enumerate(quantiles):
-        shift = kept[day] * shift + _TRACKING * feedback.due(day)
+        shift = kept[day] * shift + pace * _TRACKING * feedback.due(day)
         today += shift
         feedback.add(day, feedback.shares(day, today))
 

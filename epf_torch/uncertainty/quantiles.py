@@ -108,7 +108,7 @@ def _by_day(
         standard += filled(conformal(errors, seen) - standard, 0.0) / 2
     if method != "conformal":
         standard.sort()
-        track(standard, errors, seen)
+        track(standard, errors, seen, pace=5 if interval_ahead else 1)
     # Few errors say little of the tails.
     caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
     standard = stretched(np.sort(standard[first:]) * caution, stretch[first:, ..., None])
