@@ -5,76 +5,93 @@ years can follow. These guesses read the current relation off the last few weeks
 how far to trust them.
 """
 
+from collections.abc import Sequence
 from hashlib import sha1
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from epf_torch.features.scaling import padded
+from epf_torch.features.shocks import Shocks, row_medians
 from epf_torch.market.view import View
 
 _WINDOW = 56  # days that the guesses for one day are fitted on
 _CURVE_DAYS = 28
-_DAYS_PER_BATCH = 32
-_REMEMBERED = 6000
-
-# Guesses by a digest of their inputs. Every refit, and every member of an ensemble, asks for the same days.
-_memo: dict[bytes, np.ndarray] = {}
+_DAYS_PER_BATCH = 16
 
 
 def holidays_that_count(view: View) -> np.ndarray:
-    """[n + 1] public holidays, but only without known-ahead covariates: a load forecast says more."""
-    return view.holiday & (not view.known_names)
+    """[n + 1] public holidays, but only if no covariate is known for the day itself: load says more."""
+    return view.holiday & all(view.delays)
 
 
-def analogues(view: View, count: int) -> np.ndarray:
-    """[6, count, slots] prices for the view's last ``count`` origins.
+def remembered(view: View) -> dict[str, np.ndarray]:
+    """The guesses [6, slots] made so far on the view's market, by a digest of all that they depend on.
+
+    Every refit, and every member of an ensemble, asks for the same days.
+    """
+    return view.memo.setdefault("analogues", {})
+
+
+def analogues(view: View, count: int, shocks: Shocks, prices: Sequence[int] = ()) -> list[str]:
+    """Make the guesses for the view's last ``count`` origins, and give their keys in :func:`remembered`.
 
     In order: yesterday's curve and the last week's median curve, each moved by the change in the
     covariates; the prices at similar covariates, from near and from farther in time; a short
     autoregression; and that autoregression's fit of yesterday.
+
+    Args:
+        prices: the positions in ``view.known`` of other zones' prices.
     """
-    view = view.last(count - 1 + _WINDOW)
-    weekday = np.where(holidays_that_count(view), 6, view.weekday)
-    prices = _windows(padded(view.prices, _WINDOW), _WINDOW)[-count:]
-    known = _windows(padded(view.known, _WINDOW), _WINDOW + 1)[-count:]
-    flags = _windows(padded(np.eye(7)[weekday][:, [0, 5, 6]], _WINDOW), _WINDOW + 1)[-count:]
-    keys = [
-        sha1(b"".join(part.tobytes() for part in day), usedforsecurity=False).digest()
-        for day in zip(prices, known, flags, strict=True)
-    ]
-    if len(_memo) > _REMEMBERED + count:
-        for key in _memo.keys() - set(keys):
-            del _memo[key]
-    new = [day for day, key in enumerate(keys) if key not in _memo]
+    origins, memo = view.origins(count), remembered(view)
+    days = np.column_stack([shocks.before(origins, _WINDOW), origins])
+    flags = np.eye(7)[np.where(holidays_that_count(view), 6, view.weekday)][:, [0, 5, 6]]
+    timely = [index for index, delay in enumerate(view.delays) if not delay]
+    first = int(days.min())
+    ahead = _digests(np.column_stack([view.known[first:].reshape(len(flags) - first, -1), flags[first:]]))
+    past, roles = _digests(view.prices[first:]), repr((timely, list(prices))).encode()
+    windows = np.concatenate([past[days[:, :-1] - first], ahead[days - first]], axis=1)
+    keys = [sha1(roles + window.tobytes(), usedforsecurity=False).hexdigest() for window in windows]
+    new = [row for row, key in enumerate(keys) if key not in memo]
     for start in range(0, len(new), _DAYS_PER_BATCH):
-        days = new[start : start + _DAYS_PER_BATCH]
-        guesses = _guesses(prices[days], known[days], flags[days])
-        _memo.update(zip((keys[day] for day in days), guesses, strict=True))
-    return np.stack([_memo[key] for key in keys], axis=1)
+        rows = new[start : start + _DAYS_PER_BATCH]
+        batch = days[rows]
+        guesses = _guesses(view.prices[batch[:, :-1]], view.known[batch], flags[batch], timely, prices)
+        memo.update(zip((keys[row] for row in rows), guesses, strict=True))
+    return keys
 
 
-def _windows(values: np.ndarray, length: int) -> np.ndarray:
-    return np.moveaxis(sliding_window_view(values, length, axis=0), -1, 1)
+def _digests(rows: np.ndarray) -> np.ndarray:
+    """[rows] 64 bits that tell each row from any other."""
+    digests = (sha1(row.tobytes(), usedforsecurity=False).digest()[:8] for row in rows)
+    return np.frombuffer(b"".join(digests), dtype=np.uint64)
 
 
-def _guesses(prices: np.ndarray, known: np.ndarray, flags: np.ndarray) -> np.ndarray:
-    """[batch, 6, slots] from windows of prices [batch, days, slots].
+def _tamed(window: np.ndarray, past: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A ``window`` of prices on the asinh scale of its ``past``, and that scale's level and size."""
+    level = row_medians(past[:, -7:].reshape(len(past), -1))[:, None, None]
+    scale = 1.5 * np.abs(past[:, -_CURVE_DAYS:] - level).mean(axis=(1, 2), keepdims=True) + 1e-9
+    return np.arcsinh(((window - level) / scale).astype(np.float32)), level, scale
+
+
+def _guesses(
+    prices: np.ndarray, known: np.ndarray, flags: np.ndarray, timely: list[int], zones: Sequence[int]
+) -> np.ndarray:
+    """[batch, 6, slots] in float32, from windows of prices [batch, days, slots].
 
     ``known`` [batch, days + 1, slots, covariates] and weekday ``flags`` [batch, days + 1, 3] run one day on.
+    Of ``known``, the ``timely`` ones belong to the day itself, and ``zones`` are prices.
     """
-    level = np.median(prices[:, -7:], axis=(1, 2), keepdims=True)
-    scale = 1.5 * np.abs(prices[:, -_CURVE_DAYS:] - level).mean(axis=(1, 2), keepdims=True) + 1e-9
-    y = np.arcsinh((prices - level) / scale)
-    centred = known - known[:, :-1].mean(axis=(1, 2), keepdims=True)
-    deviation = centred[:, :-1].std(axis=(1, 2), keepdims=True) + 1e-6 * np.abs(known[:, :-1]).mean(
-        axis=(1, 2), keepdims=True
-    )
-    z = (centred / (deviation + 1e-12)).clip(-8, 8)
-    drivers = z if z.size else np.repeat(flags[:, :, None, 1:], y.shape[2], axis=2)
+    y, level, scale = _tamed(prices, prices)
+    series = np.ascontiguousarray(known.transpose(0, 3, 1, 2))
+    for index in zones:
+        series[:, index] = _tamed(series[:, index], series[:, index, :-1])[0]
+    past = series[:, :, :-1]
+    deviation = past.std(axis=(2, 3), keepdims=True) + 1e-6 * np.abs(past).mean(axis=(2, 3), keepdims=True)
+    z = ((series - past.mean(axis=(2, 3), keepdims=True)) / (deviation + 1e-12)).clip(-8, 8)
+    z, flags = z.transpose(0, 2, 3, 1).astype(np.float32, order="C"), flags.astype(np.float32)
+    drivers = z[..., timely] if timely else np.repeat(flags[:, :, None, 1:], y.shape[2], axis=2)
     curves = _supply_curve(y[:, -_CURVE_DAYS:], drivers[:, -_CURVE_DAYS - 1 :]) + _autoregression(y, z, flags)
     low, high = y.min(axis=(1, 2), keepdims=True) - 1, y.max(axis=(1, 2), keepdims=True) + 1
-    return np.sinh(np.stack(curves, axis=1).clip(low, high)) * scale + level
+    return (np.sinh(np.stack(curves, axis=1).clip(low, high)) * scale + level).astype(np.float32)
 
 
 def _supply_curve(y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
@@ -98,9 +115,8 @@ def _supply_curve(y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
     )
     for hours, half_life in ((2, 5), (6, 10)):
         recency = 0.5 ** (np.arange(days)[::-1] / half_life)
-        weights = alike * (np.exp(-0.5 * (hours_apart / hours) ** 2)[:, None] * recency[:, None]).reshape(
-            slots, -1
-        )
+        near = np.exp(-0.5 * (hours_apart / hours) ** 2).clip(1e-12)[:, None] * recency[:, None]
+        weights = alike * near.reshape(slots, -1).astype(y.dtype)
         guesses.append(today + (weights @ rest.reshape(batch, -1, 1))[..., 0] / weights.sum(axis=2))
     return guesses
 
@@ -117,12 +133,12 @@ def _autoregression(y: np.ndarray, z: np.ndarray, flags: np.ndarray) -> list[np.
     columns = [lags, z[:, 7:] - z_week, z[:, 6:-1] - z_week, np.repeat(of_day[:, :, None], slots, axis=2)]
     x = np.concatenate([column.swapaxes(1, 2) for column in columns], axis=3)  # [batch, slots, days, inputs]
     target = (y[:, 7:] - week[:, :-1]).swapaxes(1, 2)[..., None]
-    recency = 0.5 ** (np.arange(target.shape[2])[::-1, None] / 20)
+    recency = 0.5 ** (np.arange(target.shape[2])[::-1, None] / 20).astype(y.dtype)
     weighted = (x[:, :, :-1] * (recency / (1 + 2 * np.abs(target)))).mT
     moments = np.concatenate([weighted @ x[:, :, :-1], weighted @ target], axis=3)
     hours_apart = (np.arange(slots)[:, None] - np.arange(slots)) * 24 / slots
     pooling = (np.exp(-0.5 * (hours_apart / 1.5) ** 2) + 0.02) * min(1, 24 / slots)
-    moments = (pooling @ moments.reshape(len(y), slots, -1)).reshape(moments.shape)
+    moments = (pooling.astype(y.dtype) @ moments.reshape(len(y), slots, -1)).reshape(moments.shape)
     fitted = (x[:, :, -2:] @ _ridge(moments[..., :-1], moments[..., -1:], 0.5))[..., 0]
     return [week[:, -1] + fitted[..., 1], week[:, -2] + fitted[..., 0]]
 
@@ -134,4 +150,4 @@ def _week_means(values: np.ndarray) -> np.ndarray:
 
 
 def _ridge(gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
-    return np.linalg.solve(gram + penalty * np.eye(gram.shape[-1]), moments)
+    return np.linalg.solve(gram + penalty * np.eye(gram.shape[-1]), moments).astype(gram.dtype)

@@ -1,12 +1,14 @@
 """One sample per day, of whole scaled curves: what the wide day-ahead models see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from epf_torch.features.analogues import analogues, holidays_that_count
-from epf_torch.features.scaling import LOOKBACK, day_scales, padded, typical_spread
+from epf_torch.features.analogues import analogues, holidays_that_count, remembered
+from epf_torch.features.scaling import LOOKBACK, typical_spread
+from epf_torch.features.selection import Selection
+from epf_torch.features.shocks import Shocks, row_medians
 from epf_torch.market.view import View
 
 FIRST_SAMPLE = 7  # the first week of a history supplies only lags
@@ -16,29 +18,56 @@ _CLIP = 8.0  # standard deviations; one mistyped load must not move a forecast w
 
 @dataclass(frozen=True)
 class DayScaler:
-    """The typical spread of prices, and each covariate's mean and standard deviation, known ones first."""
+    """What a fit settles about its inputs, in plain values. The defaults are those of release 1's states.
+
+    Attributes:
+        typical: the spread of prices.
+        means, deviations: of each covariate in use, known ones first.
+        names, blend: the :class:`Selection` of covariates.
+        zones: the typical spread of each covariate that is another zone's price.
+        sticky: whether forecasts below zero are drawn towards it (see :meth:`ScaledDays.forecast`).
+    """
 
     typical: float
     means: list[float]
     deviations: list[float]
+    names: list[str] | None = None
+    blend: dict[str, float] = field(default_factory=dict)
+    zones: dict[str, float] = field(default_factory=dict)
+    sticky: bool = False
 
     @classmethod
     def fit(cls, view: View) -> "DayScaler":
         """From the view's history."""
+        selection = Selection.fit(view)
+        view = selection.apply(view)
         covariates = np.concatenate([view.known[:-2], view.measured[:-1]], axis=2)
         low, high = np.quantile(covariates, [0.001, 0.999], axis=(0, 1)) if covariates.size else (0, 0)
         covariates = covariates.clip(low, high)
         means, deviations = covariates.mean(axis=(0, 1)), covariates.std(axis=(0, 1))
         deviations = np.where(deviations > 1e-9 * np.abs(means), deviations, np.maximum(np.abs(means), 1.0))
-        return cls(typical_spread(view.prices), means.tolist(), deviations.tolist())
+        zones = {
+            name: typical_spread(view.known[:-1, :, index])
+            for index, name in enumerate(view.known_names)
+            if name.startswith("price_")
+        }
+        moments = (means.tolist(), deviations.tolist())
+        return cls(typical_spread(view.prices), *moments, selection.names, selection.blend, zones, True)
+
+    @property
+    def selection(self) -> Selection:
+        """The covariates in use."""
+        return Selection(self.names, self.blend)
 
 
 class ScaledDays:
     """The days of a view from position ``first`` to its target, each scaled by its own past.
 
-    Every array has one row per day. Curves are [days, slots].
+    Every array has one row per day. Curves are [days, slots]. A day's past leaves out the shocks that were
+    over by then (see :class:`Shocks`).
 
     Attributes:
+        whole, view: the view with the covariates in use, and its part that the days look back on.
         level, scale: [days, 1]. A price ``p`` becomes ``asinh((p - level) / scale)``.
         target: the scaled prices. The last row, whose prices are unknown, is zero.
         observed: where ``target`` is a real price.
@@ -47,11 +76,12 @@ class ScaledDays:
 
     def __init__(self, view: View, scaler: DayScaler, first: int) -> None:
         count = len(view) + 1 - first
-        self._full_view = view
-        self.view, self.scaler, self._count = view.last(count - 1 + LOOKBACK), scaler, count
+        self.whole = whole = scaler.selection.apply(view)
+        self.view, self.scaler, self._count = whole.last(count - 1 + LOOKBACK), scaler, count
+        self.shocks = Shocks.of(whole.prices)
+        self._before = self.shocks.before(whole.origins(count), LOOKBACK)
+        self.level, self.scale = self._scales(whole.prices, scaler.typical)
         view = self.view
-        level, scale = day_scales(view.prices, scaler.typical)
-        self.level, self.scale = level[-count:, None], scale[-count:, None]
         self.dates = view.periods[-count:]
         self.observed = np.concatenate([view.observed, np.zeros((1, view.slots), dtype=bool)])[-count:]
         self.target = np.zeros((count, view.slots))
@@ -59,7 +89,6 @@ class ScaledDays:
         holiday = holidays_that_count(view)
         self.holiday, self.after_holiday = holiday[-count:], np.append(False, holiday[:-1])[-count:]
         self.weekday = np.eye(7)[np.where(self.holiday, 6, view.weekday[-count:])]
-        self._prices = padded(view.prices)
         self._curves: dict[int, np.ndarray] = {}
 
     def __len__(self) -> int:
@@ -73,10 +102,28 @@ class ScaledDays:
         """The prices that the scaled ``values`` of those rows stand for."""
         return np.sinh(values) * self.scale[rows] + self.level[rows]
 
+    def forecast(self, values: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
+        """The forecasts that a model's scaled outputs [..., rows, slots] stand for.
+
+        Prices stick at zero, where renewables leave the market, and a smooth model runs through it. So a
+        forecast below zero is drawn towards it, by the share of the last four weeks' low prices that stuck.
+        """
+        prices = self.unscaled(values, rows)
+        if not self.scaler.sticky or prices.min(initial=0) >= 0:
+            return prices
+        past = self.whole.prices[self._before[rows]]
+        spread = np.abs(past[:, -14:] - self.level[rows, None]).mean(axis=(1, 2), keepdims=True)
+        low, stuck = (
+            24 * (each < 0.2 * spread).mean(axis=2).sum(axis=1, keepdims=True)
+            for each in (past, np.abs(past))
+        )
+        share = (stuck + 3) / (low + 4)  # in hours; without low prices to go by, most would stick
+        return np.where(prices < 0, np.minimum(prices + 0.5 * share * spread[:, 0], 0) * (1 - share), prices)
+
     def price(self, lag: int) -> np.ndarray:
         """The scaled curve of ``lag`` days before, from 1 to 28."""
         if lag not in self._curves:
-            self._curves[lag] = self.scaled(self.lagged(self._prices, lag))
+            self._curves[lag] = self.scaled(self.whole.prices[self._before[:, -lag]])
         return self._curves[lag]
 
     def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
@@ -93,26 +140,47 @@ class ScaledDays:
         return [self.price(lag) for lag in (1, 2, 3, 7)] + means
 
     @cached_property
+    def analogue_keys(self) -> list[str]:
+        """Where ``features.analogues.remembered`` holds each day's guesses."""
+        zones = [index for index, name in enumerate(self.view.known_names) if name in self.scaler.zones]
+        return analogues(self.whole, len(self), self.shocks, zones)
+
+    @cached_property
     def analogues(self) -> list[np.ndarray]:
         """The five first guesses of ``features.analogues``, then the last one's error of yesterday."""
-        *guesses, refitted = (self.scaled(guess) for guess in analogues(self._full_view, len(self)))
+        made = np.stack([remembered(self.view)[key] for key in self.analogue_keys], axis=1)
+        *guesses, refitted = self.scaled(made)
         return [*guesses, self.price(1) - refitted]
 
     @cached_property
     def covariates(self) -> list["Covariate"]:
         """The known-ahead covariates, then the measured ones."""
-        view, scaler = self.view, self.scaler
+        view, scaler = self.whole, self.scaler
         series = [*np.moveaxis(view.known, 2, 0), *np.moveaxis(view.measured, 2, 0)]
+        days = np.column_stack([view.origins(len(self)), self._before[:, :-8:-1]]).T  # by lag
         covariates = []
         for index, name in enumerate(view.known_names + view.measured_names):
-            known = index < len(view.known_names)
-            mean, deviation = scaler.means[index], scaler.deviations[index]
-            values = padded(((series[index] - mean) / deviation).clip(-_CLIP, _CLIP))
-            week = np.mean([self.lagged(values, lag) for lag in range(1 if known else 2, 8)], axis=0)
+            known, price = index < len(view.known_names), name in scaler.zones
+            mean, deviation = np.full(
+                (2, len(self), 1), [[[scaler.means[index]]], [[scaler.deviations[index]]]]
+            )
+            if price:
+                mean, deviation = self._scales(series[index][:-1], scaler.zones[name])
+            newest = 0 if known else 2
+            values = (series[index][days[newest:]] - mean) / deviation
+            values = np.arcsinh(values) if price else values.clip(-_CLIP, _CLIP)
+            week = values[1 if known else 0 :].mean(axis=0)
             level = week.mean(axis=1, keepdims=True)
-            curves = {lag: self.lagged(values, lag) - level for lag in ((0, 1, 2, 7) if known else (2, 7))}
-            covariates.append(Covariate(name, known, curves, week - level, level, mean, deviation))
+            curves = {lag: values[lag - newest] - level for lag in ((0, 1, 2, 7) if known else (2, 7))}
+            covariates.append(Covariate(name, known, curves, week - level, level, mean, deviation, price))
         return covariates
+
+    def _scales(self, prices: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
+        """[days, 1] each: the level and scale of ``features.scaling.day_scales``, less past shocks."""
+        windows, week = prices[self._before].reshape(len(self), -1), 7 * prices.shape[1]
+        local = np.abs(windows[:, -2 * week :] - row_medians(windows)[:, None]).mean(axis=1)
+        scale = 1.5 * np.sqrt(np.maximum(local, 0.05 * typical) * typical)
+        return row_medians(windows[:, -week:])[:, None], scale[:, None]
 
 
 @dataclass(frozen=True)
@@ -122,6 +190,8 @@ class Covariate:
     Attributes:
         curves: by lag in days. A measured covariate has none newer than two days.
         week: the last week's mean curve.
+        mean, deviation: [days, 1] what it is standardised by.
+        price: it is another zone's price, on an asinh scale of its own past like the prices'.
     """
 
     name: str
@@ -129,8 +199,19 @@ class Covariate:
     curves: dict[int, np.ndarray]
     week: np.ndarray
     level: np.ndarray
-    mean: float
-    deviation: float
+    mean: np.ndarray
+    deviation: np.ndarray
+    price: bool = False
+
+    def standard(self, values: np.ndarray) -> np.ndarray:
+        """``values`` [days, any] in the covariate's unit, on the scale of ``curves``."""
+        values = (values - self.mean) / self.deviation
+        return (np.arcsinh(values) if self.price else values.clip(-_CLIP, _CLIP)) - self.level
+
+    def real(self, values: np.ndarray) -> np.ndarray:
+        """[days] in the covariate's unit, from ``values`` [days] on the scale of ``curves``."""
+        values = values + self.level[:, 0]
+        return (np.sinh(values) if self.price else values) * self.deviation[:, 0] + self.mean[:, 0]
 
 
 def part_means(curve: np.ndarray, parts: int = 4) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epf_torch.features.shocks import row_medians
 from epf_torch.market.view import View
 
 LAG_DAYS = 7
@@ -59,9 +60,9 @@ class AsinhScale(NamedTuple):
         A column that is mostly one value, like solar power at dawn, takes its root mean square deviation.
         """
         columns = np.ascontiguousarray(values.T)
-        median = _medians(columns)
+        median = row_medians(columns)
         deviation = np.abs(columns - median[:, None])
-        spread = _medians(deviation) / _MAD_OF_NORMAL
+        spread = row_medians(deviation) / _MAD_OF_NORMAL
         noise = 1e-9 * (1 + np.abs(median))
         flat = spread < noise
         spread[flat] = np.sqrt(np.square(deviation[flat]).mean(axis=1))
@@ -79,9 +80,3 @@ class AsinhScale(NamedTuple):
     def undo(self, scaled: np.ndarray) -> np.ndarray:
         """[rows, columns] back in the original unit."""
         return self.median + self.spread * np.sinh(scaled)
-
-
-def _medians(values: np.ndarray) -> np.ndarray:
-    """Each row's median. NumPy's vectorised sort is several times faster than its ``median``."""
-    ordered, count = np.sort(values, axis=1), values.shape[1]
-    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2

@@ -1,6 +1,7 @@
 """The inputs of the wide AGFINN: about twenty premises that place a day, and some 400 consequent inputs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,16 @@ class Premise:
     real: np.ndarray
     kind: str = "quantity"
 
+    @cached_property
+    def usual(self) -> float:
+        """The median of ``real``."""
+        return float(np.median(self.real))
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of ``real``."""
+        return float(self.real.std())
+
 
 def premises(days: ScaledDays) -> list[Premise]:
     """Yesterday's prices and today's covariates by part of the day, the weekday, and the volatility."""
@@ -50,12 +61,9 @@ def premises(days: ScaledDays) -> list[Premise]:
             today = part_means(covariate.curves[0]).T
             relative |= {f"{part} {name}".strip(): values for part, values in zip(parts, today, strict=True)}
         for label, values in relative.items():
-            real = (values + level) * covariate.deviation + covariate.mean
-            found.append(
-                Premise(label, name, values, real, "earlier" if label.endswith(when) else "quantity")
-            )
-        real = level * covariate.deviation + covariate.mean
-        found.append(Premise(f"last week's {name}", name, level, real, "earlier"))
+            kind = "earlier" if label.endswith(when) else "quantity"
+            found.append(Premise(label, name, values, covariate.real(values), kind))
+        found.append(Premise(f"last week's {name}", name, level, covariate.real(0 * level), "earlier"))
     for weekday, name in ((0, "Monday"), (5, "Saturday"), (6, "Sunday")):
         found.append(Premise(name, "weekday", days.weekday[:, weekday], days.weekday[:, weekday], "flag"))
     scale = days.scale[:, 0]

@@ -1,16 +1,18 @@
 """LEAR, the lasso-estimated autoregression of Lago, Marcjasz, De Schutter and Weron (2021)."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from torch import Tensor
 
+from epf_torch.core.explaining import covariate_findings
 from epf_torch.core.findings import Finding, Table
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require
 from epf_torch.features.lear import WEEKDAYS, AsinhScale, lear_inputs, training_days
+from epf_torch.features.selection import Selection
 from epf_torch.market.view import View
 from epf_torch.solvers.lasso import choose_penalties, solve_lasso
 
@@ -32,6 +34,11 @@ class Lear(BatchForecaster):
     """
 
     name = "lear"
+    citation = (
+        'Lago, Marcjasz, De Schutter and Weron, "Forecasting day-ahead electricity prices: A review of '
+        'state-of-the-art algorithms, best practices and an open-access benchmark", Applied Energy 293, '
+        "116983 (2021)."
+    )
 
     windows: tuple[int, ...] = (56, 84, 1092, 1456)
     penalty_every: int = 7
@@ -48,7 +55,7 @@ class Lear(BatchForecaster):
         require(0 < self.short_factor <= 100, "model.short_factor must be above 0, and at most 100.")
         require(0 < self.tolerance < 1, "model.tolerance must lie between 0 and 1.")
         self._fits: list[_Fit] = []
-        self._penalties_of = ""
+        self._penalties_of, self._selection = "", Selection()
 
     @property
     def min_history(self) -> int:
@@ -62,6 +69,13 @@ class Lear(BatchForecaster):
         choose = not self._fits or not 0 <= len(view) - view.position(self._penalties_of) < self.penalty_every
         if choose:
             self._penalties_of = view.target.isoformat()
+            selection = Selection.fit(view)
+            if selection.names != self._selection.names or bool(selection.blend) != bool(
+                self._selection.blend
+            ):
+                self._fits = []  # their weights belong to other inputs
+            self._selection = selection
+        view = self._selection.apply(view)
         spans = [min(window, len(view)) for window in self.windows]
         earlier = dict(zip(spans, self._fits, strict=False))
         fits = {
@@ -73,10 +87,12 @@ class Lear(BatchForecaster):
         return self._members(view, count).mean(axis=0)
 
     def state(self) -> dict[str, Any]:
-        return {"fits": [dict(fit) for fit in self._fits], "penalties_of": self._penalties_of}
+        fits = [dict(fit) for fit in self._fits]
+        return {"fits": fits, "penalties_of": self._penalties_of, "selection": asdict(self._selection)}
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._fits, self._penalties_of = list(state["fits"]), state["penalties_of"]
+        self._selection = Selection(**state.get("selection", {}))
 
     def findings(self, view: View, count: int) -> list[Finding]:
         columns = {
@@ -86,7 +102,10 @@ class Lear(BatchForecaster):
             "median_penalty": [float(fit["penalties"].median()) for fit in self._fits],
         }
         frame = pd.DataFrame(columns, index=pd.Index(self.windows, name="window"))
-        return [Table("windows", "LEAR's windows at the last fit", frame)]
+        return [
+            Table("windows", "LEAR's windows at the last fit", frame),
+            *covariate_findings(view, self._selection),
+        ]
 
     def _fit_window(self, view: View, span: int, earlier: _Fit | None, choose: bool) -> _Fit:
         """The lassos of the last ``span`` days, started from the ``earlier`` ones."""
@@ -118,7 +137,7 @@ class Lear(BatchForecaster):
 
     def _members(self, view: View, count: int) -> np.ndarray:
         """[windows, count, slots] each window's forecasts at the view's last origins."""
-        raw = lear_inputs(view, view.origins(count))
+        raw = lear_inputs(self._selection.apply(view), view.origins(count))
         members = []
         for fit in self._fits:
             inputs = self.runtime.tensor(AsinhScale(*fit["input_scale"].cpu().numpy()).apply(raw))

@@ -43,18 +43,36 @@ class WideNetwork(nn.Module):
 
     def terms(
         self, inputs: Tensor, firing: Tensor, other_inputs: Tensor, other_firing: Tensor, sizes: list[int]
-    ) -> Tensor:
-        """[groups + 2, days, other days] the kernel by input group, rules' constants and similar days."""
-        overlap = self.overlap(firing, other_firing)
-        pairs = zip(inputs.split(sizes, dim=1), other_inputs.split(sizes, dim=1), strict=True)
-        linear = [group @ other.T * (1 - self.rule_weight + overlap) for group, other in pairs]
-        similar = self._similar(inputs @ other_inputs.T, inputs, other_inputs)
-        return torch.stack([*linear, _OFFSET_VARIANCE * overlap, similar])
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """One day's kernel in parts that add up to it, from its ``inputs`` [inputs] and ``firing`` [rules].
+
+        Returns:
+            The shared map [input groups, other days], the pull of similar days [other days], and the rules'
+            constants and linear corrections, each [rules, other days].
+        """
+        groups = torch.stack([part.sum(dim=1) for part in (other_inputs * inputs).split(sizes, dim=1)])
+        products = groups.sum(dim=0)
+        overlaps = (other_firing * firing).T * (self.rule_weight / len(self.rules.centres))
+        similar = self._similar(products[None], inputs[None], other_inputs)[0]
+        if len(firing) == 1:  # a lone rule is more of the shared map, whose last group holds the constant
+            groups[-1] += _OFFSET_VARIANCE * overlaps[0]
+            return groups, similar, 0 * overlaps, 0 * overlaps
+        return groups * (1 - self.rule_weight), similar, _OFFSET_VARIANCE * overlaps, overlaps * products
 
     def _similar(self, products: Tensor, inputs: Tensor, other: Tensor) -> Tensor:
-        squared = (inputs.square().sum(dim=1)[:, None] + other.square().sum(dim=1)).sub_(products, alpha=2)
-        # The small constant keeps the root smooth, where rounding would leave a day apart from itself.
-        return squared.clamp_min_(0).add_(1e-2).sqrt_().div_(-self.reach).exp_().mul_(self.similarity)
+        return similarities(products, inputs, other, self.reach).mul_(self.similarity)
+
+
+def similarities(products: Tensor, inputs: Tensor, other: Tensor, reach: float) -> Tensor:
+    """[days, other days] ``exp(-distance / reach)``, given the ``products`` ``inputs @ other.T``."""
+    squared = (inputs.square().sum(dim=1)[:, None] + other.square().sum(dim=1)).sub_(products, alpha=2)
+    # The small constant keeps the root smooth, where rounding would leave a day apart from itself.
+    return squared.clamp_min_(0).add_(1e-2).sqrt_().div_(-reach).exp_()
+
+
+def typical_distance(inputs: Tensor) -> float:
+    """The median distance between two rows of ``inputs`` [days, inputs], and at least 1."""
+    return max(float(torch.pdist(inputs[:: 1 + len(inputs) // 400]).median()), 1.0)
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,14 @@ import torch
 from torch import Tensor, nn
 
 from epf_torch.core.composite import Composite, walk_member
-from epf_torch.core.forecaster import stretches
+from epf_torch.core.forecaster import Forecaster, stretches
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError, require
 from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
 from epf_torch.features.slots import correction_inputs, day_inputs, slot_inputs
 from epf_torch.market.view import Resolution, View
 from epf_torch.nn.stacked import SideBySide
+from epf_torch.training.later import LaterDays
 from epf_torch.training.learner import Learner
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.samples import Shape, SlotObjective, SlotSamples, split_ages
@@ -119,6 +120,9 @@ class NeuralForecaster(Composite):
         super().using(runtime.unlogged())  # the base's curves are those of an earlier day
         self.runtime = runtime
         return self
+
+    def later_days(self) -> Forecaster:
+        return LaterDays(seed=self.seed)
 
     def fit(self, view: View) -> None:
         require(

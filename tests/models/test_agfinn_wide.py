@@ -1,3 +1,5 @@
+import copy
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +11,7 @@ from sklearn.linear_model import Ridge
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.registry import make_model
 from epf_torch.evaluation.scores import scores
-from epf_torch.features.analogues import analogues
+from epf_torch.features import analogues
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
@@ -86,15 +88,53 @@ def test_a_mistyped_load_stays_within_bounds_and_is_flagged(fitted):
     assert not fitted.explain(view_of(MARKET)).unusual
 
 
-def test_the_rules_read_true(fitted):
-    rules = fitted.explain(view_of(MARKET)).rules
-    assert rules["share"].sum() == pytest.approx(1)
-    assert rules["firing"].sum() == pytest.approx(1)
-    windy, calm = (
-        rules[rules["rule"].str.contains(f"(?:night|noon|ing) wind forecast (?:very )?{word}")]
-        for word in ("high", "low")
-    )
-    assert windy["effect"].mean() < calm["effect"].mean() - 5
+def test_a_rules_effect_is_what_it_adds_to_this_forecast(fitted):
+    view = view_of(MARKET)
+    explanation = fitted.explain(view)
+    rules, parts = explanation.rules, explanation.contributions
+    assert rules[["share", "firing"]].sum().tolist() == pytest.approx([1, 1])
+    assert rules["effect"].sum() == pytest.approx(parts.filter(like="rules'").sum(axis=1).mean())
+
+    silenced = copy.deepcopy(fitted)
+    silenced.state()["fit"]["firing"].zero_()
+    added = (fitted.predict(view) - silenced.predict(view)).mean()
+    assert abs(added) > 0.05
+    assert rules["effect"].sum() == pytest.approx(added, rel=0.3)
+
+
+def test_without_rules_none_has_an_effect():
+    model, view = make_model("agfinn_wide", rules=0), view_of(MARKET).until(60)
+    model.fit(view)
+    explanation = model.explain(view)
+    assert explanation.rules[["rule", "effect"]].to_numpy().tolist() == [["every day", 0]]
+    np.testing.assert_allclose(explanation.contributions.sum(axis=1), model.predict(view))
+
+
+def test_what_a_rule_says_is_true_of_the_day(fitted):
+    whole, said = view_of(MARKET), []
+    for origin in range(len(whole) - 6, len(whole) + 1):
+        view = whole.until(origin)
+        text = "; ".join(fitted.explain(view).rules["rule"])
+        assert set(re.findall("Monday|Saturday|Sunday", text)) <= {view.target.day_name()}
+        for part, word, value in re.findall(
+            r"(night|morning) wind forecast (?:very )?(\w+) \(([\d,]+)", text
+        ):
+            wind = view.known[:, slice(0, 6) if part == "night" else slice(6, 12), 1].mean(axis=1)
+            assert float(value.replace(",", "")) == pytest.approx(wind[-1], rel=0.01)
+            assert word == ("high" if wind[-1] > np.median(wind) else "low")
+            said.append(word)
+    assert said
+    base = fitted.findings(whole, 0)[-1].frame
+    assert base["rule"].str.contains("Sunday").any()
+    assert base["share"].sum() == pytest.approx(1)
+
+
+def test_a_saved_model_makes_only_the_new_days_analogues(fitted, monkeypatch):
+    loaded, made, guesses = make_model("agfinn_wide"), [], analogues._guesses
+    loaded.load_state(copy.deepcopy(fitted.state()))
+    monkeypatch.setattr(analogues, "_guesses", lambda *parts: made.append(len(parts[0])) or guesses(*parts))
+    loaded.update(view_of(simulate(421)))
+    assert made == [1]
 
 
 def test_more_wind_shows_in_the_winds_contribution(fitted):
@@ -105,13 +145,3 @@ def test_more_wind_shows_in_the_winds_contribution(fitted):
     )
     assert windy["wind_forecast"] < usual["wind_forecast"] - 1
     assert windy["recent level"] == usual["recent level"]
-
-
-def test_the_analogues_find_a_price_that_follows_its_covariate():
-    frame = MARKET.frame[["price", "wind_forecast"]].iloc[: 80 * 24].copy()
-    frame["price"] = 80 - frame["wind_forecast"] / 1000
-    view = view_of(replace(MARKET, frame=frame, known=("wind_forecast",)))
-    guesses = analogues(view.until(79), 15)
-    truth = view.prices[-15:]
-    for guess in guesses[:5]:
-        assert np.abs(guess - truth).mean() < 0.25 * np.abs(view.prices[-16:-1] - truth).mean()

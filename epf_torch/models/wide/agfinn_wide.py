@@ -4,22 +4,22 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.core.explaining import rescale_contributions
-from epf_torch.core.findings import Explanation, slot_labels
-from epf_torch.core.forecaster import BatchForecaster, stretches
+from epf_torch.core.explaining import covariate_findings
+from epf_torch.core.findings import Explanation, Finding, Table
+from epf_torch.core.forecaster import BatchForecaster, Forecaster, stretches
 from epf_torch.errors import require
+from epf_torch.features.analogues import remembered
 from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
 from epf_torch.features.wide import ANALOGUES, consequent_inputs, premises
 from epf_torch.market.view import View
-from epf_torch.models.wide.rules import rule_table
+from epf_torch.models.wide.rules import SIMILAR, in_prices, rule_base, rule_table
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.nn.membership import GaussianRules, cluster_spreads
-from epf_torch.nn.wide import SequentialRidge, WideNetwork
-from epf_torch.training.clustering import Clustering
+from epf_torch.nn.wide import SequentialRidge, WideNetwork, typical_distance
+from epf_torch.training.later import LaterDays
 
 _YEAR = 364
 _ROUNDS = 30
@@ -45,6 +45,10 @@ class AgfinnWide(BatchForecaster):
     """
 
     name = "agfinn_wide"
+    citation = (
+        'Widens AGFINN, from Alshejari, Kodogiannis and Leonidis, "Development of Neurofuzzy Architectures '
+        'for Electricity Price Forecasting", Energies 13(5), 1209 (2020).'
+    )
     leg_days = _YEAR
 
     rules: int = 10
@@ -67,6 +71,7 @@ class AgfinnWide(BatchForecaster):
         require(self.fuzzifier > 1, "model.fuzzifier must be above 1.")
         require(self.max_days >= self.min_history, f"model.max_days must be at least {self.min_history}.")
         self._anchored: list[str] = []
+        self._guesses: dict[str, np.ndarray] = {}  # kept so that tomorrow's refit makes one day's only
 
     @property
     def min_history(self) -> int:
@@ -94,31 +99,34 @@ class AgfinnWide(BatchForecaster):
 
     def predict_many(self, view: View, count: int) -> np.ndarray:
         days = ScaledDays(view, self._scaler, len(view) + 1 - count)
-        return days.unscaled(self._scaled_forecasts(*self._inputs(days)).cpu().numpy())
+        return days.forecast(self._scaled_forecasts(*self._inputs(days)).cpu().numpy())
 
-    @torch.no_grad()
+    def later_days(self) -> Forecaster:
+        return LaterDays(seed=self.seed)
+
+    def findings(self, view: View, count: int) -> list[Finding]:
+        days, firing = self._recent(view)
+        table = rule_base(premises(days), firing, view.unit)
+        rules = Table("rule_base", "Every rule, by the days on which it fires", table, show=False)
+        return [*covariate_findings(view, self._scaler.selection), rules]
+
     def explain(self, view: View) -> Explanation:
-        days = ScaledDays(view, self._scaler, max(FIRST_SAMPLE, len(view) - 2 * _YEAR))
-        inputs, firing = self._inputs(days)
-        forecasts = days.unscaled(self._scaled_forecasts(inputs, firing).cpu().numpy())
-        parts = self._parts(view, firing[-1:])
+        view = self._scaler.selection.apply(view)
+        days, firing = self._recent(view)
+        parts, rules = self._parts(view)
         analogues = parts[ANALOGUES].copy()
         for index, name in enumerate(view.known_names):
             # The analogues use the day's covariates too. What one of them changes there is its own doing.
             known = view.known.copy()
             known[-1, :, index] = known[-8:-1, :, index].mean(axis=0)
-            through = analogues - self._parts(replace(view, known=known), firing[-1:])[ANALOGUES]
+            through = analogues - self._parts(replace(view, known=known))[0][ANALOGUES]
             parts[name] += through
             parts[ANALOGUES] -= through
-        level = float(days.level[-1, 0])
-        moves = rescale_contributions(np.stack(list(parts.values()), axis=1), level, forecasts[-1])
-        contributions = pd.DataFrame(moves, slot_labels(view.slots), list(parts))
-        contributions.insert(0, "recent level", level, allow_duplicates=True)
-        shares = (firing / firing[0].sum()).cpu().numpy()
-        rules = rule_table(premises(days), shares, (forecasts - days.level).mean(axis=1), view.unit)
+        contributions, effects = in_prices(parts, rules, float(days.level[-1, 0]), self.predict(view))
+        table = rule_table(premises(days), firing, effects, view.unit, bool(days.holiday[-1]))
         distances = self._distances(self._premises(days))
         limit = max(1.1 * float(distances[:-1].quantile(0.99)), 1.0)
-        return Explanation(view.target, rules, contributions, float(distances[-1]), limit)
+        return Explanation(view.target, table, contributions, float(distances[-1]), limit)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -131,12 +139,16 @@ class AgfinnWide(BatchForecaster):
             ],
             "reach": self._network.reach,
             "fit": self._fit,
+            "guessed": " ".join(self._guesses),
+            "guesses": torch.from_numpy(np.array(list(self._guesses.values()))),
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._anchored, self._scaler = state["anchored"], DayScaler(**state["scaler"])
         self._standard, self._fit = state["standard"], state["fit"]
         self._network = self._built(state["reach"], *state["rules"])
+        if "guessed" in state:
+            self._guesses = dict(zip(state["guessed"].split(), state["guesses"].cpu().numpy(), strict=True))
 
     def _anchor(self, origin: int) -> int:
         """The last anchor at or before ``origin``. In the first year, they come as the history grows."""
@@ -149,6 +161,7 @@ class AgfinnWide(BatchForecaster):
 
         All cutoffs share one anchor.
         """
+        remembered(view).update(self._guesses)
         anchor = self._anchor(int(cutoffs[0]))
         start = max(FIRST_SAMPLE, anchor - self.max_days)
         anchored = [view.periods[start].isoformat(), view.periods[anchor].isoformat()]
@@ -157,6 +170,7 @@ class AgfinnWide(BatchForecaster):
             self._anchored = anchored
         days = ScaledDays(view, self._scaler, start)
         inputs, firing = self._inputs(days)
+        self._guesses = {key: remembered(view)[key] for key in days.analogue_keys}
         targets = self.runtime.tensor(days.target)
         real = self.runtime.tensor(days.observed.mean(axis=1) >= 0.5, torch.bool)
         kernel = self._network(inputs, firing, inputs, firing)
@@ -175,7 +189,7 @@ class AgfinnWide(BatchForecaster):
             "range": torch.cat([low[-1], high[-1]]),
         }
         scaled = ridge.forecasts(rows, seen).clamp(low, high)
-        return days.unscaled(scaled.cpu().numpy(), slice(-len(cutoffs), None))
+        return days.forecast(scaled.cpu().numpy(), slice(-len(cutoffs), None))
 
     def _place_rules(self, view: View, start: int) -> None:
         """Set the scalers and the rules from the days from ``start`` to the view's origin."""
@@ -188,14 +202,13 @@ class AgfinnWide(BatchForecaster):
         cmeans = FuzzyCMeans.from_samples(
             samples.expand(clusterings, -1, -1), rules, self.generator(), self.fuzzifier
         )
-        Clustering(cmeans, samples, self.name).run(_ROUNDS, self.runtime)
+        cmeans.fit(samples, rounds=_ROUNDS, tolerance=1e-4)
         with torch.no_grad():
             centres, memberships = cmeans.centres.detach(), cmeans(samples)
             spreads = [
                 cluster_spreads(samples, centres, memberships, side).clamp_min(0.3) for side in (-1, 1)
             ]
-        inputs = self._consequent_inputs(days)[:-1]
-        reach = max(float(torch.pdist(inputs[:: 1 + len(inputs) // 400]).median()), 1.0)
+        reach = typical_distance(self._consequent_inputs(days)[:-1])
         self._network = self._built(reach, centres, *spreads)
 
     def _built(self, reach: float, centres: Tensor, left: Tensor, right: Tensor) -> WideNetwork:
@@ -218,14 +231,22 @@ class AgfinnWide(BatchForecaster):
         kernel = self._network(inputs, firing, self._fit["inputs"], self._fit["firing"])
         return (kernel @ self._fit["weights"]).clamp(*self._fit["range"])
 
-    def _parts(self, view: View, firing: Tensor) -> dict[str, np.ndarray]:
-        """[slots] for each input group and each other term of the target's scaled forecast."""
+    def _recent(self, view: View) -> tuple[ScaledDays, np.ndarray]:
+        """The last two years, and [days, rules] their firing, each day adding up to 1."""
+        days = ScaledDays(view, self._scaler, max(FIRST_SAMPLE, len(view) - 2 * _YEAR))
+        firing = self._network.firing(self._premises(days))
+        return days, (firing / firing[0].sum()).cpu().numpy()
+
+    def _parts(self, view: View) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The target's scaled forecast: [slots] by shared term, and the rules' [2, rules, slots]."""
         days = ScaledDays(view, self._scaler, len(view))
         sizes = {name: columns.shape[1] for name, columns in consequent_inputs(days).items()}
-        fitted = (self._fit["inputs"], self._fit["firing"])
-        terms = self._network.terms(self._consequent_inputs(days), firing, *fitted, list(sizes.values()))
-        parts = (terms[:, 0] @ self._fit["weights"]).cpu().numpy()
-        return dict(zip([*sizes, "rules' own constants", "similar days"], parts, strict=True))
+        inputs, firing = self._inputs(days)
+        terms = self._network.terms(
+            inputs[0], firing[0], self._fit["inputs"], self._fit["firing"], list(sizes.values())
+        )
+        groups, similar, *rules = ((term @ self._fit["weights"]).cpu().numpy() for term in terms)
+        return dict(zip(sizes, groups, strict=True)) | {SIMILAR: similar}, np.stack(rules)
 
     def _distances(self, standard: Tensor) -> Tensor:
         """[days] the root mean square distance from the nearest rule, in spreads."""

@@ -1,0 +1,118 @@
+"""Which of many covariates are worth their cost. Models then take the same time whatever a file holds."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epf_torch.market.view import View
+
+OTHERS = "other covariates"
+
+FEW = 4  # so many covariates are all kept
+_LEAST, _MOST = 2, 6
+_DAYS = 3 * 364
+_PARTS = 6  # of the day
+_DRIVERS = ("load", "demand", "wind", "solar")  # a few covariates with such names need no evidence
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Covariates by name, and a blend of further known ones.
+
+    Attributes:
+        names: ``None`` is all.
+        blend: weights by name. The weighted sum is the known covariate :data:`OTHERS`.
+    """
+
+    names: list[str] | None = None
+    blend: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def fit(cls, view: View) -> "Selection":
+        """Take one covariate after another, as long as it explains more of the prices than chance would.
+
+        If that fills all places, the other telling ones are blended by a ridge regression.
+        """
+        names = [*view.known_names, *view.measured_names]
+        if len(names) <= FEW or len(view) < 14:
+            return cls()
+        view = view.last(_DAYS)
+        prices = _news(view.prices[2:, :, None])[..., 0]
+        y = np.arcsinh(prices / (np.abs(prices).mean() + 1e-12))
+        x = np.concatenate([_news(view.known[2:-1]), _news(view.measured[:-2])], axis=2)
+        sizes = np.sqrt(np.square(x).mean(axis=(0, 1))) + 1e-12
+        x = (x / sizes).clip(-6, 6)
+        chance = np.sqrt(2 * np.log(len(names))) + 0.7  # few of so many t-values of noise exceed it
+        drivers = [index for index, name in enumerate(names) if any(w in name.lower() for w in _DRIVERS)]
+        chosen = _forward(x, y, chance, drivers if len(drivers) <= FEW else [])
+        blend = {}
+        if len(chosen) == _MOST:
+            telling = np.flatnonzero(_t_values(x, y)[: len(view.known_names)] > chance).tolist()
+            rest = [index for index in telling if index not in chosen]
+            rows = x[..., chosen + rest].reshape(y.size, -1)
+            weights = np.linalg.solve(
+                rows.T @ rows + 0.1 * y.size * np.eye(rows.shape[1]), rows.T @ y.ravel()
+            )
+            blend = {names[i]: float(w / sizes[i]) for i, w in zip(rest, weights[_MOST:], strict=True)}
+        return cls([names[index] for index in sorted(chosen)], blend)
+
+    def apply(self, view: View) -> View:
+        """The view with only these covariates."""
+        if self.names is None:
+            return view
+        known = [index for index, name in enumerate(view.known_names) if name in self.names]
+        measured = [index for index, name in enumerate(view.measured_names) if name in self.names]
+        if (len(known), len(measured)) == (len(view.known_names), len(view.measured_names)):
+            return view
+        dated = [index for index, name in enumerate(view.dated_names) if name in self.names]
+        values, given = view.known[..., known], view.given[:, known]
+        if self.blend:
+            weights = np.array([self.blend.get(name, 0.0) for name in view.known_names])
+            values = np.concatenate([values, (view.known @ weights)[..., None]], axis=2)
+            given = np.column_stack([given, view.given[:, weights != 0].any(axis=1)])
+        return replace(
+            view,
+            known=values,
+            known_names=(*(view.known_names[index] for index in known), *[OTHERS] * bool(self.blend)),
+            given=given,
+            delays=(*(view.delays[index] for index in known), *[0] * bool(self.blend)),
+            measured=view.measured[..., measured],
+            measured_names=tuple(view.measured_names[index] for index in measured),
+            dated_names=tuple(view.dated_names[index] for index in dated),
+            later=view.later[..., dated],
+        )
+
+
+def _news(values: np.ndarray) -> np.ndarray:
+    """[days - 7, parts, series] what yesterday, the last week and the weekday don't foretell of each day."""
+    pieces = np.array_split(values, min(_PARTS, values.shape[1]), axis=1)
+    parts = np.stack([piece.mean(axis=1) for piece in pieces], axis=1)
+    week = sum(parts[7 - lag : -lag] for lag in range(1, 8)) / 7
+    news = parts[7:] - 0.6 * parts[6:-1] - 0.4 * week
+    for weekday in range(min(7, len(news))):
+        news[weekday::7] -= news[weekday::7].mean(axis=0)
+    return news
+
+
+def _t_values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """[series] the evidence that each of ``x`` [days, parts, series] moves with ``y``. A day counts once."""
+    products = np.einsum("dps,dp->ds", x, y)
+    return np.abs(products.sum(axis=0)) / np.sqrt(np.square(products).sum(axis=0) + 1e-12)
+
+
+def _forward(x: np.ndarray, y: np.ndarray, chance: float, first: list[int]) -> list[int]:
+    """Forward selection that begins with ``first``: each pick is taken out of the target and of all other series."""
+    chosen: list[int] = []
+    while len(chosen) < _MOST:
+        energy = np.square(x).sum(axis=(0, 1))
+        gain = np.square(np.einsum("dps,dp->s", x, y)) / (energy + 1e-3 * y.size)
+        gain[chosen] = -1
+        telling = (_t_values(x, y) > chance) & (energy > 1e-3 * y.size)
+        if len(chosen) < len(first):
+            telling = np.arange(len(gain)) == first[len(chosen)]
+        elif not telling.any() and len(chosen) >= _LEAST:
+            break
+        chosen.append(int(np.where(telling | ~telling.any(), gain, -1).argmax()))
+        unit = x[..., chosen[-1]] / np.sqrt(energy[chosen[-1]] + 1e-12)
+        x, y = x - unit[..., None] * np.einsum("dps,dp->s", x, unit), y - unit * (unit * y).sum()
+    return chosen

@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime
+from epf_torch.market.grid import Grid
+from epf_torch.market.simulate import simulate
+from epf_torch.market.view import Resolution
+from epf_torch.training.later import LaterDays
+
+
+def view_of(days, step=360, days_ahead=4, **options):
+    view = Grid(simulate(days, step, **options), Resolution.DAY, days_ahead=days_ahead).view
+    return replace(view, first_day=np.full((days + 1, view.slots), np.nan))
+
+
+def quick():
+    return LaterDays().using(Runtime(max_epochs=3))
+
+
+def errors(model, view, first):
+    """[leads] the mean absolute errors of a fit at origin ``first``."""
+    model.fit(view.until(first))
+    origins = np.arange(first, len(view) - 4)
+    forecasts = model.predict_many(view.until(origins[-1]), len(origins))
+    return np.abs(forecasts - view.prices[origins[:, None] + np.arange(1, 4)]).mean(axis=(0, 2))
+
+
+@pytest.mark.parametrize("name", ["agfinn_wide", "dnn", "ensemble"])
+def test_the_default_models_take_it(name):
+    model = make_model(name, seed=3).later_days()
+    assert (type(model), model.seed) == (LaterDays, 3)
+
+
+def test_the_fast_walk_equals_going_day_by_day_across_a_new_fit_and_a_save():
+    view, updates = view_of(46, issued=4), np.arange(16) % 3 == 1
+    fast, slow, loaded = quick(), quick(), quick()
+    for model in (fast, slow):
+        model.fit(view.until(30))
+    loaded.load_state(fast.state())
+    np.testing.assert_allclose(loaded.walk(view, updates), Forecaster.walk(slow, view, updates), atol=1e-3)
+    assert loaded.state()["dates"][2] > fast.state()["dates"][2]
+
+
+def test_changing_the_future_changes_nothing():
+    view, forecasts = view_of(70, issued=4), []
+    changed = {name: getattr(view, name).copy() for name in ("prices", "known", "later", "first_day")}
+    for name, values in changed.items():
+        values[64 + (name != "prices") :] = 500
+    for each in (view, replace(view, **changed)):
+        model = quick()
+        model.fit(each.until(60))
+        forecasts.append(model.walk(each, np.ones(10, dtype=bool)))
+    np.testing.assert_allclose(forecasts[0][:4], forecasts[1][:4], atol=1e-4)
+    assert not np.allclose(forecasts[0][4], forecasts[1][4])
+
+
+@pytest.mark.parametrize(("step", "days_ahead"), [(1440, 14), (15, 2)])
+def test_the_least_history_of_prices_alone_will_do(step, days_ahead):
+    view = view_of(28, step, days_ahead)
+    view = replace(view, known=view.known[..., :0], known_names=())
+    model = quick()
+    model.fit(view)
+    forecast = model.predict(view)
+    assert forecast.shape == (days_ahead - 1, 1440 // step)
+    assert np.abs(forecast - view.prices.mean()).mean() < 2 * view.prices.std()
+
+
+def test_it_beats_the_weekday_median_and_dated_covariates_help_as_far_as_they_go():
+    plain, dated = view_of(400), view_of(400, issued=3)
+    origins = np.arange(300, 396)[:, None] + np.arange(1, 4)
+    median = np.median([plain.prices[origins - lag] for lag in (7, 14, 21, 28)], axis=0)
+    without = errors(LaterDays(steps=200), plain, 300)
+    assert without.mean() < np.abs(median - plain.prices[origins]).mean()
+
+    # The archive begins only at the fit, so the network has seen none of its versions.
+    later = dated.later.copy()
+    later[:300] = np.nan
+    for view in (dated, replace(dated, later=later)):
+        gain = errors(LaterDays(steps=200), view, 300) / without
+        assert (gain[:2] < 0.85).all()
+        assert 0.9 < gain[2] < 1.1
+
+
+def test_it_follows_the_first_days_forecast_and_knows_holidays():
+    view = view_of(300)
+    holiday = np.arange(310) % 11 == 0
+    view = replace(
+        view,
+        prices=view.prices - 25 * holiday[:300, None],
+        holiday=holiday[:301],
+        later_holiday=holiday[np.arange(301)[:, None] + np.arange(1, 4)],
+    )
+    model = LaterDays(steps=200)
+    model.fit(view)
+    usual = model.predict(view)
+    dear, free = view.first_day.copy(), view.later_holiday.copy()
+    dear[-1], free[-1, 1] = view.prices[-7:].max(), True
+    assert model.predict(replace(view, first_day=dear))[0].mean() > usual[0].mean() + 0.2
+    assert model.predict(replace(view, later_holiday=free))[1].mean() < usual[1].mean() - 8
+
+
+def test_a_dated_covariate_may_come_or_go():
+    plain, dated = view_of(40), view_of(40, issued=4)
+    model = quick()
+    model.fit(plain.until(38))
+    np.testing.assert_allclose(model.predict(dated), model.predict(plain))
+    model.update(dated)
+    assert not np.allclose(model.predict(dated), model.predict(plain))
