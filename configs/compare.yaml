@@ -5,9 +5,14 @@ defaults:
   - _self_
 
 runs: []      # run folders, a sweep's folder, CSVs of forecasts, a newer price file
+zones: null   # keep only these zones or markets: [a,b]
 report: true  # write report.html
+figures: true # write the figures as PDF
 
 battery:          # battery=null leaves it out
   power: 1.0      # MW
   capacity: 2.0   # MWh
   efficiency: 0.9 # of a round trip
+  initial: 0.0    # MWh at the start and end of each day
+  cycles: null    # the most full cycles a day
+  wear: 0.0       # the cost of each MWh fed in

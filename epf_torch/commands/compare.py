@@ -8,11 +8,16 @@ from omegaconf import DictConfig, OmegaConf
 from epf_torch.commands.battery import battery_from
 from epf_torch.commands.markets import market_from, plain
 from epf_torch.commands.terminal import notes, say, show_table
-from epf_torch.evaluation.comparison import Comparison
+from epf_torch.evaluation.contests import Contest, contests, main_error
+from epf_torch.evaluation.run import MIXED
+from epf_torch.evaluation.standings import CONFIDENCE, MAIN_TEST
+from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
+from epf_torch.market.options import accepted
 from epf_torch.report import display
-from epf_torch.report.page import write_comparison_report
-from epf_torch.workflows.compare import compare, write_comparisons
+from epf_torch.report.paper import write_comparison
+from epf_torch.workflows.compare import compare
+from epf_torch.workflows.daily_runs import read_zone_prices
 
 _SHOWN = {
     "seeds": "seeds",
@@ -27,8 +32,11 @@ _SHOWN = {
 
 
 def run(cfg: DictConfig, folder: Path) -> None:
-    """Compare, write the tables and the report, and print each ranking."""
+    """Compare, write the tables, the figures and the report, and print each ranking."""
     battery, sources = battery_from(cfg), plain(cfg.runs) or []
+    options = accepted(
+        read_market, {key: value for key, value in plain(cfg.market).items() if value is not None}
+    )
 
     def read_prices(paths: list[Path]) -> Market:
         keys = {
@@ -43,30 +51,46 @@ def run(cfg: DictConfig, folder: Path) -> None:
         [str(source) for source in (sources if isinstance(sources, list) else [sources])],
         market_from(cfg.market, latest=True) if given else None,
         battery,
+        zones=plain(cfg.zones),
         timezone=cfg.market.timezone,
         read_prices=read_prices,
+        read_zones=lambda paths, zones: read_zone_prices(paths, zones, **options),
     )
-    write_comparisons(comparisons, folder)
-    if cfg.report:
-        write_comparison_report(folder / "report.html", comparisons, notes())
-    for comparison in comparisons:
-        _show(comparison)
+    found = contests(comparisons)
+    write_comparison(found, folder, notes(), report=cfg.report, figures=cfg.figures)
+    for contest in found:
+        _show(contest)
     say("DM p and GW p are small where the most accurate model beats that row by more than chance.")
+    if any(contest.main.ranking["in_mcs"].any() for contest in found):
+        say(f"MCS marks the {CONFIDENCE:.0%} model confidence set: the data can't tell them from the best.")
     say(f"Outputs: {folder}")
 
 
-def _show(comparison: Comparison) -> None:
-    ranking, first = comparison.ranking, comparison.runs[0]
+def _show(contest: Contest) -> None:
+    main, ranking = contest.main, contest.main.ranking
+    error = "rMAE" if main_error(main) == "rmae" else "MAE"
+    about = [f"lead {main.lead}" * (set(contest.by_lead) != {1}), main.unit * (main.unit != MIXED)]
+    about += display.marks(main.runs)
+    if contest.zones:
+        show_table(", ".join(filter(None, [f"{error} by zone", *about])), contest.errors_by_zone())
     table = ranking.reindex(columns=list(_SHOWN)).rename(columns=_SHOWN)
     if ranking["seeds"].max() == 1:
         table = table.drop(columns="seeds")
-    against_best = [tests.loc[comparison.best] for tests in comparison.significance.values()]
+    against_best = [main.significance[test].loc[main.best] for test in (MAIN_TEST, "giacomini_white")]
     table = table.join(pd.concat(against_best, axis=1, keys=["DM p", "GW p"]))
-    span = display.span_words(first.table.index, first.resolution)
-    parts = [
-        f"{comparison.name}: {first.resolution.words}",
-        span,
-        first.unit,
-        *display.marks(comparison.runs),
-    ]
-    show_table(", ".join(filter(None, parts)), table.dropna(axis=1, how="all"))
+    table["MCS"] = ranking["in_mcs"].map({True: "*"})
+    span = display.span_words(main.losses.index, main.resolution)
+    title = ", ".join(filter(None, [f"{main.name}: {main.resolution.words}", span, *about]))
+    show_table(title, table.dropna(axis=1, how="all"))
+    if len(contest.by_lead) > 1:
+        show_table(
+            f"{error} by lead, and the p-value of the best model against its nearest rival",
+            contest.errors_by_lead().assign(**{"DM p": _lead_tests(contest)}),
+        )
+
+
+def _lead_tests(contest: Contest) -> pd.Series:
+    """At each lead, the largest p-value of the most accurate model against the others."""
+    return pd.Series(
+        {k: each.significance[MAIN_TEST].loc[each.best].max() for k, each in contest.by_lead.items()}
+    )

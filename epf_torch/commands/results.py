@@ -16,16 +16,16 @@ from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Influ
 from epf_torch.errors import log
 from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
+from epf_torch.evaluation.path_scores import path_scores
 from epf_torch.evaluation.run import MIXED, Run
 from epf_torch.evaluation.scores import scores_by_hour, scores_by_lead
 from epf_torch.report import plots
+from epf_torch.report.canvas import Picture
 from epf_torch.report.digest import UNLIKE_UNITS
 from epf_torch.report.display import marks
 from epf_torch.storage import write_csv
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from epf_torch.evaluation.battery import Battery
 
 _TEST_SCORES = ("mae", "rmse", "rmae", "smape")
@@ -77,11 +77,11 @@ def finish(
     run, explanation = outcome.run, outcome.explanation()
     findings = outcome.findings() + explanation_tables(explanation)
     tested = run.command != "forecast" and bool(run.table["actual"].notna().any())
+    histories = outcome.histories if run.zones else {run.market: outcome.history}
     if tested:
-        run = _valued(run, battery)
+        run = _valued(run, battery, histories)
     if tested and run.unit == MIXED:
         log.warning(UNLIKE_UNITS)
-    histories = {} if tested else outcome.histories if run.zones else {run.market: outcome.history}
 
     outcome.checkpoint.save(folder / "model.ckpt")
     figures = save_findings(findings, folder, board, run)
@@ -99,12 +99,9 @@ def finish(
     if report:
         from epf_torch.report.page import write_report
 
-        first = next(iter(run.by_zone().values()))
-        first = first if run.command == "forecast" else first.at_lead(min(1, first.leads[-1]))
-        history = next(iter(histories.values()), None)
-        write_report(
-            folder / "report.html", [first], history=history, explanation=explanation, battery=battery
-        )
+        influence = next((finding for finding in findings if isinstance(finding, Influence)), None)
+        known = {"history": histories, "explanation": explanation, "influence": influence, "battery": battery}
+        write_report(folder / "report.html", [run], **known)
 
     end_progress()
     if not run.zones:
@@ -166,23 +163,25 @@ def explanation_tables(explanation: Explanation | None) -> list[Finding]:
     ]
 
 
-def _valued(run: Run, battery: "Battery | None") -> Run:
-    """``run`` with each zone's battery value at lead 1, and the scores of its paths, among its figures."""
+def _valued(run: Run, battery: "Battery | None", histories: dict[str, pd.Series]) -> Run:
+    """``run`` with each zone's battery value, and the scores of its paths, among its figures."""
     from epf_torch.evaluation.battery import battery_value
 
-    def figures(part: Run) -> dict[str, float]:
-        traded = battery is not None and 1 in part.leads
-        return part.figures | (battery_value(part.at_lead(1), battery) if traded else {})
+    def figures(zone: str, part: Run) -> dict[str, float]:
+        traded = {} if battery is None else battery_value(part, battery, histories.get(zone))
+        return part.figures | traded | path_scores(part)
 
     if not run.zones:
-        return replace(run, figures=figures(run))
+        return replace(run, figures=figures(run.market, run))
     parts = run.by_zone()
-    return replace(run, zones={zone: run.zones[zone] | {"figures": figures(parts[zone])} for zone in parts})
+    return replace(
+        run, zones={zone: run.zones[zone] | {"figures": figures(zone, parts[zone])} for zone in parts}
+    )
 
 
-def _keep_picture(name: str, figure: "Figure", folder: Path, board: Board) -> None:
+def _keep_picture(name: str, figure: Picture, folder: Path, board: Board) -> None:
     """Draw the figure once, for the folder and for TensorBoard."""
-    plots.save_figure(figure, folder / f"{name}.png")
+    figure.save(folder / f"{name}.png")
     board.picture(folder / f"{name}.png")
 
 

@@ -15,6 +15,8 @@ def show_run(run: Run, metrics: dict[str, Any]) -> None:
     """A forecast, or the scores of a test period."""
     if run.command == "forecast":
         _show_forecast(run)
+        if words := digest.profit_words(run):
+            say(words)
     elif run.table["actual"].isna().all():
         say("No interval of the test period has a price, so there are no scores.")
     else:
@@ -38,7 +40,10 @@ def show_scores(run: Run, metrics: dict[str, Any]) -> None:
     if not run.zones and pd.notna(metrics.get("coverage_90")):
         say(f"The 90% interval covers {metrics['coverage_90']:.1%}. Pinball loss: {metrics['pinball']:.3f}.")
     if not run.zones and pd.notna(metrics.get("battery_share")):
-        say(f"A battery run on it earns {metrics['battery_share']:.1%} of what perfect foresight would.")
+        share, usual = metrics["battery_share"], metrics["battery_no_forecast_share"]
+        say(f"A battery earns {share:.1%} of perfect foresight's profit, and {usual:.1%} with no forecast.")
+    if not run.zones and "energy_score" in metrics:
+        say(f"The paths' energy score is {metrics['energy_score']:.2f}.")
 
 
 def _beside_baselines(run: Run) -> pd.DataFrame:

@@ -93,18 +93,22 @@ def notes() -> tuple[str, ...]:
 
 @contextmanager
 def showing_notes() -> Iterator[None]:
-    """Show each of the package's log messages once."""
+    """Show each of the package's log messages once, and none of matplotlib's."""
     handler, level, propagate = _NoteHandler(), log.level, log.propagate
     _notes.clear()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
+    drawing = logging.getLogger("matplotlib")
+    drawing_level = drawing.level
+    drawing.setLevel(logging.ERROR)  # on a first run it announces its font cache
     try:
         yield
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
+        drawing.setLevel(drawing_level)
 
 
 class _NoteHandler(logging.Handler):

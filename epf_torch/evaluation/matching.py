@@ -1,7 +1,7 @@
 """Which runs belong in one table, and what to call them there."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,16 +32,20 @@ def on_same_clock(values: Timed, clock: pd.DatetimeIndex) -> Timed:
     return values.tz_convert(clock.tz)
 
 
-def same_market(runs: Iterable[Run]) -> list[tuple[pd.Series, list[Run]]]:
+def same_market(runs: Iterable[Run], zones: Collection[str] = ()) -> list[tuple[pd.Series, list[Run]]]:
     """Groups of runs with one resolution and the same prices, each with the prices of their common intervals.
 
     Names don't decide: two users' files are both called "file", and one market may come under two names.
+    Only ``zones`` stay apart by name, since coupled ones can share their price nearly all the time.
     """
     groups: list[tuple[pd.Series, list[Run]]] = []
     for run in runs:
         scored = run.table.dropna(subset=["actual", "forecast"])["actual"]
-        for position, (prices, members) in enumerate(groups):
-            if members[0].resolution is run.resolution and same_prices(prices, scored):
+        named = [{member.market for member in members if member.market in zones} for _, members in groups]
+        for position in sorted(range(len(groups)), key=lambda place: run.market not in named[place]):
+            prices, members = groups[position]
+            another = run.market in zones and named[position] - {run.market}
+            if not another and members[0].resolution is run.resolution and same_prices(prices, scored):
                 groups[position] = (prices[prices.index.isin(scored.index)], [*members, run])
                 break
         else:

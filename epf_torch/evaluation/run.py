@@ -99,6 +99,10 @@ class Run:
             **{name: stacked(name) for name in ("table", *SIDE_TABLES)},
         )
 
+    def with_zones(self, runs: Mapping[str, "Run"]) -> "Run":
+        """This run with ``runs`` in place of its zones, and with the settings that it has."""
+        return replace(Run.of_zones(runs), settings=self.settings)
+
     def by_zone(self) -> dict[str, "Run"]:
         """Each zone as a run of its own, on its own clock. A run without zones gives itself."""
         return dict(self._parts) if self.zones else {self.market: self}

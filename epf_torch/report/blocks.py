@@ -1,18 +1,25 @@
 """What a page is made of, and how its numbers are written."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from epf_torch.report.charts import Chart
+import pandas as pd
+
+from epf_torch.core.findings import Influence
+from epf_torch.report.charts import influence_chart
+from epf_torch.report.digest import MEAN_OF_ZONES, is_share
+from epf_torch.report.traces import Chart
 
 
 @dataclass(frozen=True)
 class Cell:
-    """A table cell: ``style`` is a CSS class, and ``bar`` the share of its width to tint."""
+    """``style`` is a CSS class, ``bar`` the share of the cell's width to tint, and ``note`` small print."""
 
     text: str
     style: str = ""
     bar: float | None = None
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,13 +42,43 @@ class Block:
 
 @dataclass(frozen=True)
 class Section:
-    """One answer and its evidence. ``facts`` are a label, a figure and its unit."""
+    """One answer and its evidence.
+
+    Attributes:
+        facts: a label, a figure and its unit.
+        choices: the blocks of each zone, of which the reader sees one zone's at a time.
+    """
 
     title: str
     answer: str
     blocks: list[Block]
     facts: list[tuple[str, str, str]] = field(default_factory=list)
     warning: str = ""
+    choices: dict[str, list[Block]] = field(default_factory=dict)
+
+
+def frame_block(title: str, caption: str, frame: pd.DataFrame, folded: bool = False) -> Block:
+    """A table of ``frame``, whose index names the rows. Prices get the same decimals throughout."""
+    prices = [name for name in frame.select_dtypes("number") if not is_share(name) and name != "rMAE"]
+    like = frame[prices].abs().stack().median() if prices else None
+
+    def cell(column: str, value: object) -> Cell:
+        if not isinstance(value, int | float):
+            return Cell("" if pd.isna(value) else str(value), "words")
+        return Cell(percent(value) if is_share(column) else number(value, like if column in prices else 1))
+
+    rows = [
+        [Cell(str(name), "best" if name == MEAN_OF_ZONES else "date"), *(cell(*item) for item in row.items())]
+        for name, row in zip(frame.index, frame.to_dict("records"), strict=True)
+    ]
+    return Block(title, caption, head=[str(frame.index.name), *frame.columns], rows=rows, folded=folded)
+
+
+def influence_block(influence: Influence | None) -> Iterator[Block]:
+    """Which zones inform which, if the model says."""
+    if influence is not None:
+        caption = "A row shows how much weight the forecast of that zone gives to each other one."
+        yield Block("Which zones inform which", caption, influence_chart(influence.frame))
 
 
 def number(value: float, like: float | None = None) -> str:

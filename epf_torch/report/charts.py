@@ -1,24 +1,30 @@
-"""The page's charts, as plotly's JSON. Plain dicts are built many times faster than plotly's objects."""
+"""The page's charts."""
 
-import html
-import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from epf_torch.evaluation.run import BASELINES, Run
+from epf_torch.evaluation.run import BASELINES, Run, chance_columns
+from epf_torch.evaluation.standings import NO_FORECAST, PERFECT
 from epf_torch.report import display
 from epf_torch.report.display import BLUE, GRID, INK, MUTED, ORANGE, PALETTE
+from epf_torch.report.traces import (
+    Chart,
+    band_traces,
+    chart_of,
+    line_of,
+    literal,
+    numbers,
+    positions,
+    time_axis,
+)
 
-Chart = dict[str, Any]
-
-PERFECT = "perfect foresight"
 _REFERENCE_LINES = {
     BASELINES["naive"]: {"color": MUTED, "dash": "dash", "width": 1.5},
     BASELINES["yesterday"]: {"color": "#a4acba", "dash": "dot", "width": 1.5},
+    BASELINES["weekday_median"]: {"color": INK, "dash": "dashdot", "width": 1.2},
+    NO_FORECAST: {"color": INK, "dash": "dashdot", "width": 1.2},
     PERFECT: {"color": INK, "width": 1.5},
 }
 
@@ -26,17 +32,79 @@ _REFERENCE_LINES = {
 def fan_chart(run: Run, history: pd.Series | None) -> Chart:
     """A forecast with its intervals, after the last prices."""
     steps = display.as_steps(run.table, run)
-    x = _positions(steps.index)
-    forecast = _line("forecast", steps["forecast"], {"color": BLUE, "width": 2.5, "shape": "hv"})
-    traces = [{**trace, "x": x} for trace in (*_bands(steps), forecast)]
+    x, width = positions(steps.index), 2.5 if len(run.leads) == 1 else 1.7
+    forecast = line_of("forecast", steps["forecast"], {"color": BLUE, "width": width, "shape": "hv"})
+    traces = [*band_traces(steps), forecast]
+    if "what_if" in steps:
+        line = {"color": ORANGE, "width": 1.4, "shape": "hv"}
+        traces.append(line_of("what if", steps["what_if"], line))
     prices = display.known_prices(run, history)
     if len(prices):
         line = {"color": INK, "width": 1.4, "shape": "hv"}
-        traces.append({**_line("price", prices, line), "x": _positions(prices.index)})
-    chart = _chart(traces, _time_axis(run), display.with_unit("price", run.unit))
+        traces.append({**line_of("price", prices, line), "x": positions(prices.index)})
+    chart = chart_of(traces, time_axis(run), display.with_unit("price", run.unit))
     shade = {"x0": x[0], "x1": x[-1], "y0": 0, "y1": 1, "yref": "paper", "fillcolor": "#f3f6fb"}
     chart["layout"]["shapes"] = [{"type": "rect", "layer": "below", "line": {"width": 0}, **shade}]
+    return {**chart, "x": x}
+
+
+def paths_chart(run: Run, paths: pd.DataFrame) -> Chart:
+    """A few paths around the forecast."""
+    lines = {name: {"color": PALETTE[k % len(PALETTE)], "width": 1} for k, name in enumerate(paths, 1)}
+    lines["forecast"] = {"color": INK, "width": 2}
+    chart = _steps_chart(run, paths.assign(forecast=run.table["forecast"]), lines, "price", run.unit)
+    for trace in chart["data"][:-1]:
+        trace.update(opacity=0.6, showlegend=False, hoverinfo="skip")
     return chart
+
+
+def chances_chart(run: Run) -> Chart:
+    """Each chance through the forecast."""
+    chances = 100 * run.table[chance_columns(run.table)].rename(columns=display.chance_label)
+    lines = {name: {"color": PALETTE[k % len(PALETTE)], "width": 1.6} for k, name in enumerate(chances)}
+    chart = _steps_chart(run, chances, lines, "chance", "%")
+    chart["layout"]["yaxis"]["range"] = [0, max(10, 1.05 * chances.fillna(0).max(axis=None))]
+    return {**chart, "height": 240}
+
+
+def change_chart(run: Run) -> Chart:
+    """``what_if`` less the forecast."""
+    change = (run.table["what_if"] - run.table["forecast"]).to_frame("change")
+    chart = _steps_chart(run, change, {"change": {"color": ORANGE, "width": 1.4}}, "change", run.unit)
+    chart["data"][0].update(fill="tozeroy", showlegend=False)
+    return {**chart, "height": 220}
+
+
+def schedule_chart(run: Run, schedule: pd.DataFrame) -> Chart:
+    """A battery's power in both directions, and its charge."""
+    columns = {"discharge (MW)": schedule["discharge"], "charge (MW)": -schedule["charge"]}
+    colours = {"discharge (MW)": ORANGE, "charge (MW)": PALETTE[2], "stored (MWh)": INK}
+    lines = {name: {"color": colour, "width": 1.2 * (colour == INK)} for name, colour in colours.items()}
+    flows = pd.DataFrame({**columns, "stored (MWh)": schedule["stored"]})
+    chart = _steps_chart(run, flows, lines, "power and energy", "MW, MWh")
+    for trace in chart["data"][:2]:
+        trace.update(fill="tozeroy", fillcolor=trace["line"]["color"])
+    return {**chart, "height": 280}
+
+
+def influence_chart(weights: pd.DataFrame) -> Chart:
+    """[informed, informing] as a map of colours."""
+    trace = {
+        "type": "heatmap",
+        "z": [numbers(row) for row in weights.to_numpy(dtype=float)],
+        "y": [literal(name) for name in weights.index],
+        "zmin": 0,
+        "colorscale": [[0, "#f7f9fd"], [0.35, display.SHADES[2]], [1, "#0b2f73"]],
+        "colorbar": {"thickness": 8, "outlinewidth": 0, "xpad": 4},
+        "hovertemplate": "%{x} informs %{y}: %{z:.2f}<extra></extra>",
+        **dict.fromkeys(("xgap", "ygap"), int(len(weights) <= 40)),
+    }
+    names = {"type": "category", "tickfont": {"size": 10}} | ({"dtick": 1} if len(weights) <= 40 else {})
+    chart = chart_of([trace], {"title": {"text": "informing zone"}, **names}, "informed zone")
+    chart["layout"]["yaxis"].update(autorange="reversed", showgrid=False, **names)
+    chart["layout"].update(hovermode="closest", showlegend=False)
+    height = min(max(110 + 17 * len(weights), 240), 800)
+    return {**chart, "x": [literal(name) for name in weights.columns], "height": height}
 
 
 def series_chart(runs: Mapping[str, Run]) -> Chart:
@@ -45,21 +113,21 @@ def series_chart(runs: Mapping[str, Run]) -> Chart:
     steps = {label: display.as_steps(run.table, run) for label, run in runs.items()}
     leading = next(iter(steps.values()))
     traces = [
-        *_bands(leading)[:2],
-        _line("price", leading["actual"], {"color": INK, "width": 1.2, "shape": "hv"}),
+        *band_traces(leading)[:2],
+        line_of("price", leading["actual"], {"color": INK, "width": 1.2, "shape": "hv"}),
     ]
     for rank, (label, table) in enumerate(steps.items()):
-        line = _line(label, table["forecast"], {"color": PALETTE[rank], "width": 1.4, "shape": "hv"})
+        line = line_of(label, table["forecast"], {"color": PALETTE[rank], "width": 1.4, "shape": "hv"})
         traces.append({**line, "visible": "legendonly" if rank else True})
-    x = _positions(leading.index)
-    start = _positions(pd.DatetimeIndex([display.latest_start(first)]))[0]
+    x = positions(leading.index)
+    start = positions(pd.DatetimeIndex([display.latest_start(first)]))[0]
     axis = {
-        **_time_axis(first),
+        **time_axis(first),
         "range": [start, x[-1]],
         "fixedrange": False,
         "rangeslider": {"thickness": 0.1},
     }
-    chart = _chart(traces, axis, display.with_unit("price", first.unit))
+    chart = chart_of(traces, axis, display.with_unit("price", first.unit))
     chart["layout"]["dragmode"] = "zoom"
     chart["layout"]["xaxis"]["title"]["standoff"] = 0
     return {**chart, "x": x, "zoom": True}
@@ -71,20 +139,22 @@ def lines_chart(frame: pd.DataFrame, x_label: str, y_label: str, labels: list[st
     traces = []
     for name, values in frame.items():
         colour = PALETTE[order.index(name) % len(PALETTE)] if name in order else MUTED
-        line = _line(name, values, _REFERENCE_LINES.get(name, {"color": colour, "width": 2}))
+        line = line_of(name, values, _REFERENCE_LINES.get(name, {"color": colour, "width": 2}))
         traces.append(
             {**line, "mode": "lines+markers" if len(frame) <= 30 else "lines", "marker": {"size": 4}}
         )
     kind = "date" if isinstance(frame.index, pd.DatetimeIndex) else "linear"
-    axis = {"title": {"text": _text(x_label)}, "type": kind}
-    chart = _chart(traces, axis, y_label)
+    axis: dict[str, Any] = {"title": {"text": literal(x_label)}, "type": kind}
+    if pd.api.types.is_integer_dtype(frame.index) and len(frame) <= 15:
+        axis["dtick"] = 1
+    chart = chart_of(traces, axis, y_label)
     chart["layout"]["yaxis"]["rangemode"] = "tozero"
-    return {**chart, "x": _positions(frame.index)}
+    return {**chart, "x": positions(frame.index)}
 
 
 def with_claim(chart: Chart, start: float, end: float) -> Chart:
     """``chart`` with a thin line, from its first x to its last, for what the quantiles claim."""
-    line = _line("claimed", [start, end], {"color": MUTED, "width": 1, "dash": "dash"})
+    line = line_of("claimed", [start, end], {"color": MUTED, "width": 1, "dash": "dash"})
     chart["data"].insert(0, {**line, "x": [chart["x"][0], chart["x"][-1]], "hoverinfo": "skip"})
     chart["layout"]["yaxis"]["rangemode"] = "normal"
     return chart
@@ -92,12 +162,12 @@ def with_claim(chart: Chart, start: float, end: float) -> Chart:
 
 def waterfall_chart(parts: pd.Series, unit: str) -> Chart:
     """From the first part, a price level, by way of the others to their sum."""
-    names = [*map(_text, parts.index), "forecast"]
+    names = [*map(literal, parts.index), "forecast"]
     trace = {
         "type": "waterfall",
         "orientation": "h",
         "y": list(range(len(names))),
-        "x": _numbers([*parts, 0]),
+        "x": numbers([*parts, 0]),
         "measure": ["absolute", *["relative"] * (len(parts) - 1), "total"],
         "text": [f"{parts.iloc[0]:.4g}", *(f"{part:+.3g}" for part in parts.iloc[1:]), f"{parts.sum():.4g}"],
         "textposition": "auto",
@@ -108,7 +178,7 @@ def waterfall_chart(parts: pd.Series, unit: str) -> Chart:
         "decreasing": {"marker": {"color": PALETTE[2]}},
         "totals": {"marker": {"color": BLUE}},
     }
-    chart = _chart([trace], {"title": {"text": _text(display.with_unit("price", unit))}}, "")
+    chart = chart_of([trace], {"title": {"text": literal(display.with_unit("price", unit))}}, "")
     chart["layout"]["yaxis"].update(autorange="reversed", showgrid=False, tickvals=trace["y"], ticktext=names)
     chart["layout"]["showlegend"] = False
     chart["layout"]["margin"]["r"] = 48  # for a label beside the longest bar
@@ -120,82 +190,21 @@ def stacked_chart(parts: pd.DataFrame, unit: str) -> Chart:
     traces = [
         {
             "type": "bar",
-            "name": _text(name),
-            "y": _numbers(values),
+            "name": literal(name),
+            "y": numbers(values),
             "marker": {"color": PALETTE[k % len(PALETTE)]},
         }
         for k, (name, values) in enumerate(parts.items())
     ]
     axis = {"title": {"text": "time of day"}, "type": "category", "nticks": 6}
-    chart = _chart(traces, axis, display.with_unit("contribution", unit))
+    chart = chart_of(traces, axis, display.with_unit("contribution", unit))
     chart["layout"]["barmode"] = "relative"
-    return {**chart, "x": _positions(parts.index)}
+    return {**chart, "x": positions(parts.index)}
 
 
-def _chart(traces: list[dict[str, Any]], x_axis: dict[str, Any], y_label: str) -> Chart:
-    axis = {"automargin": True, "fixedrange": True, "gridcolor": GRID, "zerolinecolor": "#c5cbd6"}
-    layout = {
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": MUTED},
-        "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
-        "hovermode": "x unified",
-        "hoverlabel": {"namelength": 40, "bgcolor": "white"},
-        "dragmode": False,
-        "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": {
-            **axis,
-            "showgrid": False,
-            "zeroline": False,
-            "linecolor": MUTED,
-            "ticks": "outside",
-            **x_axis,
-        },
-        "yaxis": {
-            **axis,
-            "title": {"text": _text(y_label), "standoff": 8},
-            "hoverformat": ",.4~r",
-            "ticklabelstandoff": 4,
-        },
-    }
-    return {"data": traces, "layout": layout}
-
-
-def _time_axis(run: Run) -> dict[str, Any]:
-    title = _text(f"delivery time ({display.clock_label(run.table.index)})")
-    return {"title": {"text": title}, "type": "date"}
-
-
-def _line(name: object, values: ArrayLike, line: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "scatter", "mode": "lines", "name": _text(name), "y": _numbers(values), "line": line}
-
-
-def _bands(steps: pd.DataFrame) -> list[dict[str, Any]]:
-    """Two traces for each interval: its lower edge, and its upper edge filled down to that."""
-    traces = []
-    for shade, (percent, (lower, upper)) in zip(display.SHADES, display.bands(steps).items(), strict=False):
-        edge, name = {"width": 0, "shape": "hv", "color": shade}, f"{percent:g}% interval"
-        traces.append({**_line(name, steps[lower], edge), "legendgroup": name, "showlegend": False})
-        filled = {"fill": "tonexty", "fillcolor": shade, "legendgroup": name, "legendrank": 2000}
-        traces.append({**_line(name, steps[upper], edge), **filled})
-    return traces
-
-
-def _text(name: object) -> str:
-    """Plotly reads some HTML in its labels."""
-    return html.escape(str(name), quote=False)
-
-
-def _numbers(values: ArrayLike) -> list[float | None]:
-    """Values with the four digits of a typical one, which keeps the page small. A gap is ``None``."""
-    array = np.asarray(values, dtype=float)
-    finite = np.isfinite(array)
-    size = np.abs(array[finite]).mean() if finite.any() else 0
-    decimals = max(3 - math.floor(math.log10(size or 1)), 2)
-    return [value if math.isfinite(value) else None for value in array.round(decimals).tolist()]
-
-
-def _positions(index: pd.Index) -> list[Any]:
-    """Times as text on their own clock, so that the reader's time zone plays no part."""
-    if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy().astype("datetime64[m]").astype(str).tolist()
-    return index.tolist() if pd.api.types.is_numeric_dtype(index) else [_text(name) for name in index]
+def _steps_chart(
+    run: Run, values: pd.DataFrame, lines: dict[str, dict[str, Any]], what: str, unit: str
+) -> Chart:
+    steps = display.as_steps(values, run)
+    traces = [line_of(name, steps[name], {**line, "shape": "hv"}) for name, line in lines.items()]
+    return {**chart_of(traces, time_axis(run), display.with_unit(what, unit)), "x": positions(steps.index)}

@@ -13,14 +13,13 @@ UNLIKE_UNITS = "The zones' units differ, so only the scores that have no unit ar
 _SCORES = {
     "mae": "MAE",
     "rmae": "rMAE",
-    "rmse": "RMSE",
-    "naive_mae": "naive MAE",
     "weekday_median_mae": "weekday median",
     "pinball": "pinball",
     "coverage_90": "in 90%",
     "battery_share": "battery",
+    "battery_no_forecast_share": "no forecast",
 }
-_SHARES = ("in 90%", "battery", "gain")
+_SHARES = ("in 90%", "battery", "no forecast", "gain")
 
 
 def is_share(column: object) -> bool:
@@ -35,13 +34,13 @@ def zone_scores(run: Run) -> pd.DataFrame:
     if len(table) > 1:
         mean = pd.DataFrame([across_zones(table.to_dict("records"), run.unit)], index=[MEAN_OF_ZONES])
         table = pd.concat([table, mean])
-    shown = _named(table).drop(columns=["pinball", "RMSE"] if len(run.leads) > 1 else [], errors="ignore")
+    shown = _named(table)
     return (shown.assign(unit=units) if run.unit == MIXED else shown).rename_axis("zone")
 
 
 def lead_scores(run: Run) -> pd.DataFrame:
     """The main scores of each lead, and the share of the weekday median's error that the model saves."""
-    table = _named(scores_by_lead(run)).drop(columns="RMSE", errors="ignore")
+    table = _named(scores_by_lead(run))
     if {"MAE", "weekday median"} <= set(table):
         gain = 1 - table["MAE"] / table["weekday median"].replace(0, float("nan"))
         table.insert(table.columns.get_loc("weekday median") + 1, "gain", gain)
@@ -80,6 +79,31 @@ def zone_forecasts(run: Run) -> pd.DataFrame:
         table.columns = table.columns.strftime("%a %d" if run.step <= 1440 else "%Y-%m")
     units: dict[str, Any] = {"unit": [part.unit for part in parts.values()]} if run.unit == MIXED else {}
     return table.assign(**units).rename_axis("zone")
+
+
+def largest_parts(parts: pd.DataFrame, most: int = 10) -> pd.DataFrame:
+    """An explanation's level and its ``most`` largest other columns, the smaller ones added up as one."""
+    others = parts.iloc[:, 1:]
+    small = others.abs().mean().sort_values(ascending=False).index[most - 1 :]
+    if len(small) < 2:
+        return parts
+    return parts.drop(columns=small).assign(**{f"{len(small)} smaller parts": others[small].sum(axis=1)})
+
+
+def profit_words(run: Run) -> str:
+    """What a forecast's schedule may earn, if the run says."""
+    planned, expected, low, high = (
+        run.figures.get(f"battery_{name}")
+        for name in ("planned_profit", "expected_profit", "profit_low", "profit_high")
+    )
+    if planned is None or run.unit == MIXED:
+        return ""
+    words = f"At the forecast prices the schedule earns {planned:z,.2f} {display.money(run.unit)}"
+    if expected is None:
+        return f"{words}."
+    return (
+        f"{words}. Over the paths it earns {expected:z,.2f}, and {low:z,.2f} to {high:z,.2f} in 90% of them."
+    )
 
 
 def main_interval(table: pd.DataFrame) -> tuple[float, tuple[str, ...]]:

@@ -1,6 +1,6 @@
 """What the pictures and the page have in common: colours, wording, and series made ready to draw."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -43,6 +43,12 @@ def marks(runs: Iterable[Run]) -> list[str]:
 def with_unit(label: str, unit: str) -> str:
     """An axis label. A file need not name its unit."""
     return f"{label} ({unit or 'unit of the data'})"
+
+
+def money(unit: str) -> str:
+    """The unit of a profit."""
+    currency, _, energy = unit.partition("/")
+    return currency if energy == "MWh" else f"{unit or 'price'} × MWh"
 
 
 def clock_label(times: pd.DatetimeIndex) -> str:
@@ -104,6 +110,11 @@ def bands(table: pd.DataFrame) -> dict[float, tuple[str, str]]:
     return {percent: intervals[percent] for percent in chosen}
 
 
+def nearest(run: Run) -> Run:
+    """What is drawn of a run: all of a forecast, and of a test period lead 1, or else the first."""
+    return run if run.command == "forecast" else run.at_lead(1 if 1 in run.leads else run.leads[0])
+
+
 def latest_start(run: Run) -> pd.Timestamp:
     """Where the last stretch of a test period begins that can be drawn with every interval visible."""
     days = _LATEST[
@@ -133,6 +144,11 @@ def as_steps(values: pd.DataFrame, run: Run) -> pd.DataFrame:
     return pd.concat([wall, before_gaps, breaks, closing[-1:]]).sort_index()
 
 
+def by_zone(run: Run, history: pd.Series | Mapping[str, pd.Series] | None) -> dict[str, pd.Series]:
+    """Earlier prices under the names that ``run.by_zone()`` uses. A series is the first zone's."""
+    return {next(iter(run.by_zone())): history} if isinstance(history, pd.Series) else dict(history or {})
+
+
 def known_prices(run: Run, history: pd.Series | None) -> pd.Series:
     """The run's own prices after the last ones of ``history``, as steps."""
     prices = (
@@ -146,8 +162,10 @@ def known_prices(run: Run, history: pd.Series | None) -> pd.Series:
 
 def period_labels(run: Run) -> pd.Index:
     """Each row's start, as briefly as a table of one forecast allows."""
-    monthly = run.resolution is Resolution.MONTHLY_MEAN
-    return run.table.index.strftime("%H:%M" if within_day(run) else "%Y-%m" if monthly else "%Y-%m-%d")
+    times, monthly = run.table.index, run.resolution is Resolution.MONTHLY_MEAN
+    if within_day(run):
+        return times.strftime("%H:%M" if times[0].date() == times[-1].date() else "%a %d %b %H:%M")
+    return times.strftime("%Y-%m" if monthly else "%Y-%m-%d")
 
 
 def naive_words(resolution: Resolution) -> str:

@@ -1,97 +1,151 @@
-"""The parts of a page about one period: its forecast, and why the model made it."""
+"""The parts of a page about a forecast: its fan, and the numbers that people act on."""
+
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from epf_torch.core.findings import Explanation
-from epf_torch.evaluation.run import BASELINES, Run, central_intervals
-from epf_torch.report import charts, display
-from epf_torch.report.blocks import Block, Cell, Section, number, percent
+from epf_torch.core.findings import Influence
+from epf_torch.evaluation.run import BASELINES, MIXED, Run, chance_columns, delivery_days
+from epf_torch.market.view import Resolution
+from epf_torch.report import charts, digest, display
+from epf_torch.report.blocks import Block, Cell, Section, counted, frame_block, influence_block, number
 
-_RULES_SHOWN = 8
+_PATHS_DRAWN = 8
+_PATHS_DRAWN_IN_ALL = 90  # over all zones, which keeps the page small
+_CHECKS_SHOWN = 100
 
 
 def forecast_section(run: Run, history: pd.Series | None) -> Section:
-    """The fan chart and the figures of a ``forecast`` run."""
-    table, forecast = run.table, run.table["forecast"]
-    like = float(forecast.abs().mean())
-    widest = next(iter(central_intervals(table).items()), None)
+    """The forecast of one market."""
+    forecast, days = run.table["forecast"], delivery_days(run.table).nunique()
+    level, edges = digest.main_interval(run.table)
 
     def price(value: float) -> str:
-        return number(value, like)
+        return number(value, float(forecast.abs().mean()))
 
-    amount = f"{price(forecast.mean())} {run.unit}".strip()
-    if len(table) > 1:
-        answer = f"{run.model} expects {amount} on average."
-        facts = [("mean", price(forecast.mean()), run.unit)]
-        facts += [
-            (f"{word}, at {time:%H:%M}", price(forecast[time]), run.unit)
-            for word, time in (("highest", forecast.idxmax()), ("lowest", forecast.idxmin()))
-        ]
-    else:
-        answer, facts = f"{run.model} expects {amount}.", [("forecast", price(forecast.mean()), run.unit)]
-    if widest is None:
-        answer += " This forecast has no intervals."
-    else:
-        level, (lower, upper) = widest
-        width = (table[upper] - table[lower]).mean()
+    answer = f"{run.model} expects {price(forecast.mean())} {run.unit}".strip()
+    answer += " on average." if len(forecast) > 1 else "."
+    facts = [("mean" if len(forecast) > 1 else "forecast", price(forecast.mean()), run.unit)]
+    labels = display.period_labels(run)
+    for word, row in (("highest", forecast.argmax()), ("lowest", forecast.argmin())) * (len(forecast) > 1):
+        when = f"{'at' if days == 1 else 'on'} {labels[row]}"
+        facts.append((f"{word}, {when}", price(forecast.iloc[row]), run.unit))
+    if edges:
+        width = (run.table[edges[1]] - run.table[edges[0]]).mean()
         facts.append((f"width of the {level:g}% interval", price(width), run.unit))
-
-    columns = {"forecast": "forecast", **{name: name for name in (widest[1] if widest else ())}}
-    columns.update({name: label for name, label in {"actual": "price", **BASELINES}.items() if name in table})
-    shown = table[list(columns)].dropna(axis=1, how="all")
-    stamps = display.period_labels(run)
-    rows = [
-        [Cell(stamp), *(Cell(price(value)) for value in row)]
-        for stamp, row in zip(stamps, shown.to_numpy(), strict=True)
-    ]
-    head = ["start", *(columns[name] for name in shown)]
-    blocks = [
-        Block("", chart=charts.fan_chart(run, history)),
-        Block(display.with_unit("The figures", run.unit), head=head, rows=rows, folded=len(rows) > 1),
-    ]
-    return Section(f"{run.market}: {run.resolution.words}", answer, blocks, facts)
+    else:
+        answer += " This forecast has no intervals."
+    if "what_if" in run.table:
+        change = run.table["what_if"].mean() - forecast.mean()
+        answer += f" With {_changed(run)} it expects {price(abs(change))} {'more' if change > 0 else 'less'}."
+    blocks = [*_blocks(run, history, _PATHS_DRAWN), _figures(run), *check_blocks(run)]
+    title = f"{run.market}: {display.horizon_words(run)}"
+    return Section(title, answer, blocks, facts, warning=_check_warning(run))
 
 
-def explanation_section(explanation: Explanation, unit: str) -> Section:
-    """The rules of a fuzzy model, and how its inputs add up to one period's forecast."""
-    parts = explanation.contributions
-    means = parts.mean()
-    answer = f"The forecast starts from a recent price level of {number(means.iloc[0])} {unit}".strip() + "."
-    blocks = []
-    if len(means) > 1:
-        strongest = means.iloc[1:].abs().argmax() + 1
-        way = "up" if means.iloc[strongest] > 0 else "down"
-        size = number(abs(means.iloc[strongest]), means.iloc[0])
-        answer += f" The largest move comes from {means.index[strongest]}: {way} by {size}."
-        several = len(parts) > 1
-        caption = "Means over the day." if several else ""
-        blocks.append(
-            Block("From level to forecast", caption, charts.waterfall_chart(means, unit), half=several)
+def zones_section(run: Run, histories: Mapping[str, pd.Series], influence: Influence | None) -> Section:
+    """A table of the zones, and then one zone's forecast at a time."""
+    parts, table = run.by_zone(), digest.zone_forecasts(run)
+    answer = f"{run.model} forecasts {counted(len(parts), 'zone')}."
+    means = pd.Series({zone: part.table["forecast"].mean() for zone, part in parts.items()})
+    if len(parts) > 1 and run.unit != MIXED:
+        low, high = (number(value, means.abs().mean()) for value in (means.min(), means.max()))
+        answer += f" The means run from {low} in {means.idxmin()} to {high} {run.unit} in {means.idxmax()}."
+    caption = _DAY_CAPTION if "mean" in table else "The mean of each day."
+    title = "Zones" if run.unit == MIXED else display.with_unit("Zones", run.unit)
+    blocks = [frame_block(title, caption, table), *influence_block(influence), *check_blocks(run)]
+    drawn = min(_PATHS_DRAWN, _PATHS_DRAWN_IN_ALL // len(parts))
+    choices = {zone: list(_blocks(part, histories.get(zone), drawn)) for zone, part in parts.items()}
+    title = f"{run.market}: {display.horizon_words(run)}"
+    return Section(title, answer, blocks, _profit_facts(run), _check_warning(run), choices)
+
+
+def check_blocks(run: Run) -> Iterator[Block]:
+    """The problems found in the input, the latest first."""
+    if run.checks is not None and len(run.checks):
+        latest = run.checks.iloc[run.checks["last"].astype(str).to_numpy().argsort()[::-1][:_CHECKS_SHOWN]]
+        latest = latest.assign(**{name: latest[name].astype(str).str[:16] for name in ("first", "last")})
+        latest = latest.set_index("zone" if "zone" in latest else "column")
+        caption = "The latest first." + (" checks.csv has all." if len(run.checks) > len(latest) else "")
+        title = f"Failed input checks ({len(run.checks)})"
+        yield frame_block(title, caption, latest, folded=len(latest) > 10 or run.command != "forecast")
+
+
+_DAY_CAPTION = "The quantiles are those of the day's mean. A chance is the highest among the day's intervals."
+
+
+def _blocks(run: Run, history: pd.Series | None, paths: int) -> Iterator[Block]:
+    yield Block("", chart=charts.fan_chart(run, history))
+    if display.within_day(run) and delivery_days(run.table).nunique() > 1:
+        days = digest.day_forecasts(run)
+        days = days.set_axis(pd.Index(days.index.strftime("%a %d %b"), name="day"))
+        caption = _DAY_CAPTION if run.blocks is not None or chance_columns(run.table) else ""
+        yield frame_block(display.with_unit("Day by day", run.unit), caption, days)
+    if run.blocks is not None and len(run.blocks):
+        yield _traded_blocks(run, run.blocks)
+    if run.paths is not None and paths and len(run.table) > 1:
+        shown = run.paths.iloc[:, :paths]
+        caption = "Each path is one way in which all these prices may turn out together."
+        yield Block(
+            f"{shown.shape[1]} of {counted(run.paths.shape[1], 'path')}",
+            caption,
+            charts.paths_chart(run, shown),
         )
-        if several:
-            chart = charts.stacked_chart(parts.iloc[:, 1:], unit)
-            blocks.append(Block("Through the day", "What each input adds to the level.", chart, half=True))
+    if chance_columns(run.table):
+        caption = "The chance that each interval's price lies below or above a level."
+        yield Block("Chances", caption, charts.chances_chart(run))
+    if "what_if" in run.table:
+        caption = f"How far the same model's forecast moves with {_changed(run)}."
+        yield Block("What if", caption, charts.change_chart(run))
+    if run.schedule is not None and len(run.schedule):
+        caption = "Charging is drawn below zero. The line is the energy stored at the end of each interval."
+        chart = charts.schedule_chart(run, run.schedule)
+        yield Block("The battery's schedule", f"{digest.profit_words(run)} {caption}".strip(), chart)
 
-    rules = explanation.rules.sort_values("firing", ascending=False)
-    like = rules["effect"].abs().max()
-    rows = [
-        [
-            Cell(str(rule.rule), "prose"),
-            Cell(percent(rule.firing), bar=rule.firing),
-            Cell(percent(rule.share)),
-            Cell(("+" if rule.effect > 0 else "") + number(rule.effect, like * 10)),
-        ]
-        for rule in rules.itertuples()
-    ]
-    head = ["rule", "fires here", "on average", display.with_unit("effect", unit)]
-    caption = "The strongest first. A rule's effect is how much higher the forecast lies when it fires."
-    if rows:
-        blocks.append(Block("The rules", caption, head=head, rows=rows[:_RULES_SHOWN]))
-    if rows[_RULES_SHOWN:]:
-        blocks.append(Block("The other rules", head=head, rows=rows[_RULES_SHOWN:], folded=True))
-    warning = (
-        f"This period is far from every rule: {explanation.distance:.1f} spreads, where few training days "
-        f"exceed {explanation.limit:.1f}. The model extrapolates, so trust it less."
-    )
-    title = f"Why this forecast for {explanation.period:%Y-%m-%d}"
-    return Section(title, answer, blocks, warning=warning if explanation.unusual else "")
+
+def _traded_blocks(run: Run, blocks: pd.DataFrame) -> Block:
+    level, edges = digest.main_interval(blocks)
+    like, names = 10 * float(run.table["forecast"].abs().mean()), list(blocks["block"].unique())
+    rows = []
+    for day, own in blocks.groupby("day"):
+        cells = {
+            row["block"]: Cell(
+                number(row["forecast"], like),
+                note=" to ".join(number(row[edge], like) for edge in edges if pd.notna(row[edge])),
+            )
+            for row in own.to_dict("records")
+        }
+        rows.append([Cell(f"{pd.Timestamp(day):%a %d %b}", "date"), *(cells.get(n, Cell("")) for n in names)])
+    caption = f"Each with its {level:g}% interval. " if edges else ""
+    caption += "The spread is the day's highest price less its lowest."
+    head = ["day", *(name.replace("_", "-") for name in names)]
+    return Block(display.with_unit("Blocks", run.unit), caption, head=head, rows=rows)
+
+
+def _figures(run: Run) -> Block:
+    columns = {name: name for name in ("forecast", *digest.main_interval(run.table)[1])}
+    columns |= {name: display.chance_label(name) for name in chance_columns(run.table)}
+    columns |= {"what_if": "what if", "actual": "price", **BASELINES}
+    shown = run.table.reindex(columns=list(columns)).rename(columns=columns).dropna(axis=1, how="all")
+    shown = shown.set_axis(display.period_labels(run).rename("start"))
+    return frame_block(display.with_unit("The figures", run.unit), "", shown, folded=len(shown) > 1)
+
+
+def _changed(run: Run) -> str:
+    return str(run.settings.get("what_if") or "the changed inputs")
+
+
+def _profit_facts(run: Run) -> list[tuple[str, str, str]]:
+    profit = run.figures.get("battery_expected_profit")
+    if profit is None or run.unit == MIXED:
+        return []
+    return [("expected from a battery in each zone", number(profit), display.money(run.unit))]
+
+
+def _check_warning(run: Run) -> str:
+    if run.checks is None or run.checks.empty or run.resolution is Resolution.MONTHLY_MEAN:
+        return ""
+    since = f"{display.wall_times(run)[0] - pd.Timedelta(days=7):%Y-%m-%d}"
+    recent = run.checks[run.checks["last"].astype(str) >= since]
+    names = ", ".join(recent["column"].astype(str).unique())
+    return f"Input checks failed on the last days, for {names}. They are listed below." if names else ""

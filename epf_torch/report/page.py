@@ -1,70 +1,94 @@
 """The HTML report: one file that holds its scripts and data, and so opens offline."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from epf_torch.core.findings import Explanation
+from epf_torch.core.findings import Explanation, Influence
 from epf_torch.errors import require
-from epf_torch.evaluation.battery import Battery
-from epf_torch.evaluation.comparison import Comparison, compare_runs
 from epf_torch.evaluation.run import Run
 from epf_torch.report import display
-from epf_torch.report.blocks import Section
-from epf_torch.report.outlook import explanation_section, forecast_section
-from epf_torch.report.record import comparison_section
+from epf_torch.report.blocks import Section, influence_block
+from epf_torch.report.outlook import forecast_section, zones_section
+from epf_torch.report.why import explanation_section
 from epf_torch.storage import write_text
+
+if TYPE_CHECKING:  # a forecast's page needs none of the comparing, nor the battery's solver
+    from epf_torch.evaluation.battery import Battery
+    from epf_torch.evaluation.contests import Contest
 
 
 def write_report(
     path: str | Path,
     runs: Sequence[Run],
     *,
-    history: pd.Series | None = None,
+    history: pd.Series | Mapping[str, pd.Series] | None = None,
     explanation: Explanation | None = None,
-    battery: Battery | None = None,
+    influence: Influence | None = None,
+    battery: "Battery | None" = None,
+    profits: pd.DataFrame | None = None,
 ) -> None:
     """Write the report of one ``forecast`` run, or of any runs over a test period.
 
     Args:
-        history: the market's prices, whose last days lead up to a forecast.
+        history: the prices of the market, or of each zone, whose last days lead up to a forecast.
         explanation: of the first run's model, for one period.
+        influence: of the zones on each other in that model.
         battery: to value the forecasts of a test period with.
+        profits: what it earns on the only run, if ``battery_profits`` has worked that out already.
     """
     require(runs, "A report needs at least one run.")
     first = runs[0]
     if len(runs) == 1 and first.command == "forecast":
-        title, sections = f"Forecast for {display.target_words(first)}", [forecast_section(first, history)]
+        title, histories = f"Forecast for {display.target_words(first)}", display.by_zone(first, history)
+        if first.zones:
+            sections = [zones_section(first, histories, influence)]
+        else:
+            own = forecast_section(first, histories.get(first.market))
+            sections = [replace(own, blocks=[*own.blocks, *influence_block(influence)])]
     else:
         title = f"{first.model} on {first.market}" if len(runs) == 1 else "Forecasts compared"
-        sections = [comparison_section(comparison) for comparison in compare_runs(runs, battery)]
-        sections = sections or [
-            Section(first.market, "No forecast has a price to be scored against yet.", [])
-        ]
+        sections = _test_sections(runs, influence, battery, profits)
     if explanation is not None:
-        sections.append(explanation_section(explanation, first.unit))
+        parts = first.by_zone()
+        unit = parts.get(explanation.zone, next(iter(parts.values()))).unit
+        sections.append(explanation_section(explanation, unit))
     _write(path, title, sections, runs, ())
 
 
-def write_comparison_report(
-    path: str | Path, comparisons: Sequence[Comparison], notes: Iterable[str] = ()
-) -> None:
+def write_comparison_report(path: str | Path, found: Sequence["Contest"], notes: Iterable[str] = ()) -> None:
     """Write the report of runs that have been compared already."""
-    runs = [run for comparison in comparisons for run in comparison.runs]
-    _write(path, "Forecasts compared", [comparison_section(each) for each in comparisons], runs, notes)
+    from epf_torch.report.record import contest_section
+
+    runs = [run for contest in found for run in contest.main.runs]
+    _write(path, "Forecasts compared", [contest_section(contest) for contest in found], runs, notes)
+
+
+def _test_sections(
+    runs: Sequence[Run], influence: Influence | None, battery: "Battery | None", profits: pd.DataFrame | None
+) -> list[Section]:
+    from epf_torch.evaluation.comparison import compare_runs
+    from epf_torch.evaluation.contests import contests
+    from epf_torch.report.record import contest_section
+
+    only = runs[0] if len(runs) == 1 else None
+    valued = profits is not None or (only is not None and len(only.zones) > 1)  # zones bring their figures
+    comparisons = compare_runs(runs, None if valued else battery)
+    if battery is not None and profits is not None:
+        comparisons = [each.with_profits(battery, profits) for each in comparisons]
+    sections = [contest_section(contest, only, influence) for contest in contests(comparisons)]
+    return sections or [Section(runs[0].market, "No forecast has a price to be scored against yet.", [])]
 
 
 def _write(
     path: str | Path, title: str, sections: list[Section], runs: Sequence[Run], notes: Iterable[str]
 ) -> None:
-    own = (
-        note if len(runs) == 1 else f"{run.model} on {run.market}: {note}"
-        for run in runs
-        for note in run.notes
-    )
+    own = (note if len(runs) == 1 else f"{run.model}: {note}" for run in runs for note in run.notes)
     templates = Environment(
         loader=PackageLoader("epf_torch.report"),
         autoescape=True,

@@ -1,190 +1,179 @@
-"""Still pictures, for files and TensorBoard. They use no pyplot, so they need no display and no closing."""
+"""Still pictures of a run, for files, TensorBoard and notebooks."""
 
 import math
-import warnings
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
-from epf_torch.core.findings import Curves, Influence
-from epf_torch.evaluation.run import BASELINES, Run
-from epf_torch.report import display
-from epf_torch.report.display import BLUE, GRID, INK, MUTED, ORANGE, PALETTE
-from epf_torch.storage import atomic
+from epf_torch.core.findings import Curves, Explanation, Influence
+from epf_torch.evaluation.run import BASELINES, MIXED, Run
+from epf_torch.report import digest, display
+from epf_torch.report.canvas import Picture, date_axis, heat_map, literal, picture, style, title
+from epf_torch.report.display import BLUE, INK, MUTED, ORANGE, PALETTE
 
 _MOST_LEGEND_ENTRIES = 12
+_MOST_ZONES = 36
+_COLOURS = (BLUE, MUTED, ORANGE, PALETTE[2])  # of a model and the baselines
 
 
-def forecast_figure(run: Run, history: pd.Series | dict[str, pd.Series] | None = None) -> Figure:
-    """A ``forecast`` run's fan after the last prices of ``history``, or the end of a test period."""
-    ahead = run.command == "forecast"
-    run = next(iter(run.by_zone().values()))
-    run = run if ahead else run.at_lead(min(1, run.leads[-1]))
-    history = next(iter(history.values()), None) if isinstance(history, dict) else history
-    table = run.table if ahead else run.table.loc[display.latest_start(run) :]
-    prices = display.known_prices(replace(run, table=table), history if ahead else None)
-    steps = display.as_steps(table, run)
-    figure = _figure(10, 4.8)
-    axes = figure.subplots()
-    if len(prices):
-        axes.step(prices.index, prices, where="post", color=INK, linewidth=1.1, label="price", zorder=3)
-    axes.step(
-        steps.index,
-        steps["forecast"],
-        where="post",
-        color=BLUE,
-        linewidth=2 if ahead else 1.3,
-        label="forecast",
-        zorder=4,
-    )
-    for depth, (percent, (lower, upper)) in enumerate(display.bands(table).items()):
-        axes.fill_between(
-            steps.index,
-            steps[lower],
-            steps[upper],
-            step="post",
-            color=display.SHADES[depth],
-            linewidth=0,
-            label=f"{percent:g}% interval",
-            zorder=2,
-        )
-    if len(prices) and prices.index[0] < steps.index[0]:
-        axes.axvspan(steps.index[0], steps.index[-1], color="#f5f7fb", linewidth=0, zorder=0)
-        axes.axvline(steps.index[0], color=MUTED, linewidth=0.8, linestyle=(0, (3, 3)))
-    axes.margins(x=0, y=0.08)
-    _style(axes, f"delivery time ({display.clock_label(table.index)})", display.with_unit("price", run.unit))
-    _date_axis(axes)
-    if ahead:
-        _title(axes, f"Forecast for {display.target_words(run)}", run)
-    else:
-        _title(axes, f"Forecast and price, {display.span_words(table.index, run.resolution)}", run)
+def forecast_figure(run: Run, history: pd.Series | Mapping[str, pd.Series] | None = None) -> Picture:
+    """A ``forecast`` run's fan after the last prices of ``history``, or the end of a test period.
+
+    Zones get a small panel each.
+    """
+    ahead, histories = run.command == "forecast", display.by_zone(run, history)
+    parts = {zone: display.nearest(part) for zone, part in list(run.by_zone().items())[:_MOST_ZONES]}
+    if not ahead:
+        parts = {zone: replace(p, table=p.table.loc[display.latest_start(p) :]) for zone, p in parts.items()}
+    columns = 1 if len(parts) <= 3 else 2 if len(parts) <= 8 else 3 if len(parts) <= 15 else 4
+    rows = math.ceil(len(parts) / columns)
+    figure = picture(10 if columns < 3 else 13, 4.8 if rows == 1 else 1.6 + 1.4 * rows, laid_out=False)
+    panels = figure.panels(rows, columns, len(parts))
+    for position, (axes, (zone, part)) in enumerate(zip(panels, parts.items(), strict=True)):
+        _fan(axes, part, histories.get(zone) if ahead else None, thin=rows > 1)
+        if rows > 1:
+            style(axes, "", "")
+            name = f"{zone} ({part.unit})" if run.unit == MIXED else zone
+            axes.set_title(literal(name), loc="left", fontsize=9, color=INK, pad=2, y=1)
+            axes.yaxis.set_major_locator(MaxNLocator(3))
+        else:
+            clock = display.clock_label(part.table.index)
+            style(axes, f"delivery time ({clock})", display.with_unit("price", part.unit))
+        if position + columns >= len(parts):
+            date_axis(axes, most=9 if columns == 1 else 5)
+        else:
+            axes.set_xticks([])
+    for axes in panels[1:]:  # so that the dates under the lowest panels hold for all
+        axes.set_xlim(panels[0].get_xlim())
+    span = display.span_words(next(iter(parts.values())).table.index, run.resolution)
+    heading = f"Forecast for {display.target_words(run)}" if ahead else f"Forecast and price, {span}"
+    about = [f"{run.model} on {run.market}", display.horizon_words(run) if ahead else run.resolution.words]
+    about += [run.unit] if rows > 1 and run.unit not in ("", MIXED) else []
+    about += [f"the first {len(parts)} shown"] if len(parts) < len(run.zones) else []
+    title(figure, heading, ", ".join(about), display.marks([run]))
     return figure
 
 
-def hourly_error_figure(run: Run) -> Figure:
-    """The mean absolute error at each hour of the day, beside the baselines'."""
+def hourly_error_figure(run: Run) -> Picture:
+    """The mean absolute error at each hour of the day, beside the baselines', as a mean over any zones."""
     names = {"forecast": run.model, **{k: v for k, v in BASELINES.items() if k in run.table}}
-    misses = run.table[list(names)].sub(run.table["actual"], axis=0).abs()
-    figure = _figure(10, 4.2)
-    axes = figure.subplots()
+    errors = []
+    for part in run.by_zone().values():
+        table = display.nearest(part).table
+        misses = table[list(names)].sub(table["actual"], axis=0).abs()
+        scale = misses["naive"].mean() if run.unit == MIXED else 1
+        errors.append((misses / scale).groupby(misses.index.hour).mean())
+    by_hour = pd.concat(errors).groupby(level=0).mean()
+    figure = picture(10, 4.2, laid_out=False)
+    (axes,) = figure.panels(1, 1, 1)
     if display.within_day(run):
-        by_hour = misses.groupby(misses.index.hour).mean()
-        for (column, label), colour in zip(names.items(), (BLUE, MUTED, ORANGE, PALETTE[2]), strict=False):
+        for (column, label), colour in zip(names.items(), _COLOURS, strict=False):
             width = 2.2 if column == "forecast" else 1.2
             axes.plot(
-                by_hour[column], color=colour, linewidth=width, marker="o", markersize=3, label=_text(label)
+                by_hour[column], color=colour, linewidth=width, marker="o", markersize=3, label=literal(label)
             )
         axes.set_xticks(range(0, 24, 2))
-        x_label, heading = f"hour of the day ({display.clock_label(misses.index)})", "Error by hour"
+        clock = "each zone's clock" if run.zones else display.clock_label(run.table.index)
+        x_label, heading = f"hour of the day ({clock})", "Error by hour"
     else:
-        axes.bar(range(len(names)), misses.mean(), width=0.5, color=(BLUE, MUTED, ORANGE, PALETTE[2]))
+        axes.bar(range(len(names)), by_hour.mean(), width=0.5, color=_COLOURS)
         axes.set_xticks(range(len(names)), ["forecast", *list(names.values())[1:]])
         x_label, heading = run.resolution.words, "Error"
     axes.set_ylim(bottom=0)
-    _style(axes, x_label, display.with_unit("mean absolute error", run.unit))
-    _title(axes, heading, run)
+    style(axes, x_label, "rMAE" if run.unit == MIXED else display.with_unit("mean absolute error", run.unit))
+    title(figure, heading, f"{run.model} on {run.market}, {run.resolution.words}", display.marks([run]))
     return figure
 
 
-def curves_figure(curves: Curves, label: str = "") -> Figure:
+def influence_figure(influence: Influence, label: str = "") -> Picture:
+    """Which zones inform which. ``label`` follows the title, as a mark such as hindsight."""
+    rows, columns = (min(0.24 * count, 10) for count in influence.frame.shape)
+    figure = picture(max(2.6 + columns, 6.5), 2.4 + rows, laid_out=False)
+    axes = figure.panels(1, 1, 1, left=1.3, bottom=1.3)[0]
+    heat_map(axes, influence.frame, "informing zone", "informed zone", "weight", cmap="Blues", vmin=0)
+    title(
+        figure, "Which zones inform which", "A row is one zone's weights on the others", [label] * bool(label)
+    )
+    return figure
+
+
+def explanation_figure(explanation: Explanation) -> Picture:
+    """How the parts of a forecast lead from the recent level to it, as means over the period."""
+    means = digest.largest_parts(explanation.contributions).mean()
+    moves, ends = means.iloc[1:], means.cumsum()
+    figure = picture(8, 1.8 + 0.35 * len(means))
+    axes = figure.subplots()
+    colours = [ORANGE if move > 0 else PALETTE[2] for move in moves]
+    bars = axes.barh(range(len(moves)), moves, left=ends.iloc[:-1], color=colours, height=0.6)
+    axes.bar_label(bars, [f"{move:+z.2f}" for move in moves], padding=3, color=MUTED, fontsize=9)
+    axes.axvline(
+        ends.iloc[0], color=MUTED, linewidth=1, label=f"{literal(means.index[0])}: {ends.iloc[0]:.2f}"
+    )
+    axes.axvline(ends.iloc[-1], color=BLUE, linewidth=1.5, label=f"forecast: {ends.iloc[-1]:.2f}")
+    axes.set_yticks(range(len(moves)), map(literal, moves.index))
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.12)
+    style(axes, "price", "")
+    zone = f" in {explanation.zone}" if explanation.zone else ""
+    title(figure, f"Why this forecast for {explanation.period:%Y-%m-%d}{zone}", "Means over the period")
+    return figure
+
+
+def curves_figure(curves: Curves, label: str = "") -> Picture:
     """One panel per frame of ``curves``. ``label`` follows the title, as a mark such as hindsight."""
     count = max(len(curves.panels), 1)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     rows = math.ceil(count / columns)
-    figure = _figure(max(9, 4 * columns + 1), 1.2 + 3 * rows)
+    figure = picture(max(9, 4 * columns + 1), 1.2 + 3 * rows)
     shared = len({tuple(frame.columns) for frame in curves.panels.values()}) == 1
     for position, (name, frame) in enumerate(curves.panels.items()):
         axes = figure.add_subplot(rows, columns, position + 1)
         timed = isinstance(frame.index, pd.DatetimeIndex)
         worded = not timed and not pd.api.types.is_numeric_dtype(frame.index)
-        x = frame.index.tz_localize(None) if timed else frame.index.map(_text) if worded else frame.index
+        x = frame.index.tz_localize(None) if timed else frame.index.map(literal) if worded else frame.index
         for line, (column, values) in enumerate(frame.items()):
             dashes = ("-", "--", ":")[line // len(PALETTE) % 3]
             axes.plot(
-                x, values, dashes, color=PALETTE[line % len(PALETTE)], linewidth=1.4, label=_text(column)
+                x, values, dashes, color=PALETTE[line % len(PALETTE)], linewidth=1.4, label=literal(column)
             )
-        _style(axes, frame.index.name or "", curves.y_label if position % columns == 0 else "")
+        style(axes, frame.index.name or "", curves.y_label if position % columns == 0 else "")
         if timed:
-            _date_axis(axes)
+            date_axis(axes)
         elif worded or pd.api.types.is_integer_dtype(x):
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 4, 5, 10]))
         if name not in (curves.title, frame.index.name):
-            axes.set_title(_text(name), loc="left", fontsize=10, color=INK)
+            axes.set_title(literal(name), loc="left", fontsize=10, color=INK)
         if not shared and 0 < frame.shape[1] <= _MOST_LEGEND_ENTRIES:
             axes.legend(frameon=False, fontsize=8, ncols=1 + frame.shape[1] // 7)
     if shared and 0 < len(figure.axes[0].lines) <= _MOST_LEGEND_ENTRIES:
         figure.legend(handles=figure.axes[0].lines, loc="outside right center", frameon=False, fontsize=9)
-    title = f"{curves.title} ({label})" if label else curves.title
-    figure.suptitle(_text(title), x=0.01, ha="left", fontsize=13, fontweight="bold", color=INK, wrap=True)
+    heading = f"{curves.title} ({label})" if label else curves.title
+    figure.suptitle(literal(heading), x=0.01, ha="left", fontsize=13, fontweight="bold", color=INK, wrap=True)
     return figure
 
 
-def influence_figure(influence: Influence, label: str = "") -> Figure:
-    """Which zones inform which."""
-    figure = _figure(8, 8)
-    axes = figure.subplots()
-    axes.imshow(influence.frame.to_numpy(dtype=float), cmap="Blues")
-    axes.set_xticks(range(influence.frame.shape[1]), map(_text, influence.frame.columns), rotation=90)
-    axes.set_yticks(range(len(influence.frame)), map(_text, influence.frame.index))
-    axes.set_title(f"Which zones inform which {label}")
-    return figure
-
-
-def save_figure(figure: Figure, path: str | Path) -> None:
-    """Write ``figure`` in the format that the path's suffix names."""
-    with atomic(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # users' names may be in any script
-        figure.savefig(draft)
-
-
-def _figure(width: float, height: float) -> Figure:
-    layout = ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.1)
-    figure = Figure(figsize=(width, height), dpi=130, layout=layout, facecolor="white")
-    FigureCanvasAgg(figure)
-    return figure
-
-
-def _text(name: object) -> str:
-    """``name`` made literal: a dollar would start a formula, and an underscore hide a legend entry."""
-    text = str(name).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
-
-
-def _style(axes: Axes, x_label: object, y_label: str) -> None:
-    axes.set_xlabel(_text(x_label), color=MUTED)
-    axes.set_ylabel(_text(y_label), color=MUTED)
-    axes.spines[["top", "right", "left"]].set_visible(False)
-    axes.spines["bottom"].set_color(MUTED)
-    axes.tick_params(colors=MUTED, labelsize=9)
-    axes.tick_params(axis="y", length=0)
-    axes.grid(axis="y", color=GRID)
-    axes.set_axisbelow(True)
-
-
-def _date_axis(axes: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=9)
-    day, time = "%a %d %b", "%H:%M"
-    formats, at_zero = ["%Y", "%b", day, time, time, time], ["", "%b %Y", day, day, time, time]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(
-        ConciseDateFormatter(locator, formats=formats, zero_formats=at_zero, show_offset=False)
-    )
-
-
-def _title(axes: Axes, heading: str, run: Run) -> None:
-    """The heading with its marks, the model and market under it, and the legend under the axes."""
-    marks = display.marks([run])
-    title = f"{heading} ({', '.join(marks)})" if marks else heading
-    axes.set_title(title, loc="left", fontsize=14, fontweight="bold", color=INK, pad=26)
-    subtitle = _text(f"{run.model} on {run.market}, {run.resolution.words}")
-    axes.annotate(subtitle, (0, 1), (0, 9), xycoords="axes fraction", textcoords="offset points", color=MUTED)
-    handles, labels = axes.get_legend_handles_labels()
-    if handles:
-        axes.figure.legend(handles, labels, loc="outside lower center", ncols=len(handles), frameon=False)
+def _fan(axes: Axes, run: Run, history: pd.Series | None, thin: bool) -> None:
+    prices, steps = display.known_prices(run, history), display.as_steps(run.table, run)
+    bold = run.command == "forecast" and len(run.leads) == 1
+    lines = [("price", prices, INK, 1.1), ("forecast", steps["forecast"], BLUE, 2 if bold else 1.3)]
+    lines += [("what if", steps["what_if"], ORANGE, 1.1)] if "what_if" in steps else []
+    for label, values, colour, width in lines:
+        if len(values):
+            width *= 0.7 if thin else 1
+            axes.step(
+                values.index, values.to_numpy(), where="post", color=colour, linewidth=width, label=label
+            )
+    bands = list(display.bands(run.table).items())[: 1 if thin else None]
+    for shade, (percent, (lower, upper)) in zip(display.SHADES, bands, strict=False):
+        label = f"{percent:g}% interval"
+        axes.fill_between(
+            steps.index, steps[lower], steps[upper], step="post", color=shade, linewidth=0, label=label
+        )
+    if len(prices) and prices.index[0] < steps.index[0]:
+        axes.axvspan(steps.index[0], steps.index[-1], color="#f5f7fb", linewidth=0, zorder=0)
+        axes.axvline(steps.index[0], color=MUTED, linewidth=0.8, linestyle=(0, (3, 3)))
+    axes.margins(x=0, y=0.08)

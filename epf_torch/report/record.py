@@ -1,65 +1,102 @@
 """The parts of a page about a test period: the ranking, and the evidence behind it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
-from epf_torch.evaluation.comparison import NAIVE, Comparison
-from epf_torch.evaluation.run import central_intervals, delivery_days, quantile_levels
-from epf_torch.market.view import Resolution
-from epf_torch.report import charts, display
-from epf_torch.report.blocks import Block, Cell, Section, counted, number, p_value, percent
+from epf_torch.core.findings import Influence
+from epf_torch.evaluation.comparison import Comparison
+from epf_torch.evaluation.contests import Contest, main_error
+from epf_torch.evaluation.run import MIXED, Run, delivery_days
+from epf_torch.evaluation.scores import across_zones
+from epf_torch.evaluation.standings import MAIN_TEST, NAIVE, NO_FORECAST, PERFECT, Standings
+from epf_torch.report import charts, digest, display, rankings
+from epf_torch.report.blocks import (
+    Block,
+    Cell,
+    Section,
+    counted,
+    frame_block,
+    influence_block,
+    number,
+    percent,
+)
+from epf_torch.report.calibration import DAYS_ONE_BY_ONE, calibration
+from epf_torch.report.outlook import check_blocks
+from epf_torch.report.rankings import SIGNIFICANT, UNBROKEN, period, widest
 
 _MODELS_DRAWN = 5
 _ENTRIES_TESTED = 16
 _WORST_SHOWN = 10
-_DAYS_ONE_BY_ONE = 75  # a longer test period is drawn by month
-_SIGNIFICANT = 0.05
-_UNBROKEN = "\N{NO-BREAK SPACE}"
 
 
-def comparison_section(comparison: Comparison) -> Section:
-    """Everything that applies to one market and resolution."""
-    first, best = comparison.runs[0], comparison.ranking.loc[comparison.best]
-    drawn = list(dict.fromkeys([comparison.best, *comparison.ranked_models]))[:_MODELS_DRAWN]
-    blocks = [
-        _ranking(comparison),
-        _series(comparison, drawn),
-        *_errors(comparison, drawn),
-        _worst(comparison),
-        *_calibration(comparison, drawn),
-        *_significance(comparison),
-        *_battery(comparison, drawn),
+def contest_section(contest: Contest, run: Run | None = None, influence: Influence | None = None) -> Section:
+    """Everything that applies to one market, or to all zones. ``run`` is the page's only one, if it is."""
+    main, best = contest.main, contest.main.ranking.loc[contest.main.best]
+    drawn = list(dict.fromkeys([main.best, *main.ranked_models]))[:_MODELS_DRAWN]
+    blocks = [*_zones(contest, run), *influence_block(influence), rankings.ranking(main)]
+    blocks += _leads(contest, drawn, run)
+    if isinstance(main, Comparison):
+        blocks += [_series(main, drawn), *_errors(main, drawn), _worst(main), *calibration(main, drawn)]
+    else:
+        blocks += _errors(main, drawn)
+    blocks += rankings.significance(main, _ENTRIES_TESTED)
+    blocks += _battery(main, drawn) if isinstance(main, Comparison) else ()
+    blocks += [*_path_scores(run), *check_blocks(run)] if run is not None else ()
+    level = widest(main)
+    facts = [
+        (label, write(best[column]), main.unit if column == "mae" else "")
+        for label, column, write in (
+            ("mean absolute error", "mae", number),
+            ("of the naive forecast's error", "rmae", percent),
+            (f"of prices in the {level}% interval", f"coverage_{level}", percent),
+            ("of a perfect battery's profit", "battery_share", percent),
+        )
+        if math.isfinite(best.get(column, math.nan))
     ]
-    facts = [("mean absolute error", number(best["mae"]), first.unit)]
-    level = _widest(comparison)
-    for label, column, write in (
-        ("of the naive forecast's error", "rmae", percent),
-        (f"of prices in the {level}% interval", f"coverage_{level}", percent),
-        ("of a perfect battery's profit", "battery_share", percent),
-    ):
-        if math.isfinite(best.get(column, math.nan)):
-            facts.append((label, write(best[column]), ""))
-    return Section(f"{comparison.name}: {first.resolution.words}", _verdict(comparison), blocks, facts)
+    title = f"{main.name}: {main.resolution.words}"
+    if set(contest.by_lead) != {1}:
+        title += f" (lead {main.lead}{', but for the errors by lead' if len(contest.by_lead) > 1 else ''})"
+    choices = {zone.name: [_latest(zone, drawn), *_errors(zone, drawn)] for zone in contest.zones}
+    return Section(title, _verdict(main), blocks, facts, choices=choices)
 
 
-def _period(comparison: Comparison) -> str:
-    return "month" if comparison.runs[0].resolution is Resolution.MONTHLY_MEAN else "day"
+def _zones(contest: Contest, run: Run | None) -> Iterator[Block]:
+    if contest.zones and run is not None:
+        table = digest.zone_scores(run.at_lead(contest.main.lead))
+        caption = digest.UNLIKE_UNITS if run.unit == MIXED else display.with_unit("Errors", run.unit) + "."
+        if "battery" in table:
+            caption += " A battery's profit is a share of perfect foresight's, with the forecast and without."
+        yield frame_block("Zones", caption, table)
+    elif contest.zones:
+        yield rankings.by_zone(contest)
 
 
-def _widest(comparison: Comparison) -> str:
-    """The percentage of the interval to show: 90 if any run has it, or else the widest."""
-    levels = {level for run in comparison.runs for level in central_intervals(run.table)}
-    return f"{90 if 90 in levels else max(levels, default=90):g}"
+def _leads(contest: Contest, drawn: list[str], run: Run | None) -> Iterator[Block]:
+    if len(contest.by_lead) == 1:
+        return
+    errors, main = contest.errors_by_lead(), contest.main
+    shown = errors[[label for label in errors if label in drawn or label not in main.models]]
+    y_label = "rMAE" if main_error(main) == "rmae" else display.with_unit("MAE", main.unit)
+    caption = "Past lead 1, the median of the last four same weekdays is the baseline to beat."
+    chart = charts.lines_chart(shown, "lead", y_label, drawn)
+    yield Block("Error by lead", caption if "weekday median" in shown else "", chart, half=run is not None)
+    if run is None:
+        yield replace(rankings.by_lead(contest), title="The errors at each lead")
+    else:
+        table = digest.lead_scores(run)
+        caption = "The gain is the share of the weekday median's error that is saved." * ("gain" in table)
+        yield replace(frame_block("Scores by lead", caption, table), half=True)
 
 
-def _verdict(comparison: Comparison) -> str:
-    best = comparison.ranking.loc[comparison.best]
-    periods = counted(len(comparison.losses), _period(comparison))
-    opening = comparison.best
-    if len(comparison.models) > 1:
-        fair = "" if comparison.best == comparison.ranked_models[0] else " without hindsight"
+def _verdict(standings: Standings) -> str:
+    best = standings.ranking.loc[standings.best]
+    periods = counted(len(standings.losses), period(standings))
+    opening = standings.best
+    if len(standings.models) > 1:
+        fair = "" if standings.best == standings.ranked_models[0] else " without hindsight"
         opening += f" is the most accurate model{fair}. It"
     ratio = best.get("rmae", math.nan)
     if math.isnan(ratio):
@@ -69,70 +106,35 @@ def _verdict(comparison: Comparison) -> str:
     claim = (
         f"{opening} errs {percent(abs(1 - ratio))} {'less' if ratio < 1 else 'more'} than the naive forecast"
     )
-    return (
-        f"{claim} over {periods}{_chance(best['dm_p_naive']) if ratio < 1 else ''}.{_runner_up(comparison)}"
-    )
+    return f"{claim} over {periods}{_chance(standings, NAIVE) if ratio < 1 else ''}.{_runner_up(standings)}"
 
 
-def _runner_up(comparison: Comparison) -> str:
-    behind = comparison.ranked_models[comparison.ranked_models.index(comparison.best) + 1 :]
+def _runner_up(standings: Standings) -> str:
+    behind = standings.ranked_models[standings.ranked_models.index(standings.best) + 1 :]
     if not behind:
         return ""
-    first, second = comparison.ranking.loc[[comparison.best, behind[0]], "mae"]
-    chance = comparison.significance["diebold_mariano"].loc[comparison.best, behind[0]]
-    return f" It leads {behind[0]} by {percent(1 - first / second if second else 0)}{_chance(chance)}."
+    first, second = standings.ranking.loc[[standings.best, behind[0]], main_error(standings)]
+    lead = percent(1 - first / second if second else 0)
+    return f" It leads {behind[0]} by {lead}{_chance(standings, behind[0])}."
 
 
-def _chance(p: float) -> str:
+def _chance(standings: Standings, rival: str) -> str:
+    p = standings.significance[MAIN_TEST].loc[standings.best, rival]
     if math.isnan(p):
         return ""
-    judgement = "more than chance explains" if p < _SIGNIFICANT else "which may be chance"
+    judgement = "more than chance explains" if p < SIGNIFICANT else "which may be chance"
     relation = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-    return f", {judgement} ({relation.replace(' ', _UNBROKEN)})"
+    return f", {judgement} ({relation.replace(' ', UNBROKEN)})"
 
 
-def _ranking(comparison: Comparison) -> Block:
-    table, first, level = comparison.ranking, comparison.runs[0], _widest(comparison)
-
-    def price(value: float) -> str:
-        return number(value, table["mae"].min())
-
-    optional: dict[str, tuple[str, Callable[[float], str]]] = {
-        "rmae": ("rMAE", lambda value: number(value, 1)),
-        "rmse": ("RMSE", price),
-        "smape": ("sMAPE", lambda value: percent(value / 100)),
-        "dm_p_naive": ("p vs naive", p_value),
-        "pinball": ("pinball", price),
-        f"coverage_{level}": (f"in {level}%", percent),
-        "battery_share": ("battery", percent),
-    }
-    columns = {
-        name: column for name, column in optional.items() if name in table and table[name].notna().any()
-    }
-    rows = []
-    for label, row in table.iterrows():
-        seeds = row["seeds"] > 1
-        name = Cell(f"{label}, {row['seeds']} seeds" if seeds else label, _row_style(comparison, label))
-        mae = price(row["mae"]) + (f" ± {price(row['mae_spread'])}" if seeds else "")
-        others = (Cell(write(row[column])) for column, (_, write) in columns.items())
-        rows.append([name, Cell(mae, bar=row["mae"] / (table["mae"].max() or 1)), *others])
-    caption = (
-        f"{counted(len(first.table), 'interval')}, "
-        f"{display.span_words(first.table.index, first.resolution)}. "
-        f"Errors are in {first.unit or 'the unit of the data'}. rMAE divides by the naive forecast's MAE: "
-        f"{display.naive_words(first.resolution)}. The p-value is Diebold and Mariano's."
+def _latest(zone: Comparison, drawn: list[str]) -> Block:
+    """Only the end of the test period, as the whole of every zone's would make the page too large."""
+    start = display.latest_start(zone.runs[0])
+    runs = {label: zone.models[label][0] for label in drawn}
+    chart = charts.series_chart(
+        {label: replace(run, table=run.table.loc[start:]) for label, run in runs.items()}
     )
-    if (table["seeds"] > 1).any():
-        caption += " Seeds show as mean ± standard deviation."
-    if (table["intervals"] < len(first.table)).any():
-        caption += " The baselines leave out the first days, for which no earlier price is given."
-    return Block(
-        "Ranking", caption, head=["model", "MAE", *(title for title, _ in columns.values())], rows=rows
-    )
-
-
-def _row_style(comparison: Comparison, label: str) -> str:
-    return "best" if label == comparison.best else "baseline" if label in comparison.baselines else ""
+    return Block("The last forecasts and prices", chart=chart)
 
 
 def _series(comparison: Comparison, drawn: list[str]) -> Block:
@@ -145,24 +147,25 @@ def _series(comparison: Comparison, drawn: list[str]) -> Block:
     return Block("Forecasts and prices", caption, chart)
 
 
-def _errors(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
-    first, misses = comparison.runs[0], comparison.misses[[*drawn, *comparison.baselines]]
-    y_label = display.with_unit("MAE", first.unit)
-    days = delivery_days(misses)
-    views = {}
-    if display.within_day(first):
-        views["hour"] = (misses.index.hour, f"hour of the day ({display.clock_label(misses.index)})")
-    if _period(comparison) == "month" or (days[-1] - days[0]).days > _DAYS_ONE_BY_ONE:
-        views["month"] = (days.to_period("M").to_timestamp(), "month")
-    elif days[-1] > days[0]:
-        views["day"] = (days, "delivery day")
-    for name, (keys, x_label) in views.items():
-        chart = charts.lines_chart(misses.groupby(keys).mean(), x_label, y_label, drawn)
+def _errors(standings: Standings, drawn: list[str]) -> Iterator[Block]:
+    labels, first = [*drawn, *standings.baselines], standings.runs[0]
+    daily, views = standings.losses[labels], {}
+    if isinstance(standings, Comparison) and display.within_day(first):
+        misses = standings.misses[labels]
+        x_label = f"hour of the day ({display.clock_label(misses.index)})"
+        views["hour"] = (misses.groupby(misses.index.hour).mean(), x_label)
+    if period(standings) == "month" or (daily.index[-1] - daily.index[0]).days > DAYS_ONE_BY_ONE:
+        views["month"] = (daily.groupby(daily.index.to_period("M").to_timestamp()).mean(), "month")
+    elif len(daily) > 1:
+        views["day"] = (daily, "delivery day")
+    y_label = "rMAE" if standings.unit == MIXED else display.with_unit("MAE", standings.unit)
+    for name, (errors, x_label) in views.items():
+        chart = charts.lines_chart(errors, x_label, y_label, drawn)
         yield Block(f"Error by {name}", chart=chart, half=len(views) > 1)
 
 
 def _worst(comparison: Comparison) -> Block:
-    seeds, losses, period = comparison.models[comparison.best], comparison.losses, _period(comparison)
+    seeds, losses, word = comparison.models[comparison.best], comparison.losses, period(comparison)
     table = (
         seeds[0].table[["actual"]].assign(forecast=sum(run.table["forecast"] for run in seeds) / len(seeds))
     )
@@ -175,109 +178,47 @@ def _worst(comparison: Comparison) -> Block:
     else:
         columns.update(forecast=by_day["forecast"].mean(), price=by_day["actual"].mean())
     worst = pd.DataFrame(columns).dropna(axis=1, how="all").nlargest(_WORST_SHOWN, "MAE")
-    like, style = table["actual"].abs().mean(), "%Y-%m" if period == "month" else "%a %Y-%m-%d"
+    like, style = table["actual"].abs().mean(), "%Y-%m" if word == "month" else "%a %Y-%m-%d"
     rows = [
         [Cell(day.strftime(style), "date"), *(Cell(number(value, like)) for value in row)]
         for day, row in worst.iterrows()
     ]
     caption = display.with_unit(f"The largest errors of {comparison.best}", seeds[0].unit) + "."
-    return Block(f"The worst {period}s", caption, head=[period, *worst.columns], rows=rows)
-
-
-def _calibration(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
-    level = _widest(comparison)
-    below, inside = {}, {}
-    for label in drawn:
-        table = comparison.models[label][0].table
-        columns = quantile_levels(table)
-        rows = table.dropna(subset=list(columns.values()))
-        if columns:
-            below[label] = {
-                100 * q: 100 * (rows["actual"] <= rows[name]).mean() for q, name in columns.items()
-            }
-        if edges := central_intervals(table).get(float(level)):
-            inside[label] = 100.0 * rows["actual"].between(rows[edges[0]], rows[edges[1]])
-    if not below:
-        return
-    shares = pd.DataFrame(below).sort_index().interpolate("index", limit_area="inside")
-    chart = charts.lines_chart(shares, "quantile level (%)", "prices at or below it (%)", drawn)
-    caption = "Quantiles that hold lie on the dashed line."
-    course = _coverage_course(comparison, pd.DataFrame(inside), drawn) if inside else None
-    chart = charts.with_claim(chart, *shares.index[[0, -1]])
-    yield Block("Calibration", caption, chart, half=course is not None)
-    if course is not None:
-        yield course
-    if inside:
-        yield _intervals(comparison, next(iter(inside)))
-
-
-def _coverage_course(comparison: Comparison, hits: pd.DataFrame, drawn: list[str]) -> Block | None:
-    days, level = delivery_days(hits), float(_widest(comparison))
-    if _period(comparison) == "month":
-        span, word = "Y", "year"
-    else:
-        span, word = ("M", "month") if (days.max() - days.min()).days > _DAYS_ONE_BY_ONE else ("W", "week")
-    shares = hits.groupby(days.to_period(span).to_timestamp()).mean()
-    if len(shares) < 3:
-        return None
-    chart = charts.with_claim(charts.lines_chart(shares, word, "prices inside (%)", drawn), level, level)
-    return Block(
-        f"Coverage by {word}", f"How often the {level:g}% interval held the price.", chart, half=True
-    )
-
-
-def _intervals(comparison: Comparison, label: str) -> Block:
-    found, first = comparison.ranking.loc[label], comparison.models[label][0]
-    rows = [
-        [
-            Cell(f"{level:g}%"),
-            Cell(percent(found[f"coverage_{level:g}"])),
-            Cell(percent(found.get(f"worst_block_coverage_{level:g}", math.nan))),
-            Cell(number(found[f"width_{level:g}"], found["mae"])),
-            Cell(p_value(found[f"kupiec_p_{level:g}"])),
-        ]
-        for level in central_intervals(first.table)
-    ]
-    head = ["interval", "covers", "worst 91 days", display.with_unit("width", first.unit), "Kupiec p"]
-    caption = "Kupiec's test takes prices to be independent, so it rejects too readily when a day has many."
-    return Block(f"The intervals of {label}", caption, head=head, rows=rows, folded=True)
-
-
-def _significance(comparison: Comparison) -> Iterator[Block]:
-    labels = list(dict.fromkeys([*comparison.ranking.index[:_ENTRIES_TESTED], *comparison.baselines]))
-    caption = (
-        f"One-sided p-values on each {_period(comparison)}'s mean absolute error. "
-        f"Green: the row beats the column at the {_SIGNIFICANT:.0%} level."
-    )
-    for position, (name, p_values) in enumerate(comparison.significance.items()):
-        shown = p_values.loc[labels, labels]
-        rows = [
-            [
-                Cell(f"{rank}.{_UNBROKEN}{label}", _row_style(comparison, label)),
-                *(Cell(p_value(p), "wins" if p < _SIGNIFICANT else "baseline") for p in row),
-            ]
-            for rank, (label, row) in enumerate(shown.iterrows(), 1)
-        ]
-        if shown.notna().any(axis=None):
-            head = ["model", *(f"vs{_UNBROKEN}{rank}" for rank in range(1, len(labels) + 1))]
-            title = f"Significance: {name.replace('_', '-').title()}"
-            yield Block(title, caption, head=head, rows=rows, folded=position > 0)
+    return Block(f"The worst {word}s", caption, head=[word, *worst.columns], rows=rows)
 
 
 def _battery(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
     battery, profits = comparison.battery, comparison.profits
     if battery is None or profits is None:
         return
-    shown = pd.concat(
-        [comparison.perfect_profits.rename(charts.PERFECT), profits[[*drawn, *comparison.baselines]]], axis=1
-    )
-    currency, _, energy = comparison.runs[0].unit.partition("/")
-    y_label = f"profit so far ({currency if energy == 'MWh' else 'price × MWh'})"
+    shown = profits[
+        [label for label in (PERFECT, *drawn, *comparison.baselines, NO_FORECAST) if label in profits]
+    ]
+    y_label = f"profit so far ({display.money(comparison.unit)})"
     caption = (
         f"{battery.power:g} MW and {battery.capacity:g} MWh, with {100 * battery.efficiency:g}% round-trip "
-        f"efficiency. It is scheduled on the forecast for {counted(len(profits), 'day')}, each from empty "
-        "to empty, and settled at the real prices, with no fees or wear."
+        f"efficiency. It is scheduled on the forecast for each of {counted(len(profits), 'day')}, and "
+        "settled at the real prices."
     )
+    caption += f" It may cycle {battery.cycles:g} times a day." if battery.cycles is not None else ""
+    caption += f" Wear costs {battery.wear:g} a MWh." if battery.wear else ""
+    if (perfect := profits[PERFECT].sum()) > 0:
+        share = percent(profits[NO_FORECAST].sum() / perfect)
+        caption += f" Without a forecast, on the last four weeks' mean curve, it earns {share} of the most."
     yield Block(
         "What a battery earns", caption, charts.lines_chart(shown.cumsum(), "delivery day", y_label, drawn)
     )
+
+
+def _path_scores(run: Run) -> Iterator[Block]:
+    figures = across_zones([part.figures for part in run.by_zone().values()], run.unit)
+    rows = [
+        [Cell(name), Cell(percent(value) if "coverage" in name else number(value))]
+        for name, value in figures.items()
+        if name.startswith(
+            ("energy_", "variogram_", "brier_", "base_", "peak_", "off_peak_", "spread_", "week_")
+        )
+    ]
+    if rows:
+        caption = display.with_unit("Over all leads; errors and widths are prices", run.unit) + "."
+        yield Block("Paths, chances and blocks", caption, head=["score", "value"], rows=rows)

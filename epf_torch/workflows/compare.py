@@ -1,39 +1,38 @@
-"""Put runs, daily forecasts and other people's forecasts side by side, and write the tables."""
+"""Put runs, daily forecasts and other people's forecasts side by side."""
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from epf_torch.errors import log, require
+from epf_torch.errors import log, require, require_choice
 from epf_torch.evaluation.battery import Battery
 from epf_torch.evaluation.comparison import Comparison, compare_runs
 from epf_torch.evaluation.forecast_file import read_forecast_file
 from epf_torch.evaluation.run import Run
 from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
-from epf_torch.storage import write_csv, write_json
-from epf_torch.workflows.daily_runs import join_forecasts
+from epf_torch.workflows.daily_runs import ZoneReader, join_forecasts, read_zone_prices
 from epf_torch.workflows.gather import gather
 from epf_torch.workflows.outside import outside_runs
 
 
 def compare(
-    sources: Sequence[str | Path],
+    sources: Sequence[str | Path | Run],
     market: Market | None = None,
     battery: Battery | None = None,
     *,
+    zones: Sequence[str] | str | None = None,
     timezone: str | None = None,
     read_prices: Callable[[list[Path]], Market] = lambda paths: read_market(paths).market,
+    read_zones: ZoneReader = read_zone_prices,
 ) -> list[Comparison]:
-    """One comparison for each market and resolution among ``sources``.
+    """One comparison for each market or zone, resolution and lead among ``sources``.
 
     Args:
-        sources: run folders, folders of them, CSVs of forecasts, and price files.
+        sources: runs, run folders, folders of them, files of forecasts, and price files.
         market: newer prices for ``forecast`` runs. By default ``read_prices`` makes it of the price files.
-        timezone: the market's clock, for CSVs of forecasts in UTC.
+        zones: the zones or markets to keep.
+        timezone: the market's clock, for files of forecasts in UTC.
+        read_zones: gives newer prices for ``forecast`` runs of several zones.
     """
     require(sources, "Compare what? Give run folders, a sweep's folder or a CSV of forecasts.")
     found = gather(sources)
@@ -41,9 +40,12 @@ def compare(
     read = {path: read_forecast_file(path, timezone) for path in found.files}
     outsiders = [outside for outside in read.values() if outside is not None]
     price_files = [path for path, outside in read.items() if outside is None]
-    if price_files and market is None and (daily or outsiders):
+    picked = _picked(zones, found.runs)
+    waiting = [zone for run in daily for zone in run.zones if picked is None or zone in picked]
+    by_zone = read_zones(price_files, list(dict.fromkeys(waiting))) if waiting and market is None else {}
+    if price_files and market is None and (outsiders or any(not run.zones for run in daily)):
         market = read_prices(price_files)
-    elif price_files:
+    elif price_files and not by_zone:
         names = ", ".join(map(str, price_files))
         problem = (
             f"No price forecasts are in {names}. Those need a timestamp in ISO 8601, a price, "
@@ -54,41 +56,34 @@ def compare(
     if market is None and daily and (priced := [file for file in outsiders if file.priced]):
         market = Market(priced[0].frame[["price"]], clock_known=priced[0].clock_known)
 
-    runs = [run for run in found.runs if run.command != "forecast"] + join_forecasts(daily, market)
-    runs += outside_runs(outsiders, runs, market)
-    _check_prices(runs, market)
+    kept = [part for run in found.runs if (part := _only(run, picked)) is not None]
+    runs = [run for run in kept if run.command != "forecast"]
+    runs += join_forecasts([run for run in kept if run.command == "forecast"], market, by_zone)
+    imported = outside_runs(outsiders, runs, market)
+    runs += [part for run in imported if (part := _only(run, picked)) is not None]
+    _check_prices(runs, market or next(iter(by_zone.values()), None))
     comparisons = compare_runs(runs, battery)
     _note_cuts(comparisons)
     return comparisons
 
 
-def write_comparisons(comparisons: Sequence[Comparison], folder: Path) -> None:
-    """Write ``ranking.csv``, ``metrics.json``, and the p-values of each comparison."""
-    rankings, metrics = [], []
-    for number, comparison in enumerate(comparisons, 1):
-        first = comparison.runs[0]
-        labels = {"market": comparison.name, "horizon": first.resolution.value, "unit": first.unit}
-        ranking = comparison.ranking.reset_index()
-        rankings.append(ranking.assign(**labels)[[*labels, *ranking.columns]])
-        name = re.sub(r"[^\w-]+", "_", f"{number}_{comparison.name[:60]}_{first.resolution.value}")
-        place = folder / name if len(comparisons) > 1 else folder
-        for test, p_values in comparison.significance.items():
-            write_csv(place / f"{test}.csv", p_values.rename_axis("row beats column"))
-        if first.table.index.hour.nunique() > 1 and len(comparison.entries) > 1:
-            by_hour = comparison.significance_by_hour()
-            write_csv(place / "diebold_mariano_by_hour.csv", by_hour.add_prefix(f"{comparison.best} beats "))
-        metrics.append(
-            (name, {"model": comparison.best, **labels, **_plain(comparison.ranking.loc[comparison.best])})
+def _picked(zones: Sequence[str] | str | None, runs: Sequence[Run]) -> list[str] | None:
+    if zones is None or zones == "all":
+        return None
+    names = [str(name) for name in zones] if isinstance(zones, list | tuple) else [str(zones)]
+    require(names, "zones=[] leaves nothing to compare. Name some, or leave the key out.")
+    for name in names if runs else ():
+        require_choice(
+            "zone", name, dict.fromkeys(zone for run in runs for zone in run.zones or [run.market])
         )
-    write_csv(folder / "ranking.csv", pd.concat(rankings, ignore_index=True))
-    if len(metrics) > 1:
-        for name, values in metrics:
-            write_json(folder / name / "metrics.json", values)
-    write_json(folder / "metrics.json", {**metrics[0][1], "comparisons": len(metrics)})
+    return names
 
 
-def _plain(row: pd.Series) -> dict[str, Any]:
-    return {name: value.item() if hasattr(value, "item") else value for name, value in row.dropna().items()}
+def _only(run: Run, zones: list[str] | None) -> Run | None:
+    if zones is None or not run.zones:
+        return run if zones is None or run.market in zones else None
+    parts = {zone: part for zone, part in run.by_zone().items() if zone in zones}
+    return run.with_zones(parts) if parts else None
 
 
 def _check_prices(runs: Sequence[Run], market: Market | None) -> None:
@@ -105,10 +100,11 @@ def _check_prices(runs: Sequence[Run], market: Market | None) -> None:
 
 
 def _note_cuts(comparisons: Sequence[Comparison]) -> None:
-    for comparison in comparisons:
-        common = len(comparison.runs[0].table)
-        if common < comparison.longest:
-            log.info(
-                f"{comparison.name}: all are scored on the {common:,} intervals that they share. "
-                f"The longest run has {comparison.longest:,}."
-            )
+    cut = [each for each in comparisons if len(each.runs[0].table) < each.longest]
+    for each in cut[:3]:
+        log.info(
+            f"{each.name}{'' if each.lead == 1 else f', lead {each.lead}'}: all are scored on the "
+            f"{len(each.runs[0].table):,} intervals that they share. The longest run has {each.longest:,}."
+        )
+    if cut[3:]:
+        log.info(f"So are those of {len(cut) - 3} more tables.")

@@ -21,11 +21,11 @@ class Found:
     files: list[Path] = field(default_factory=list)
 
 
-def gather(sources: Sequence[str | Path]) -> Found:
+def gather(sources: Sequence[str | Path | Run]) -> Found:
     """Open each run under ``sources``. A folder without runs gives its CSV files."""
     found = Found()
     folders: dict[Path, bool] = {}  # each run's folder, and whether the user named it
-    for path in _expanded(sources):
+    for path in _expanded([source for source in sources if not isinstance(source, Run)]):
         if path.name in (RUN_FILE, FORECASTS_FILE) and (path.parent / RUN_FILE).is_file():
             path = path.parent
         if not path.is_dir():
@@ -51,6 +51,7 @@ def gather(sources: Sequence[str | Path]) -> Found:
         return (folder / RUN_FILE).stat().st_mtime if opened[folder].command == "forecast" else 0
 
     found.runs = [opened[folder] for folder in sorted(opened, key=made)]
+    found.runs += [source for source in sources if isinstance(source, Run)]
     return found
 
 

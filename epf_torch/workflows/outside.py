@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError, require
+from epf_torch.evaluation.comparison import zone_parts
 from epf_torch.evaluation.forecast_file import ForecastFile
 from epf_torch.evaluation.matching import on_same_clock, same_prices
-from epf_torch.evaluation.run import Run, quantile_levels
+from epf_torch.evaluation.run import BASELINES, Run, quantile_levels
 from epf_torch.features.naive import last_period, naive_forecasts
 from epf_torch.io.catalog import available_markets, load_market
 from epf_torch.market.grid import Grid
@@ -22,8 +23,9 @@ from epf_torch.market.view import Resolution
 def outside_runs(files: Sequence[ForecastFile], runs: Sequence[Run], given: Market | None) -> list[Run]:
     """One run per model, on the market whose prices its file has: that of a run, the given or a named one."""
     found: list[Run] = []
+    parts = [part.at_lead(part.leads[0]) for run in runs for part in zone_parts(run)] if files else []
     for file in [*(file for file in files if file.priced), *_with_prices(files, given)]:
-        found += _runs(file, [*runs, *found], given)
+        found += _runs(file, [*parts, *found], given)
     return found
 
 
@@ -81,6 +83,7 @@ def _runs(file: ForecastFile, runs: Sequence[Run], given: Market | None) -> list
             settings={"file": file.path.name},
         )
         for name in file.models
+        if name not in BASELINES
     ]
 
 

@@ -56,7 +56,7 @@ def test_a_backtest_leads_with_its_marks_and_the_answer(words):
 
 
 def test_a_narrow_lead_is_not_oversold(words):
-    text = words(made_run(model="a", seed=1), made_run(model="b", seed=2))
+    text = words(made_run(100, model="a", seed=1), made_run(100, model="b", seed=2))
     assert re.search(
         r"more than chance explains \(p < 0.001\). It leads [ab] by [\d.]+%, which may be chance", text
     )

@@ -7,7 +7,7 @@ from matplotlib.text import Text
 
 from epf_torch.core.findings import Curves, slot_labels
 from epf_torch.market.view import Resolution
-from epf_torch.report.plots import curves_figure, forecast_figure, hourly_error_figure, save_figure
+from epf_torch.report.plots import curves_figure, forecast_figure, hourly_error_figure
 from tests.made_runs import made_forecast, made_run, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -25,7 +25,7 @@ def test_a_forecast_follows_the_earlier_prices_only(resolution):
     assert price.get_xdata()[-1] == forecast.get_xdata()[0] == run.table.index[0].tz_localize(None)
     assert forecast.get_ydata()[:-1] == pytest.approx(run.table["forecast"].to_numpy())
     assert price.get_ydata()[-1] == pytest.approx(run.table["yesterday"].iloc[-1], rel=1e-3)
-    assert axes.get_title("left").endswith("(hindsight, simulated data)")
+    assert axes.figure.texts[0].get_text().endswith("(hindsight, simulated data)")
     assert axes.get_ylabel() == "price (EUR/MWh)"
 
 
@@ -58,6 +58,6 @@ def test_names_are_drawn_as_they_are_written(tmp_path):
     )
     assert {r"\$a_\$ (simulated)", "_hidden"} <= texts(curves)
     for figure in (curves, forecast_figure(made_forecast(model="$x^$", unit="$_$"))):
-        save_figure(figure, tmp_path / "figure.png")
+        figure.save(tmp_path / "figure.png")
         assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     assert len(list(tmp_path.iterdir())) == 1

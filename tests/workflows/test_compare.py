@@ -10,10 +10,13 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.evaluation.folder import write_forecasts, write_run
+from epf_torch.evaluation.contests import contests
+from epf_torch.evaluation.export import write_output
+from epf_torch.evaluation.folder import write_run
+from epf_torch.evaluation.tables import write_tables
 from epf_torch.market.view import Resolution
 from epf_torch.storage import write_csv
-from epf_torch.workflows.compare import compare, write_comparisons
+from epf_torch.workflows.compare import compare
 from tests.made_runs import made_run, mae, simulated
 
 
@@ -47,7 +50,7 @@ def test_each_market_and_horizon_gets_its_tables(tmp_path):
     write_run(made_run(model="=1+1"), tmp_path / "a")
     write_run(made_run(resolution=Resolution.DAILY_MEAN), tmp_path / "b")
     out = tmp_path / "out"
-    write_comparisons(compare([str(tmp_path / "[ab]")]), out)
+    write_tables(contests(compare([str(tmp_path / "[ab]")])), out)
     ranking = pd.read_csv(out / "ranking.csv")
     assert list(ranking["horizon"]) == ["day"] * 3 + ["daily_mean"] * 2
     assert ranking.loc[0, "model"] == "'=1+1"
@@ -84,7 +87,7 @@ def test_a_file_alone_gets_a_naive_forecast_from_its_own_prices(tmp_path):
 
 
 def test_a_copy_of_forecasts_csv_keeps_its_quantiles_and_marks(tmp_path):
-    write_forecasts(made_run(hindsight=True), tmp_path / "copy.csv")
+    write_output(made_run(hindsight=True), tmp_path / "copy.csv")
     (comparison,) = compare([tmp_path / "copy.csv"])
     assert list(comparison.models) == ["copy (hindsight)"]
     assert comparison.runs[0].simulated
@@ -106,7 +109,7 @@ def test_daily_forecasts_are_joined_and_scored_against_newer_prices(tmp_path, re
 def test_daily_output_files_are_joined_too(tmp_path):
     run = made_run(3)
     for day, table in run.table.groupby(run.table.index.date):
-        write_forecasts(replace(run, table=table.assign(actual=np.nan)), tmp_path / "sent" / f"{day}.csv")
+        write_output(replace(run, table=table.assign(actual=np.nan)), tmp_path / "sent" / f"{day}.csv")
     ranking = compare([tmp_path / "sent"], simulated(130))[0].ranking
     assert ranking.loc["sent", "mae"] == pytest.approx(mae(run.table))
     assert ranking.loc["naive forecast", "mae"] == pytest.approx(

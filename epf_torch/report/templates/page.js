@@ -50,10 +50,22 @@ async function draw(element) {
 }
 
 // One chart at a time, so that the top of a long page can be read while the rest is drawn.
-(async () => {
+async function drawShown() {
   for (const element of document.querySelectorAll(".chart")) {
+    if (element.closest("[hidden]") || element.dataset.drawn) continue;
+    element.dataset.drawn = "true";
     await draw(element);
     await new Promise((resume) => setTimeout(resume));
   }
   document.body.dataset.ready = "true";
-})();
+}
+
+for (const picker of document.querySelectorAll(".picker select")) {
+  picker.onchange = () => {
+    const choices = picker.closest("section").querySelectorAll(".choice");
+    choices.forEach((choice, place) => (choice.hidden = place !== picker.selectedIndex));
+    choices[picker.selectedIndex].querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.Plots.resize(chart));
+    drawShown();
+  };
+}
+drawShown();
