@@ -16,9 +16,9 @@ from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Influ
 from epf_torch.errors import log
 from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
-from epf_torch.evaluation.path_scores import path_scores
 from epf_torch.evaluation.run import MIXED, Run
 from epf_torch.evaluation.scores import scores_by_hour, scores_by_lead
+from epf_torch.evaluation.valuation import valued
 from epf_torch.report import plots
 from epf_torch.report.canvas import Picture
 from epf_torch.report.digest import UNLIKE_UNITS
@@ -76,10 +76,9 @@ def finish(
     """
     run, explanation = outcome.run, outcome.explanation()
     findings = outcome.findings() + explanation_tables(explanation)
-    tested = run.command != "forecast" and bool(run.table["actual"].notna().any())
+    tested = run.tested
     histories = outcome.histories if run.zones else {run.market: outcome.history}
-    if tested:
-        run = _valued(run, battery, histories)
+    run = valued(run, battery, histories)
     if tested and run.unit == MIXED:
         log.warning(UNLIKE_UNITS)
 
@@ -161,22 +160,6 @@ def explanation_tables(explanation: Explanation | None) -> list[Finding]:
         Table("rules", f"The rules, and how they fired on {day}", rules, show=False),
         Table("contributions", f"What makes up the forecast for {day}", parts, show=False),
     ]
-
-
-def _valued(run: Run, battery: "Battery | None", histories: dict[str, pd.Series]) -> Run:
-    """``run`` with each zone's battery value, and the scores of its paths, among its figures."""
-    from epf_torch.evaluation.battery import battery_value
-
-    def figures(zone: str, part: Run) -> dict[str, float]:
-        traded = {} if battery is None else battery_value(part, battery, histories.get(zone))
-        return part.figures | traded | path_scores(part)
-
-    if not run.zones:
-        return replace(run, figures=figures(run.market, run))
-    parts = run.by_zone()
-    return replace(
-        run, zones={zone: run.zones[zone] | {"figures": figures(zone, parts[zone])} for zone in parts}
-    )
 
 
 def _keep_picture(name: str, figure: Picture, folder: Path, board: Board) -> None:

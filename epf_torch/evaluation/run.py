@@ -38,6 +38,7 @@ class Run:
         checks: the problems found in the input.
         provenance: what the run was made with, for ``run.json``.
         figures: numbers for ``metrics.json`` that ``table`` does not give.
+        profits: a battery's on each day of one market's test period. They are not stored.
         zones: each zone's ``timezone``, and its own values of the fields in which zones may differ.
     """
 
@@ -60,6 +61,7 @@ class Run:
     provenance: dict[str, Any] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     zones: dict[str, dict[str, Any]] = field(default_factory=dict)
+    profits: pd.DataFrame | None = None
 
     @classmethod
     def of_zones(cls, runs: Mapping[str, "Run"]) -> "Run":
@@ -92,6 +94,7 @@ class Run:
             notes=tuple(dict.fromkeys(note for run in parts for note in run.notes)),
             paths=paths,
             figures={},
+            profits=None,
             zones={
                 name: {"timezone": clocks[name], **{fact: getattr(run, fact) for fact in _OWN_FACTS}}
                 for name, run in runs.items()
@@ -118,6 +121,11 @@ class Run:
                     self, zones={}, **own, **{k: facts[k] for k in _OWN_FACTS if k in facts}
                 )
         return parts
+
+    @property
+    def tested(self) -> bool:
+        """Whether it is of a test period, with prices to be scored against."""
+        return self.command != "forecast" and bool(self.table["actual"].notna().any())
 
     @property
     def leads(self) -> tuple[int, ...]:

@@ -31,7 +31,6 @@ def write_report(
     explanation: Explanation | None = None,
     influence: Influence | None = None,
     battery: "Battery | None" = None,
-    profits: pd.DataFrame | None = None,
 ) -> None:
     """Write the report of one ``forecast`` run, or of any runs over a test period.
 
@@ -40,7 +39,6 @@ def write_report(
         explanation: of the first run's model, for one period.
         influence: of the zones on each other in that model.
         battery: to value the forecasts of a test period with.
-        profits: what it earns on the only run, if ``battery_profits`` has worked that out already.
     """
     require(runs, "A report needs at least one run.")
     first = runs[0]
@@ -53,7 +51,7 @@ def write_report(
             sections = [replace(own, blocks=[*own.blocks, *influence_block(influence)])]
     else:
         title = f"{first.model} on {first.market}" if len(runs) == 1 else "Forecasts compared"
-        sections = _test_sections(runs, influence, battery, profits)
+        sections = _test_sections(runs, influence, battery)
     if explanation is not None:
         parts = first.by_zone()
         unit = parts.get(explanation.zone, next(iter(parts.values()))).unit
@@ -70,13 +68,14 @@ def write_comparison_report(path: str | Path, found: Sequence["Contest"], notes:
 
 
 def _test_sections(
-    runs: Sequence[Run], influence: Influence | None, battery: "Battery | None", profits: pd.DataFrame | None
+    runs: Sequence[Run], influence: Influence | None, battery: "Battery | None"
 ) -> list[Section]:
     from epf_torch.evaluation.comparison import compare_runs
     from epf_torch.evaluation.contests import contests
     from epf_torch.report.record import contest_section
 
     only = runs[0] if len(runs) == 1 else None
+    profits = None if only is None else only.profits
     valued = profits is not None or (only is not None and len(only.zones) > 1)  # zones bring their figures
     comparisons = compare_runs(runs, None if valued else battery)
     if battery is not None and profits is not None:
