@@ -23,3 +23,5 @@ market:
   gate: "10:00"    # when bids close on the day before
   holidays: null   # whose public holidays apply, such as DE or AU-NSW
   unit: null
+  published: null  # when covariates or other zones' prices come out: {wind_forecast:'18:00',ch:'11:10',gas:2}
+  real_time: null  # true if prices come out interval by interval, as AEMO's do

@@ -8,7 +8,8 @@ defaults:
 
 day: null         # a date or tomorrow; by default the first day whose prices are not complete
 checkpoint: null  # a model.ckpt or its run folder, in place of fitting anew
-output: null      # one more place to write the CSV
 window: null      # days of history to fit on; by default all of it
 quantiles: true   # 0.05, the deciles and 0.95; or a list of levels; or false
 report: true      # write report.html
+battery: null     # battery.power=2 battery.capacity=4 writes a schedule; also efficiency, initial, cycles, wear
+what_if: null     # what_if.wind_forecast=-20% or =+2000 adds the forecast for a changed covariate

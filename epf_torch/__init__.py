@@ -10,28 +10,36 @@ from typing import TYPE_CHECKING, Any
 from epf_torch.errors import InputError
 
 if TYPE_CHECKING:
-    from epf_torch.api import Model, backtest, fit, forecast, load, read, score, simulate
+    from epf_torch import nn, testing
+    from epf_torch.api import Model, backtest, explain, fit, forecast, load, read, score, simulate, train
+    from epf_torch.core.forecaster import Forecaster, JointForecaster
+    from epf_torch.market.panel import Panel
+    from epf_torch.market.view import Resolution, View
     from epf_torch.nn.cmeans import FuzzyCMeans
+    from epf_torch.notebook import compare, plot
+    from epf_torch.training.neural import NeuralForecaster
+    from epf_torch.training.samples import Shape
 
 __version__ = "1.0.0"
-__all__ = [
-    "FuzzyCMeans",
-    "InputError",
-    "Model",
-    "backtest",
-    "fit",
-    "forecast",
-    "load",
-    "read",
-    "score",
-    "simulate",
-]
+__all__ = ['Forecaster', 'FuzzyCMeans', 'InputError', 'JointForecaster', 'Model', 'NeuralForecaster', 'Panel', 'Resolution', 'Shape', 'View', 'backtest', 'compare', 'explain', 'fit', 'forecast', 'load', 'nn', 'plot', 'read', 'score', 'simulate', 'testing', 'train']
+_HOMES = {
+    "core.forecaster": ("Forecaster", "JointForecaster"),
+    "market.panel": ("Panel",),
+    "market.view": ("Resolution", "View"),
+    "nn.cmeans": ("FuzzyCMeans",),
+    "notebook": ("compare", "plot"),
+    "training.neural": ("NeuralForecaster",),
+    "training.samples": ("Shape",),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'epf_torch' has no attribute '{name}'")
-    return getattr(import_module("epf_torch.nn.cmeans" if name == "FuzzyCMeans" else "epf_torch.api"), name)
+    if name in ("nn", "testing"):
+        return import_module(f"epf_torch.{name}")
+    home = next((module for module, names in _HOMES.items() if name in names), "api")
+    return getattr(import_module(f"epf_torch.{home}"), name)
 
 
 def __dir__() -> list[str]:

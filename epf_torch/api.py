@@ -1,10 +1,12 @@
 """The Python API: pandas frames in and out, and no Hydra.
 
-A frame of market data has the times as its index or as a column, a price, and any covariates. What a table
-can't hold, such as the unit and which covariates are known ahead, travels in ``frame.attrs``.
+``data`` is whatever :func:`read` takes or gives. Keywords are the command line's keys: those of a job, such
+as ``zones``, ``days_ahead`` or ``paths``, then ``market`` and ``trainer`` as dicts. Any other is a setting
+of the model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,55 +14,55 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.core.checkpoint import Checkpoint
-from epf_torch.core.forecaster import Forecaster
-from epf_torch.core.registry import make_model
-from epf_torch.core.runtime import Runtime, choose_device
-from epf_torch.core.walk import Schedule
-from epf_torch.errors import log, require, require_choice
+from epf_torch.core.findings import Explanation
+from epf_torch.core.registry import ModelSpec
+from epf_torch.core.runtime import Runtime, runtime_for
+from epf_torch.errors import require, require_choice
+from epf_torch.evaluation.export import side_rows, write_output
 from epf_torch.evaluation.scores import scores
-from epf_torch.io.catalog import available_markets, load_market
-from epf_torch.io.read import market_from_frame, read_market
-from epf_torch.market import simulate as simulator
-from epf_torch.market.market import Market
-from epf_torch.market.options import accepted, keywords, with_options
-from epf_torch.uncertainty.quantiles import Quantiles
-from epf_torch.workflows import evaluate
-from epf_torch.workflows import forecast as ahead
-from epf_torch.workflows.outcome import FinishedWalk
+from epf_torch.io.frames import is_ours, readings_of, region_frame
+from epf_torch.io.read import read_market
+from epf_torch.io.zoning import Source, Zones, is_market_name
+from epf_torch.market.options import accepted
+from epf_torch.storage import protect, protecting
+from epf_torch.workflows import jobs
+from epf_torch.workflows.request import Request
 
+Data = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
 Levels = bool | Sequence[float]
-_FACTS = ("name", "unit", "known", "hindsight", "gate", "holidays", "test_days", "simulated")
+
+_DATA_KEYS = ("zones", "neighbours", "market")
+_FIT_KEYS = ("window", "validation_days", "days_ahead", "strict")
+_RESULT_KEYS = ("days_ahead", "strict", "quantile_method", "paths", "below", "above", "peak", "battery", "output")
+_KEYS = {
+    "fit": _FIT_KEYS,
+    "forecast": (*_FIT_KEYS, *_RESULT_KEYS, "what_if"),
+    "backtest": (*_FIT_KEYS, *_RESULT_KEYS, "warm_start"),
+    "train": ("validation_days", *_RESULT_KEYS),
+}
 
 
-def read(
-    source: str | Path | Sequence[str | Path] | pd.DataFrame | pd.Series, **options: Any
-) -> pd.DataFrame:
-    """Prices and covariates on the auction's clock, from files, a named market, or a frame of your own.
+def read(source: Data = None, **options: Any) -> pd.DataFrame:
+    """Prices and covariates on the auction's clock, from files, a named market, or frames of your own.
 
-    ``options`` are the ``market.*`` keys of the command line, such as ``series``, ``timezone``, ``known``,
-    ``start`` and ``end``.
+    ``options`` are ``zones``, ``neighbours`` and the ``market.*`` keys of the command line, such as
+    ``series``, ``timezone``, ``known``, ``published``, ``start`` and ``end``. Several zones come as one long
+    frame with a column ``zone``.
     """
-    framed = isinstance(source, pd.DataFrame | pd.Series)
-    reader = market_from_frame if framed else read_market
-    for key in options:
-        require_choice("option of read", key, [*keywords(reader), *keywords(with_options), "start", "end"])
-    reading, chosen = accepted(reader, options), accepted(with_options, options)
-    start, end = options.get("start"), options.get("end")
-    if framed:
-        market = _market(source, **reading)
-    elif isinstance(source, str) and source in available_markets() and not Path(source).exists():
-        market = load_market(source, start, end, **reading)
-    else:
-        found = read_market(source, **reading)
-        market = found.market
-        for note in found.notes:
-            log.warning(note)
-    return _frame(with_options(market.between(start, end), **chosen))
+    zones, neighbours = options.pop("zones", None), options.pop("neighbours", None)
+    with _reading(source) as files:
+        frame = region_frame(*_source(source, options, zones, neighbours).region())
+    if files:
+        frame.attrs["files"] = sorted(map(str, files))
+    return frame
 
 
-def simulate(days: int = 1095, step: int = 60, seed: int = 0) -> pd.DataFrame:
-    """A seeded market to try things on, with ``step`` minutes per interval and tomorrow's covariates."""
-    return _frame(simulator.simulate(days, step, seed))
+def simulate(days: int = 1095, step: int = 60, seed: int = 0, **options: Any) -> pd.DataFrame:
+    """A seeded market to try things on, with ``step`` minutes per interval and tomorrow's covariates.
+
+    ``zones=4`` gives so many coupled zones, and ``issued=7`` forecasts that were issued up to a week ahead.
+    """
+    return read("simulated", days=days, step=step, seed=seed, **options)
 
 
 class Model:
@@ -73,53 +75,68 @@ class Model:
         track = self._checkpoint.track
         return f"<{track.model.name}, fitted on the days before {track.record.updated:%Y-%m-%d}>"
 
-    def forecast(
-        self, data: pd.DataFrame | None = None, *, day: object = None, quantiles: Levels = True
-    ) -> pd.DataFrame:
-        """Forecast ``day``, by default the first one whose prices are not complete.
+    def forecast(self, data: Data = None, *, day: object = None, quantiles: Levels = True, **keys: Any) -> pd.DataFrame:
+        """Forecast from ``day`` on, by default the first one whose prices are not complete.
 
         ``data`` may be newer than the fit, and may hold just the last days. The model learns from them as it
         would in a backtest, and keeps what it learned.
         """
-        market = self._checkpoint.market if data is None else _market(data)
-        outcome = ahead.forecast_from(self._checkpoint, market, Quantiles.of(quantiles), day)
-        if outcome.track is self._checkpoint.track:  # not a stand-in, fitted without a missing covariate
-            self._checkpoint = outcome.checkpoint
-        return _results(outcome)
+        with _reading(data):
+            return _frame(self._forecast(data, keys, day=day, quantiles=quantiles))
+
+    def explain(self, data: Data = None, *, day: object = None, **keys: Any) -> Explanation:
+        """The rules and contributions behind the first zone's forecast for ``day``."""
+        return _explanation(self._forecast(data, keys, day=day, quantiles=False))
 
     def save(self, path: str | Path) -> None:
         """Write a checkpoint, which :func:`load` and ``epf forecast checkpoint=`` both take."""
+        require(isinstance(path, str | Path), f"Give a path to save to, not {type(path).__name__}.")
         self._checkpoint.save(path)
 
+    def _forecast(self, data: Data, keys: dict[str, Any], **fixed: Any) -> jobs.Result:
+        for key in keys:
+            require_choice("keyword of forecast", key, (*_DATA_KEYS, *_RESULT_KEYS, "what_if"))
+        request = _request("forecast", data, None, self._checkpoint.track.model.runtime, keys, **fixed)
+        result = jobs.forecast(request, self._checkpoint)
+        self._checkpoint = result.checkpoint
+        return result
 
-def fit(data: pd.DataFrame, model: str = "ensemble", *, device: str = "auto", **settings: Any) -> Model:
-    """Fit on all of ``data``, on ``device`` (auto, cpu or gpu). ``settings`` are the model's own."""
-    return Model(ahead.fit(_market(data), _model(model, device, settings), Schedule()))
+
+def fit(data: Data = None, model: ModelSpec | None = None, *, device: str = "auto", **settings: Any) -> Model:
+    """Fit on all of ``data``, on ``device`` (auto, cpu or gpu).
+
+    ``model`` is a name, or a class or an instance of your own, which is copied. By default it is ``ensemble``,
+    ``coupled`` for several zones, and ``grey_pso`` for monthly prices.
+    """
+    return Model(jobs.fit(_request("fit", data, model, device, settings)))
 
 
-def load(path: str | Path, *, device: str = "auto") -> Model:
-    """A saved model. Loading runs no code from the file."""
-    return Model(Checkpoint.load(path, Runtime(choose_device(device))))
+def load(path: str | Path, *, device: str = "auto", model: ModelSpec | None = None, trainer: Mapping[str, Any] | None = None) -> Model:
+    """A saved model. Loading runs no code from the file, so give ``model`` again if it is your own."""
+    require(isinstance(path, str | Path), f"Give a checkpoint's path, not {type(path).__name__}.")
+    return Model(Checkpoint.load(path, _runtime(device, trainer), model))
 
 
 def forecast(
-    data: pd.DataFrame,
-    model: str = "ensemble",
+    data: Data = None,
+    model: ModelSpec | None = None,
     *,
     day: object = None,
     quantiles: Levels = True,
     device: str = "auto",
     **settings: Any,
 ) -> pd.DataFrame:
-    """Fit on the days before ``day`` and forecast it, as ``epf forecast`` does."""
-    return _results(
-        ahead.forecast(_market(data), _model(model, device, settings), Quantiles.of(quantiles), day)
-    )
+    """Fit on the days before ``day`` and forecast from it on, as ``epf forecast`` does."""
+    if (checkpoint := settings.pop("checkpoint", None)) is not None:
+        saved = load(checkpoint, device=device, model=model, trainer=settings.pop("trainer", None))
+        return saved.forecast(data, day=day, quantiles=quantiles, **settings)
+    with _reading(data):
+        return _frame(jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=quantiles)))
 
 
 def backtest(
-    data: pd.DataFrame,
-    model: str = "ensemble",
+    data: Data = None,
+    model: ModelSpec | None = None,
     *,
     test_days: int | None = None,
     refit_every: int | None = None,
@@ -129,41 +146,112 @@ def backtest(
     **settings: Any,
 ) -> pd.DataFrame:
     """Forecast each of the last ``test_days`` from the days before it, as ``epf backtest`` does."""
-    forecaster, levels = _model(model, device, settings), Quantiles.of(quantiles)
-    return _results(evaluate.backtest(_market(data), forecaster, test_days, refit_every, window, levels))
+    fixed = {"test_days": test_days, "refit_every": refit_every, "window": window, "quantiles": quantiles}
+    with _reading(data):
+        return _frame(jobs.evaluate(_request("backtest", data, model, device, settings, **fixed)))
+
+
+def train(
+    data: Data = None,
+    model: ModelSpec | None = None,
+    *,
+    test_days: int | None = None,
+    quantiles: Levels = False,
+    device: str = "auto",
+    **settings: Any,
+) -> pd.DataFrame:
+    """Fit once on the days before the last ``test_days``, and forecast those, as ``epf train`` does."""
+    with _reading(data):
+        return _frame(jobs.evaluate(_request("train", data, model, device, settings, test_days=test_days, quantiles=quantiles)))
+
+
+def explain(data: Data | Model = None, model: ModelSpec | Model | None = None, *, day: object = None, device: str = "auto", **settings: Any) -> Explanation:
+    """The ``rules`` and ``contributions`` behind a fuzzy model's forecast, of a fitted model or a new fit."""
+    if isinstance(data, Model):
+        data, model = model, data  # type: ignore[assignment]
+    assert not isinstance(data, Model)
+    if isinstance(model, Model):
+        return model.explain(data, day=day, **settings)
+    return _explanation(jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=False)))
 
 
 def score(forecasts: pd.DataFrame) -> dict[str, float]:
     """The scores of ``metrics.json``, for a frame from :func:`backtest` or any part of one."""
-    require({"forecast", "actual"} <= set(forecasts), "Scores need the columns 'forecast' and 'actual'.")
+    valid = isinstance(forecasts, pd.DataFrame) and {"forecast", "actual"} <= set(forecasts)
+    require(valid, "Scores need a frame with the columns 'forecast' and 'actual'.")
     return scores(forecasts)
 
 
-def _model(name: str, device: str, settings: dict[str, Any]) -> Forecaster:
-    return make_model(name, **settings).using(Runtime(choose_device(device)))
+def _request(command: str, data: Data, model: ModelSpec | None, device: str | Runtime, keywords: dict[str, Any], **fixed: Any) -> Request:
+    settings = dict(keywords)
+    keys = {key: settings.pop(key) for key in _KEYS[command] if key in settings}
+    zones, neighbours, options = (settings.pop(key, None) for key in _DATA_KEYS)
+    require(options is None or isinstance(options, Mapping), "market takes a dict of options, such as {'gate': '11:45'}.")
+    source = replace(_source(data, options or {}, zones, neighbours), latest=command in ("fit", "forecast"))
+    runtime = device if isinstance(device, Runtime) else _runtime(device, settings.pop("trainer", None))
+    command = "forecast" if command == "fit" else command
+    return Request(command=command, source=source, model=model, settings=settings, runtime=runtime, **keys, **fixed)
 
 
-def _frame(market: Market) -> pd.DataFrame:
-    frame = market.frame.copy()
-    frame.attrs = {fact: getattr(market, fact) for fact in _FACTS}
-    frame.attrs |= {"timezone": market.timezone, "covariates": market.covariates}
+def _runtime(device: str, trainer: Mapping[str, Any] | None) -> Runtime:
+    require(trainer is None or isinstance(trainer, Mapping), "trainer takes a dict of the Trainer's arguments.")
+    return runtime_for(device, **(trainer or {}))
+
+
+def _source(data: Any, options: Mapping[str, Any], zones: Zones, neighbours: Zones) -> Source:
+    options = {key: value for key, value in options.items() if value is not None}
+    if data is None or is_market_name(data):
+        return Source(data, (), options, zones, neighbours)
+    reading = accepted(read_market, options)
+    if isinstance(data, Mapping):
+        found = {}
+        for name, own in data.items():
+            one = _source(own, reading, None, None).reading()
+            found[str(name)] = replace(one, market=replace(one.market, name=str(name)))
+        others = [] if neighbours is None else list(found)[1:] if neighbours == "all" else [neighbours] if isinstance(neighbours, str) else list(neighbours)
+        own_zones = [name for name in found if name not in others]
+        if zones is None and neighbours is not None and len(own_zones) == 1:
+            return Source(None, {own_zones[0]: found[own_zones[0]]} | found, options, None, neighbours)
+        return Source(None, found, options, zones or own_zones, neighbours)
+    if not is_ours(data) or ("zones" not in data.attrs and zones is not None):
+        return Source(None, list(data) if isinstance(data, list | tuple) else [data], options, zones, neighbours)
+    found, attrs = readings_of(data, reading), data.attrs
+    others = [name for name in attrs.get("neighbours", ()) if name in found]
+    if zones is None and attrs.get("zoned"):
+        zones = [name for name in found if name not in others and name not in (neighbours or ())]
+    if auctions := {name: when for name, when in attrs.get("auctions", {}).items() if name in found}:
+        options["published"] = auctions | dict(options.get("published", {}))
+    return Source(None, found, options, zones, neighbours or (others if zones != "all" else None) or None)
+
+
+@contextmanager
+def _reading(data: Data) -> Iterator[set[Path]]:
+    """A job whose inputs include the files that ``data`` was read from."""
+    with protecting() as files:
+        for path in getattr(data, "attrs", {}).get("files", ()):
+            protect(path)
+        yield files
+
+
+class _Records(list[dict[str, Any]]):
+    """Rows in ``attrs``, which pandas would otherwise copy at every step."""
+
+    def __deepcopy__(self, memo: object) -> "_Records":
+        return self
+
+
+def _frame(result: jobs.Result) -> pd.DataFrame:
+    run = result.run
+    if (output := result.request.output_path()) is not None:
+        write_output(run, output)
+    frame = run.to_frame()
+    frame.attrs |= {name: _Records(rows.to_dict("records")) for name, rows in side_rows(run).items()}
+    frame.attrs["validation_mae"] = result.validation_mae
     return frame
 
 
-def _market(data: pd.DataFrame | pd.Series, **reading: Any) -> Market:
-    attrs = getattr(data, "attrs", {})
-    market = market_from_frame(data, **({"timezone": attrs.get("timezone")} | reading))
-    if "covariates" not in attrs:  # the frame is not from read()
-        return market
-    facts = {fact: attrs[fact] for fact in _FACTS if fact in attrs}
-    # Columns added since then go by the default rule.
-    added = [name for name in market.known if name not in attrs["covariates"]]
-    facts["known"] = tuple(name for name in market.covariates if name in [*facts.get("known", ()), *added])
-    return replace(market, **facts)
-
-
-def _results(outcome: FinishedWalk) -> pd.DataFrame:
-    run = outcome.run
-    table = run.table.assign(hindsight=True) if run.hindsight else run.table
-    table.attrs = {key: getattr(run, key) for key in ("model", "market", "unit", "hindsight", "simulated")}
-    return table
+def _explanation(result: jobs.Result) -> Explanation:
+    explanation = result.explanation()
+    require(explanation is not None, f"{result.walk.track.model.name} has no rules to show. Try agfinn_wide.")
+    assert explanation is not None
+    return explanation

@@ -7,8 +7,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-_BARE_KEYS = {"compare": "runs", "download": "zone", "reproduce": "paper"}
-_TEXT_KEYS = ("market.path", "market.series", "checkpoint", "output", "hydra.run.dir", "hydra.sweep.dir")
+_BARE_KEYS = {"compare": "runs", "download": "zone", "reproduce": "paper", "rerun": "run"}
+_TEXT_KEYS = ("market.path", "market.series", "checkpoint", "run", "output", "hydra.run.dir", "hydra.sweep.dir")
+_OPEN_KEYS = ("model.", "trainer.", "battery.", "what_if.", "market.published.")
 _FLAG_WITH_VALUE = re.compile(r"--(cfg|package|info|config-(path|name|dir))|-(c[pnd]?|p|i)")
 _OVERRIDE = re.compile(r"(~[\w./@]+$)|([+~]*[\w./@]+=)")
 
@@ -16,8 +17,8 @@ _OVERRIDE = re.compile(r"(~[\w./@]+$)|([+~]*[\w./@]+=)")
 def split_arguments(command: str, arguments: list[str]) -> tuple[list[str], list[str]]:
     """Hydra's flags, and its overrides.
 
-    Bare words become the command's main key, values that the grammar rejects are quoted, and ``model.KEY``
-    may name any setting of the model's constructor, whether or not its YAML file lists it.
+    Bare words become the command's main key, values that the grammar rejects are quoted, and keys such as
+    ``model.KEY`` need no ``+``, whether or not a YAML file lists them. What takes them checks them.
     """
     sweep = "-m" in arguments or "--multirun" in arguments
     flags: list[str] = []
@@ -43,7 +44,7 @@ def _override(argument: str, sweep: bool) -> str:
     key, _, value = argument.partition("=")
     if key == "case":  # Hydra takes a group's option only as text
         value = re.sub(r"(?<![^,])(\d+)(?![^,])", r"'\1'", value)
-    if key.startswith("model."):
+    if key.startswith(_OPEN_KEYS):
         key = f"++{key}"
     try:
         parsed = OverridesParser.create().parse_override(argument)

@@ -3,17 +3,10 @@
 from omegaconf import DictConfig
 
 from epf_torch.commands.markets import plain
-from epf_torch.errors import require
-from epf_torch.evaluation.battery import Battery
+from epf_torch.evaluation.arbitrage import Battery
+from epf_torch.workflows.request import battery_of
 
 
 def battery_from(cfg: DictConfig) -> Battery | None:
     """The battery, or ``None`` for ``battery=null``."""
-    keys = plain(cfg.battery)
-    if keys is None or keys is False:
-        return None
-    require(
-        isinstance(keys, dict) and set(keys) <= set(vars(Battery())),
-        "Set battery.power, battery.capacity and battery.efficiency, or battery=null for none.",
-    )
-    return Battery(**keys)
+    return battery_of(plain(cfg.battery))

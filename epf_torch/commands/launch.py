@@ -1,12 +1,14 @@
 """Run a command as a Hydra app, and put Hydra's complaints in a line or two."""
 
+import argparse
 import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from importlib import import_module
+from importlib.metadata import entry_points
 from pathlib import Path
 from traceback import extract_tb
 from typing import Any
@@ -28,26 +30,28 @@ CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.
 
 
 def launch(command: str, arguments: list[str]) -> None:
-    """Compose ``configs/<command>.yaml`` with the arguments, and run ``commands/<command>.py`` on it."""
+    """Compose ``configs/<command>.yaml`` with the arguments, and run the command on it."""
     flags, overrides = split_arguments(command, arguments)
-    _register_markets(overrides, [CONFIGS, *(Path(flag.rpartition("=")[2]) for flag in flags)])
+    _register_names(overrides, [CONFIGS, *(Path(flag.rpartition("=")[2]) for flag in flags)])
 
     refusals: list[InputError] = []
 
-    def job(cfg: DictConfig) -> None:
+    def job(cfg: DictConfig) -> float | None:
         try:
-            _run_job(command, cfg)
+            return _run_job(command, cfg)
         except InputError as error:
             settings = HydraConfig.get()
             if settings.mode == RunMode.MULTIRUN:  # Hydra runs the other jobs, then raises the first error
                 print(f"Job {settings.job.num} failed: {error}", file=sys.stderr)
                 raise InputError(f"Job {settings.job.num} of the sweep failed: {error}") from None
             refusals.append(error)  # raised outside Hydra, which would add lines of its own
+        return None
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise its errors, in place of printing them
     argv, sys.argv = sys.argv, [f"epf {command}", *overrides, *flags]
     try:
-        hydra.main(str(CONFIGS), command, version_base="1.3")(job)()
+        with _lazy_help_allowed():
+            hydra.main(str(CONFIGS), command, version_base="1.3")(job)()
     except (HydraException, OmegaConfBaseException) as error:
         raise _explained(error, command) from error
     except (ValueError, TypeError) as error:  # Hydra lets these through for a group's option that is not text
@@ -65,33 +69,52 @@ def launch(command: str, arguments: list[str]) -> None:
         raise refusals[0]
 
 
-def _run_job(command: str, cfg: DictConfig) -> None:
+@contextmanager
+def _lazy_help_allowed() -> Iterator[None]:
+    """From Python 3.14 on, argparse wants every help to be text at once, and one of Hydra 1.3's is not."""
+    parser: Any = argparse.ArgumentParser
+    check = getattr(parser, "_check_help", None)
+    if check is not None:
+        parser._check_help = lambda self, action: check(self, action) if isinstance(action.help, str) else None
+    try:
+        yield
+    finally:
+        if check is not None:
+            parser._check_help = check
+
+
+def _run_job(command: str, cfg: DictConfig) -> float | None:
     from epf_torch.commands.terminal import showing_notes
+    from epf_torch.storage import protecting
 
     folder = Path(HydraConfig.get().runtime.output_dir)
     try:
-        with showing_notes():
-            import_module(f"epf_torch.commands.{command}").run(cfg, folder)
+        with showing_notes(), protecting():
+            if command in ("train", "backtest", "forecast"):
+                return import_module("epf_torch.commands.job").run_job(command, cfg, folder)
+            return import_module(f"epf_torch.commands.{command}").run(cfg, folder)
     finally:
         with suppress(OSError):
             folder.rmdir()  # only if the command wrote nothing
 
 
-def _register_markets(overrides: list[str], folders: list[Path]) -> None:
-    """Let ``market=NAME`` compose for a market without a YAML file, such as a downloaded zone."""
+def _register_names(overrides: list[str], folders: list[Path]) -> None:
+    """Let a downloaded zone and a model that is installed as an entry point compose without a YAML file."""
     for override in overrides:
-        if override.startswith("market="):
-            for name in re.findall(r"[\w-]+", override.removeprefix("market=")):
-                if not any((folder / "market" / f"{name}.yaml").is_file() for folder in folders):
-                    ConfigStore.instance().store(group="market", name=name, node={"name": name})
+        group, _, names = override.partition("=")
+        for name in re.findall(r"[\w-]+", names) if group in ("market", "model") else ():
+            if any((folder / group / f"{name}.yaml").is_file() for folder in folders):
+                continue
+            if group == "market" or name in entry_points(group="epf_torch.models").names:
+                ConfigStore.instance().store(group=group, name=name, node={"name": name})
 
 
 def _explained(error: Exception, command: str) -> InputError:
     text = str(error)
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        if name.startswith("submitit"):
-            return InputError("That launcher is an extra. Install it with: pip install 'epf-torch[slurm]'")
+        if extra := {"submitit": "slurm", "optuna": "optuna"}.get(name.partition("_")[0]):
+            return InputError(f"{name} is an extra. Install it from the checkout with: pip install '.[{extra}]'")
         return unknown(group, name, error.options)
     if match := re.match(r"Could not override '([^']+)'", text):
         return _unknown_key(match[1], command)

@@ -1,40 +1,50 @@
-"""From the config to a model, its runtime and its quantiles."""
+"""From the config to a request and its runtime."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import joblib
 import torch
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import InstantiationException
 from hydra.types import RunMode
+from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from epf_torch.commands.markets import plain
+from epf_torch.commands.markets import plain, source_from
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import progress_bar
+from epf_torch.core.checkpoint import plain_settings
 from epf_torch.core.forecaster import Forecaster
-from epf_torch.core.registry import make_model, model_class, setting_names
-from epf_torch.core.runtime import Runtime, choose_device
-from epf_torch.errors import log, require
-from epf_torch.market.market import MONTH, Market
+from epf_torch.core.registry import import_target
+from epf_torch.core.runtime import Runtime, runtime_for
+from epf_torch.errors import InputError, log, require
 from epf_torch.storage import write_text
-from epf_torch.uncertainty.quantiles import Quantiles
+from epf_torch.workflows.request import Request
+
+_ELSEWHERE = ("market", "zones", "neighbours", "model", "case", "trainer", "logger", "callbacks", "report", "checkpoint")
 
 
-def model_from(cfg: DictConfig) -> Forecaster:
-    """The model with its settings, its case and its seed."""
-    settings = plain(cfg.model)
-    name = settings.pop("name")
-    case = plain(cfg.get("case"))
-    if case is not None and "case" in setting_names(model_class(name)):
-        settings["case"] = case
-    elif case is not None:
-        log.info(f"{name} has fixed inputs, so the case has no effect.")
-    require(type(cfg.seed) is int, f"seed={cfg.seed} must be a whole number.")
-    return make_model(name, **({"seed": cfg.seed} | settings))
+def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen: bool) -> Request:
+    """The job that a config describes. Unless the model is ``chosen``, the data decides which it is."""
+    for key in config:
+        if key not in (*Request.keys(), *_ELSEWHERE):
+            log.warning(f"{command} has no key '{key}', so it has no effect on the forecasts.")
+    spec = _with_targets(config["model"])
+    model, label = spec.pop("name", None), None
+    require(model is not None, "A model's YAML file needs `name`, or `_target_` for a class of your own.")
+    if "_target_" in config["model"]:
+        label = config["model"].get("name") or HydraConfig.get().runtime.choices.get("model")
+    if config.get("case") is not None:
+        spec["case"] = config["case"]
+    keys = {key: config[key] for key in Request.keys() if key in config and key != "model"}
+    if keys.get("output") is not None:
+        keys["output"] = str(keys["output"])
+    source = source_from(config["market"], command == "forecast", config.get("zones"), config.get("neighbours"))
+    return Request(command=command, source=source, model=model if chosen else None, settings=spec, label=label, runtime=runtime, **keys)
 
 
 def typed_overrides() -> list[str]:
@@ -42,47 +52,91 @@ def typed_overrides() -> list[str]:
     return [override.lstrip("+") for override in HydraConfig.get().overrides.task]
 
 
-def suited(model: Forecaster, market: Market) -> Forecaster:
-    """The model, unless it is only the command's default and the prices are monthly."""
-    chosen = any(key.startswith(("model", "experiment")) for key in typed_overrides())
-    if chosen or market.step != MONTH:
-        return model
-    log.info("The prices are monthly, so the model is grey_pso.")
-    return make_model("grey_pso", seed=model.seed)
-
-
-def quantiles_from(cfg: DictConfig) -> Quantiles:
-    """The levels and the method."""
-    return Quantiles.of(plain(cfg.quantiles), cfg.quantile_method)
+def model_is_chosen(cfg: DictConfig) -> bool:
+    """Whether the model is the user's choice, and not only the command's default."""
+    default = "agfinn" if HydraConfig.get().job.config_name == "train" else "ensemble"
+    typed = any(key.startswith(("model=", "model.name=")) for key in typed_overrides())
+    choices = HydraConfig.get().runtime.choices
+    own_experiment = choices.get("experiment") is not None and len(cfg.model) > 1
+    return typed or own_experiment or "_target_" in cfg.model or cfg.model.get("name") != default
 
 
 @contextmanager
-def running(trainer: DictConfig, folder: Path) -> Iterator[tuple[Runtime, Board]]:
+def running(trainer: Any, folder: Path) -> Iterator[tuple[Runtime, Board]]:
     """A runtime with a progress bar and the run's TensorBoard log, on this job's share of the cores."""
-    for key in ("threads", "max_epochs"):
-        value = trainer[key]
-        require(
-            value is None or (type(value) is int and value > 0),
-            f"trainer.{key} must be a whole number above 0.",
-        )
-    device, jobs = choose_device(trainer.accelerator), _parallel_jobs()
-    cores = joblib.cpu_count(only_physical_cores=True)
-    torch.set_num_threads(trainer.threads or max(1, min(torch.get_num_threads(), cores // jobs)))
+    keys, jobs = _instantiated(plain(trainer)), _parallel_jobs()
+    if keys.get("threads") is None and torch.get_num_threads() > 1:
+        import joblib
+
+        keys["threads"] = max(1, min(torch.get_num_threads(), joblib.cpu_count(only_physical_cores=True) // jobs))
     board = Board(folder)
     try:
         with progress_bar(enabled=jobs == 1) as progress:
-            yield Runtime(device, board.logger, progress, trainer.max_epochs), board
+            yield runtime_for(progress=progress, board=board.logger, folder=folder, **keys), board
     finally:
         board.close()
 
 
-def write_config(cfg: DictConfig, model: Forecaster, market: str, folder: Path) -> None:
+def trainer_keys(config: dict[str, Any]) -> dict[str, Any]:
+    """The ``trainer`` keys, with ``logger`` and ``callbacks`` also from the top, where Hydra groups put them."""
+    keys = dict(config["trainer"])
+    for key in ("logger", "callbacks"):
+        if config.get(key) is not None:
+            require(key not in keys, f"Give either {key} or trainer.{key}, not both.")
+            keys[key] = config[key]
+        if isinstance(keys.get(key), dict) and "_target_" not in keys[key]:  # several, by name
+            keys[key] = list(keys[key].values())
+    return keys
+
+
+def write_config(config: dict[str, Any], model: Forecaster[Any], market: str, folder: Path) -> None:
     """Write the config as it took effect, with the model's defaults filled in."""
-    config: dict[str, Any] = plain(cfg)
-    config["model"] = {"name": model.name, **model.settings()}
-    config["market"]["name"] = market
-    config["trainer"]["threads"] = torch.get_num_threads()
-    write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
+    own = {key: value for key, value in config["model"].items() if "_target_" in repr({key: value})}
+    effective = config | {
+        "model": {"name": model.name, **plain_settings(model), **own},
+        "market": config["market"] | ({} if config.get("zones") else {"name": market}),
+        "trainer": config["trainer"] | {"threads": torch.get_num_threads()},
+    }
+    write_text(folder / "config.yaml", OmegaConf.to_yaml(effective))
+
+
+def _with_targets(value: Any) -> Any:
+    """A model's config, in which each ``_target_`` has become a model's class or else an object."""
+    if isinstance(value, list):
+        return list(map(_with_targets, value))
+    if not isinstance(value, dict):
+        return value
+    if "_target_" not in value:
+        return {key: _with_targets(item) for key, item in value.items()}
+    _find_own_modules()
+    settings = {key: _setting(item) for key, item in value.items() if key not in ("_target_", "name")}
+    return {"name": import_target(value["_target_"]), **settings}
+
+
+def _setting(value: Any) -> Any:
+    try:
+        return _with_targets(value)
+    except InputError:
+        return _instantiated(value)
+
+
+def _instantiated(keys: Any) -> Any:
+    if "_target_" not in repr(keys):
+        return keys
+    _find_own_modules()
+    try:
+        return instantiate(keys, _convert_="all")
+    except InstantiationException as error:
+        raise InputError(f"{' '.join(str(error).split()[:40])} {error.__cause__ or ''}".strip()) from error
+
+
+def _find_own_modules() -> None:
+    """Let a ``_target_`` name a module in the current folder, in a ``--config-dir`` or beside one."""
+    runtime = HydraConfig.get().runtime
+    given = [Path(source.path) for source in runtime.config_sources if source.provider == "command-line"]
+    for folder in map(str, (runtime.cwd, *given, *(folder.parent for folder in given))):
+        if folder not in sys.path:
+            sys.path.append(folder)
 
 
 def _parallel_jobs() -> int:
@@ -91,6 +145,8 @@ def _parallel_jobs() -> int:
     launcher = settings.launcher._target_
     if settings.mode != RunMode.MULTIRUN or "Basic" in launcher or "SLURM_JOB_ID" in os.environ:
         return 1
+    import joblib
+
     if "Joblib" in launcher:
         jobs = int(settings.launcher.n_jobs)
         return jobs if jobs > 0 else max(1, int(joblib.cpu_count()) + 1 + jobs)  # -1 is every core

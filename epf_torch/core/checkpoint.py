@@ -1,90 +1,215 @@
-"""Save a track with the history that it learned from, and load it without running any code."""
+"""Save fitted models with the history that they learned from, and load them without running any code."""
 
-import zipfile
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import torch
 
-from epf_torch.core.registry import make_model
+from epf_torch.core import stored
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.core.migrations import migrated
+from epf_torch.core.registry import build_model, model_class
 from epf_torch.core.runtime import Runtime
 from epf_torch.core.walk import Schedule, Walk
 from epf_torch.errors import InputError, require
 from epf_torch.market.market import Market
-from epf_torch.storage import atomic
+from epf_torch.market.region import Region
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT = "epf_torch checkpoint"
+_OBJECT = "_object_"  # stands for a setting that only the user's program can build
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What of a zone a model learns from: these covariates, from day ``first`` on, or else from the start."""
+
+    covariates: list[str]
+    first: str | None = None
+
+
+@dataclass
+class Fitted:
+    """One copy of a model, with the zones that it forecasts and the grid that it sees them on.
+
+    Attributes:
+        track: its walk for the first day.
+        inputs: for each zone that it sees.
+        step, days_ahead, day_start: as in ``Grid``.
+        later: each target's walk for the days after the first.
+    """
+
+    track: Walk
+    targets: list[str]
+    inputs: dict[str, Inputs]
+    step: int | None = None
+    days_ahead: int = 1
+    day_start: int | None = None
+    later: dict[str, Walk] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     """Everything needed to forecast again. With the history inside, newer data may be just the last days."""
 
-    track: Walk
-    market: Market
+    fitted: Sequence[Fitted]
+    region: Region
+
+    @property
+    def track(self) -> Walk:
+        """The first model's walk."""
+        return self.fitted[0].track
+
+    @property
+    def market(self) -> Market:
+        """The first zone's history."""
+        return self.region.market
 
     def save(self, path: str | Path) -> None:
         """Write the checkpoint atomically."""
-        model = self.track.model
+        model, region = self.track.model, self.region
         content = {
             "format": _FORMAT,
             "format_version": FORMAT_VERSION,
-            "model": model.name,
-            "settings": model.settings(),
+            "model": type(model).name,
+            "label": model.name,
+            "settings": plain_settings(model),
             "schedule": asdict(self.track.schedule),
-            "record": self.track.record.state(),
-            "market": _pack_market(self.market),
+            "region": {key: getattr(region, key) for key in ("targets", "neighbours", "zoned", "auctions")},
+            "markets": {name: _pack_market(market) for name, market in region.markets.items()},
+            "fitted": [_pack_fitted(fitted) for fitted in self.fitted],
         }
-        with atomic(path) as draft, draft.open("wb") as file:
-            torch.save(content, file)
+        stored.save(content, path)
 
     @classmethod
-    def load(cls, path: str | Path, runtime: Runtime) -> "Checkpoint":
-        """Read a ``model.ckpt``, or the one in a run's folder."""
+    def load(cls, path: str | Path, runtime: Runtime, model: Any = None) -> "Checkpoint":
+        """Read a ``model.ckpt``, or the one in a run's folder.
+
+        ``model`` is the class or an instance of the user's own model, if the checkpoint holds that one.
+        """
         path = Path(path).expanduser()
         path = path / "model.ckpt" if path.is_dir() else path
         require(path.is_file(), f"There is no checkpoint at {path}. Give the model.ckpt of a finished run.")
         damaged = f"{path} is damaged or is not an epf_torch checkpoint. Fit the model again."
         try:
-            with zipfile.ZipFile(path) as archive:  # torch itself skips the checksums
-                require(archive.testzip() is None, damaged)
-            content = torch.load(path, map_location=runtime.device, weights_only=True)
+            content = stored.load(path, runtime.device)
             require(content["format"] == _FORMAT, damaged)
             require(
                 content["format_version"] <= FORMAT_VERSION,
                 f"{path} has format version {content['format_version']}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade epf_torch.",
             )
-            model = make_model(content["model"], **content["settings"]).using(runtime)
-            track = Walk(model, Schedule(**content["schedule"]))
-            track.record.load_state(content["record"])
-            return cls(track, _unpack_market(content["market"]))
+            content = migrated(content)
+            blank, schedule = _model_of(content, model).using(runtime), Schedule(**content["schedule"])
+            markets = {name: _unpack_market(market) for name, market in content["markets"].items()}
+            fitted = [_unpack_fitted(part, blank, schedule) for part in content["fitted"]]
+            return cls(fitted, Region(markets, **content["region"]))
         except InputError:
             raise
         except Exception as error:  # a damaged file can fail in any of the unpickler's many ways
             raise InputError(damaged) from error
 
 
-def _pack_market(market: Market) -> dict[str, Any]:
-    index = market.frame.index
+def plain_settings(model: Forecaster[Any]) -> dict[str, Any]:
+    """A model's settings and seed as plain values. A model among them is a dict of its name and settings."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Forecaster):
+            return {"name": type(value).name, **plain_settings(value)}
+        if isinstance(value, type) and issubclass(value, Forecaster):
+            return value.name
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return (list if isinstance(value, list) else tuple)(map(plain, value))
+        if isinstance(value, np.generic):
+            return value.item()
+        return value if stored.is_plain(value) else {_OBJECT: type(value).__name__}
+
+    return plain({"seed": model.seed} | model.settings())
+
+
+def _model_of(content: dict[str, Any], given: Any) -> Forecaster[Any]:
+    name, settings = content["model"], content["settings"]
+    try:
+        own = getattr(given if isinstance(given, type) else type(given), "name", None) == name
+        cls = given if own else model_class(name)
+    except InputError as error:
+        raise InputError(
+            f"Unknown model '{name}' in the checkpoint. If it is your own, name it again (model=NAME with "
+            "--config-dir, or load(path, model=...)), or install it as an entry point."
+        ) from error
+    objects = [key for key, value in settings.items() if _OBJECT in repr(value)]
+    require(
+        not objects or isinstance(cls, Forecaster),
+        f"A checkpoint can't hold the setting {', '.join(objects)} of {name}. Give the model again, as in "
+        "load(path, model=instance).",
+    )
+    model = build_model(cls, **{key: value for key, value in settings.items() if key not in objects})
+    return model.named(content["label"])
+
+
+def _pack_fitted(fitted: Fitted) -> dict[str, Any]:
     return {
-        "facts": {
-            field.name: getattr(market, field.name)
-            for field in fields(market)
-            if field.name not in ("frame", "versions")
-        },
-        "seconds": torch.from_numpy(index.as_unit("s").asi8.copy()),
+        **{key: getattr(fitted, key) for key in ("targets", "step", "days_ahead", "day_start")},
+        "inputs": {name: asdict(inputs) for name, inputs in fitted.inputs.items()},
+        "record": fitted.track.record.state(),
+        "later": {name: walk.record.state() for name, walk in fitted.later.items()},
+    }
+
+
+def _unpack_fitted(packed: dict[str, Any], blank: Forecaster[Any], schedule: Schedule) -> Fitted:
+    def walk(model: Forecaster[Any], state: dict[str, Any]) -> Walk:
+        track = Walk(model, schedule)
+        track.record.load_state(state)
+        return track
+
+    return Fitted(
+        walk(blank.fresh(), packed["record"]),
+        inputs={name: Inputs(**inputs) for name, inputs in packed["inputs"].items()},
+        later={name: walk(later_model(blank), state) for name, state in packed["later"].items()},
+        **{key: packed[key] for key in ("targets", "step", "days_ahead", "day_start")},
+    )
+
+
+def later_model(model: Forecaster[Any]) -> Forecaster:
+    """``model.later_days()`` on the model's runtime, less the curves that would overdraw the first day's."""
+    later = model.later_days()
+    return later.using(model.runtime.unlogged() if later.name == model.name else model.runtime)
+
+
+def _pack_market(market: Market) -> dict[str, Any]:
+    index, versions = market.frame.index, None
+    if market.versions is not None:
+        codes, names = pd.factorize(market.versions["name"])
+        versions = {key: _seconds(pd.DatetimeIndex(market.versions[key])) for key in ("timestamp", "issued")}
+        versions |= {"codes": codes.astype(np.int32), "names": list(names), "value": market.versions["value"].to_numpy(float)}
+    return {
+        "facts": {f.name: getattr(market, f.name) for f in fields(market) if f.name not in ("frame", "versions")},
+        "seconds": _seconds(index),
         "timezone": None if index.tz is None else str(index.tz),
         "columns": [str(name) for name in market.frame.columns],
         "values": torch.from_numpy(market.frame.to_numpy(dtype=float, copy=True)),
+        "versions": versions,
     }
 
 
 def _unpack_market(packed: dict[str, Any]) -> Market:
-    index = pd.to_datetime(packed["seconds"].cpu().numpy(), unit="s").as_unit("us").rename("timestamp")
-    if packed["timezone"] is not None:
-        index = index.tz_localize("UTC").tz_convert(packed["timezone"])
-    return Market(pd.DataFrame(packed["values"].cpu().numpy(), index, packed["columns"]), **packed["facts"])
+    def times(seconds: torch.Tensor) -> pd.DatetimeIndex:
+        index = pd.DatetimeIndex(seconds.cpu().numpy().astype("datetime64[s]")).as_unit("us")
+        return index if packed["timezone"] is None else index.tz_localize("UTC").tz_convert(packed["timezone"])
+
+    frame = pd.DataFrame(packed["values"].cpu().numpy(), times(packed["seconds"]).rename("timestamp"), packed["columns"])
+    versions = None
+    if (saved := packed["versions"]) is not None:
+        columns = {key: times(saved[key]) for key in ("timestamp", "issued")}
+        versions = pd.DataFrame(columns | {"name": pd.Index(saved["names"])[saved["codes"]], "value": saved["value"]})
+    return Market(frame, versions=versions, **packed["facts"])
+
+
+def _seconds(times: pd.DatetimeIndex) -> torch.Tensor:
+    return torch.from_numpy(times.as_unit("s").asi8.copy())

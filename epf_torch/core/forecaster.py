@@ -191,6 +191,11 @@ class Forecaster(ABC, Generic[V]):
         vars(model).update({key: value for key, value in vars(self).items() if key in ("name", "seed")})
         return model.using(self.runtime)
 
+    def named(self, name: str) -> Self:
+        """Go by this name in results, as a model does that a config names."""
+        vars(self)["name"] = name
+        return self
+
     def generator(self, *salt: int) -> torch.Generator:
         """A CPU generator that depends only on the seed and ``salt``, so that every device draws the same."""
         entropy = np.random.SeedSequence([self.seed % 2**63, *salt]).generate_state(1)[0]

@@ -87,10 +87,25 @@ class LoggedModel:
             self._stored = np.concatenate([self._stored, state["quantiles"].cpu().numpy()], axis=-1)
 
     def _keep(self, values: np.ndarray, view: Timeline, origin: int) -> None:
-        """Store the forecasts before ``origin``, less the leading periods that have none."""
+        """Store the forecasts before ``origin``, less the leading periods that have none.
+
+        A zone that is not forecast today keeps those that it has.
+        """
+        zones = view.target_names if isinstance(view, Panel) else ()
+        if absent := [place for place, name in enumerate(self._zones) if name not in zones and len(values)]:
+            kept = np.full((len(values), len(absent), *values.shape[2:]), np.nan)
+            rows, stored = self._placed(view, origin)
+            kept[rows] = stored[:, absent]
+            values, zones = np.concatenate([values, kept], axis=1), (*zones, *(self._zones[p] for p in absent))
         made = np.isfinite(values).any(axis=tuple(range(1, values.ndim)))
         self.updated, self._stored = view.periods[origin], values[made.cumsum() > 0]
-        self._zones = view.target_names if isinstance(view, Panel) else ()
+        self._zones = zones
+
+    def _placed(self, view: Timeline, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """The positions below ``stop`` that have a stored forecast, and those forecasts."""
+        positions = view.position(self.updated) + np.arange(-len(self._stored), 0)
+        inside = (positions >= 0) & (positions < stop)
+        return positions[inside], self._stored[inside]
 
     def _predicted(self, view: Timeline, count: int) -> np.ndarray:
         quantiles = self.model.predict_quantiles(view, count) if self.model.levels else None
@@ -122,9 +137,7 @@ class LoggedModel:
 
     def _aligned(self, view: Timeline) -> np.ndarray:
         values = self._blank(view, len(view) + 1)
-        positions = view.position(self.updated) + np.arange(-len(self._stored), 0)
-        inside = (positions >= 0) & (positions <= len(view))
-        rows, stored = positions[inside], self._stored[inside]
+        rows, stored = self._placed(view, len(view) + 1)
         if len(rows) == 0:
             return values
         if not isinstance(view, Panel) or view.target_names == self._zones:

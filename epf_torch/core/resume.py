@@ -4,62 +4,59 @@ import hashlib
 import time
 from collections.abc import Sequence
 from pathlib import Path
-
-import pandas as pd
+from typing import Any
 
 from epf_torch import __version__
-from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core import stored
+from epf_torch.core.checkpoint import plain_settings
 from epf_torch.core.walk import Walk
-from epf_torch.errors import InputError, log
+from epf_torch.errors import log
+from epf_torch.market.region import Region
 
 _SECONDS_BETWEEN_SAVES = 5.0
 
 
 class Resume:
-    """The progress file of one backtest. Its name is a digest of all that the forecasts depend on.
+    """The progress files of one backtest, one for each of its walks.
+
+    A file's name is a digest of all that the walk's forecasts depend on.
 
     Args:
-        fresh: the backtest before its first fit.
-        plan: whatever else shapes the walk, such as its first day.
-        folders: progress is saved in the first, and looked for in all of them.
+        folders: progress is saved in the first, and looked for in all of them. With none, nothing is saved.
     """
 
-    def __init__(self, fresh: Checkpoint, plan: object, folders: Sequence[Path]) -> None:
-        market, model = fresh.market, fresh.track.model
-        facts = (
-            list(market.frame),
-            market.known,
-            market.hindsight,
-            market.gate,
-            market.holidays,
-            market.timezone,
-        )
-        recipe = (model.name, model.settings(), model.runtime.max_epochs, fresh.track.schedule, plan)
-        digest = hashlib.sha256(pd.util.hash_pandas_object(market.frame).to_numpy().tobytes())
-        digest.update(repr((__version__, facts, recipe)).encode())
-        self._paths = [folder / f"progress-{digest.hexdigest()[:16]}.ckpt" for folder in folders]
-        self._fresh, self._saved_at = fresh, time.monotonic()
+    def __init__(self, region: Region | None = None, folders: Sequence[Path] = ()) -> None:
+        self._folders, self._data = folders, region.digest() if region and folders else ""
+        self._paths: dict[Walk, list[Path]] = {}
+        self._saved_at = time.monotonic()
 
-    def load(self) -> Walk | None:
-        """The furthest saved progress, if there is any."""
-        tracks = []
-        for path in filter(Path.is_file, self._paths):
+    def load(self, track: Walk, plan: object) -> None:
+        """Bring a fresh walk as far as it was saved. ``plan`` is whatever else shapes it, such as its days."""
+        if not self._folders:
+            return
+        model, runtime = track.model, track.model.runtime
+        keys = {key: value for key, value in runtime.trainer.items() if stored.is_plain(value)}
+        recipe = (model.name, plain_settings(model), runtime.max_epochs, keys, track.schedule, plan)
+        digest = hashlib.sha256(repr((__version__, self._data, recipe)).encode()).hexdigest()[:16]
+        self._paths[track] = [folder / f"progress-{digest}.ckpt" for folder in self._folders]
+        states: list[dict[str, Any]] = []
+        for path in filter(Path.is_file, self._paths[track]):
             try:
-                tracks.append(Checkpoint.load(path, self._fresh.track.model.runtime).track)
-            except InputError:
+                states.append(stored.load(path, runtime.device))
+            except Exception:  # a damaged file can fail in any of the unpickler's many ways
                 log.warning(f"The saved progress in {path} is damaged, and is not used.")
-        track = max(tracks, key=lambda track: track.record.updated, default=None)
-        if track is not None:
+        if states:
+            track.record.load_state(max(states, key=lambda state: state["updated"]))
             log.info(f"Resuming an unfinished backtest from {track.record.updated:%Y-%m-%d}.")
-        return track
 
-    def save(self, track: Walk) -> None:
-        """Save the progress, unless that was done moments ago."""
-        if self._paths and time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
-            Checkpoint(track, self._fresh.market).save(self._paths[0])
+    def save(self, track: Walk, finished: bool = False) -> None:
+        """Save the progress, unless that was done moments ago and the walk goes on."""
+        if self._folders and (finished or time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES):
+            stored.save(track.record.state(), self._paths[track][0])
             self._saved_at = time.monotonic()
 
     def clear(self) -> None:
         """Remove the progress files of a backtest that has finished."""
-        for path in self._paths:
-            path.unlink(missing_ok=True)
+        for paths in self._paths.values():
+            for path in paths:
+                path.unlink(missing_ok=True)

@@ -23,7 +23,7 @@ class Grid:
 
     Args:
         step: minutes per slot. By default the market's latest.
-        first, target: the first day and the day to forecast, where they are not the market's own.
+        first, target: the first time and the period to forecast, where they are not the market's own.
         days_ahead: the days from each origin on that the view and the intervals reach.
         day_start: for a real-time market, the minutes after midnight at which a forecast is made. A period
             is then the 24 hours from that time on, and goes by the day that holds most of them.
@@ -60,12 +60,11 @@ class Grid:
         self.step, self.day_start = min(step or market.step, DAY), day_start
         self._slots, self._target = DAY // self.step, target
         self.shift = pd.Timedelta(minutes=(day_start or 0) - DAY * ((day_start or 0) > DAY // 2))
-        start, last = (market.prices.index[[0, -1]].tz_localize(None) - self.shift).normalize()
-        if market.step == MONTH:
-            start = start.replace(day=1)
+        begin, end = market.prices.index[[0, -1]].tz_localize(None)
+        last = (end - self.shift).normalize()
         reach = pd.offsets.MonthEnd(0) if resolution is Resolution.MONTHLY_MEAN else pd.Timedelta(0)
         after = max(last + reach + _DAY + reach, target or last)
-        self._days = pd.date_range(first or start, after + (days_ahead - 1) * _DAY)
+        self._days = pd.date_range(self._day_of(first or begin), after + (days_ahead - 1) * _DAY)
         self._prices, widths = self._by_day(market.prices)
         self._lay_out(self._day_intervals(widths))
 
@@ -78,6 +77,21 @@ class Grid:
             inside = offset < width
             total[inside] += values[period[inside] - first, slot[inside] + offset]
         return pd.DataFrame(total / width[:, None].astype(total.dtype), index=rows.index)
+
+    @property
+    def target(self) -> pd.Timestamp:
+        """The period at which the history ends."""
+        return self._periods[self._origin]
+
+    def starts_at(self, time: pd.Timestamp) -> bool:
+        """Whether a wall-clock time lies in the first day."""
+        return bool(self._days[0] == self._day_of(time))
+
+    def hours_without(self, name: str, day: int) -> list[int]:
+        """The real hours of a day in which a covariate has no value."""
+        rows = self.intervals[self.intervals["period"] == day]
+        present = np.isfinite(self._covariates[name][day, rows["slot"].to_numpy()])
+        return sorted(set(rows.index.hour) - set(rows.index.hour[present]))
 
     def of(self, market: Market) -> "Grid":
         """The same kind of grid for a changed market."""
@@ -174,6 +188,10 @@ class Grid:
             following = by_day.index[by_day.index.get_loc(latest) + 1]
             self._origin = int(period_of[intervals.index.searchsorted(following, side="right") - 1])
         self.intervals = intervals[period_of < self._origin + self.days_ahead]
+
+    def _day_of(self, time: pd.Timestamp) -> pd.Timestamp:
+        day = (time - self.shift).normalize()
+        return day.replace(day=1) if self.market.step == MONTH else day
 
     def _cells(self, times: pd.DatetimeIndex) -> np.ndarray:
         """Each time's position in the flattened [days, slots] grid."""

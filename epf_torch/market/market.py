@@ -68,11 +68,7 @@ class Market:
             require_choice("covariate in market.known", name, self.covariates)
         for name, when in self.published.items():
             require_choice("covariate in market.published", name, self.covariates)
-            require(
-                (type(when) is int and 0 <= when <= 366) or re.fullmatch(_CLOCK_TIME, str(when)),
-                f"market.published gives {name} the time {when}. Write a time of day in quotes, such as "
-                "'18:00', or a delay in whole days.",
-            )
+            require_time(name, when)
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
@@ -147,6 +143,15 @@ class Market:
         versions = None if self.versions is None else self.versions[~self.versions["name"].isin(names)]
         frame = self.frame.drop(columns=list(names))
         return replace(self, frame=frame, known=known, published=published, versions=versions)
+
+
+def require_time(name: str, when: object) -> None:
+    """Refuse what ``market.published`` can't take."""
+    require(
+        (type(when) is int and 0 <= when <= 366) or re.fullmatch(_CLOCK_TIME, str(when)),
+        f"market.published gives {name} the time {when}. Write a time of day in quotes, such as '18:00', "
+        "or a delay in whole days.",
+    )
 
 
 def clock_minutes(time: str) -> int:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from epf_torch.errors import require
-from epf_torch.market.market import Market
+from epf_torch.errors import require, unknown
+from epf_torch.market.market import Market, require_time
 
 
 def with_options(
@@ -48,6 +48,40 @@ def with_options(
         published={name: when for name, when in times.items() if when is not None},
         real_time=market.real_time if real_time is None else real_time,
     )
+
+
+def with_shared_options(
+    markets: Mapping[str, Market], targets: Sequence[str], options: Mapping[str, Any]
+) -> tuple[dict[str, Market], dict[str, str | int]]:
+    """:func:`with_options` for several zones, and the times that ``published`` gives to zones.
+
+    A covariate's name applies wherever a zone has it. The unit and the holidays are the targets' alone.
+    """
+    options = dict(options)
+    if len(markets) == 1 or not isinstance(options.get("published", {}), Mapping):
+        return {name: with_options(market, **options) for name, market in markets.items()}, {}
+    zones, times = {_letters(name): name for name in markets}, options.pop("published", {})
+    auctions = {zones[_letters(key)]: when for key, when in times.items() if _letters(key) in zones}
+    for name, when in auctions.items():
+        require_time(name, when)
+    lists = {key: options.pop(key) for key in ("known", "ignore") if options.get(key, "all") != "all"}
+    lists = {key: list(names) if isinstance(names, list | tuple) else [names] for key, names in lists.items()}
+    lists["published"] = [key for key in times if _letters(key) not in zones]
+
+    def has(market: Market, name: object) -> bool:
+        return column_named(name, market) in market.covariates
+
+    for key, names in lists.items():
+        for name in names:
+            if not any(has(market, name) for market in markets.values()):
+                raise unknown(f"name in market.{key}", name, sorted({c for m in markets.values() for c in m.covariates}))
+    changed = {}
+    for zone, market in markets.items():
+        own: dict[str, Any] = {key: [name for name in names if has(market, name)] for key, names in lists.items()}
+        own["published"] = {name: times[name] for name in own["published"]}
+        shared = {key: v for key, v in options.items() if zone in targets or key not in ("unit", "holidays")}
+        changed[zone] = with_options(market, **shared, **own)
+    return changed, auctions
 
 
 def keywords(function: Callable[..., Any]) -> list[str]:

@@ -1,16 +1,59 @@
 """Decide what of a market a model can use, and tell the user what was bridged or left out."""
 
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.walk import history_needed, least_periods, periods_in
 from epf_torch.errors import log, require
 from epf_torch.market.grid import Grid
+from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 
 
+@contextmanager
+def about(zone: str | None) -> Iterator[None]:
+    """Open every note with the zone that it is about, if there is one."""
+
+    def named(record: logging.LogRecord) -> bool:
+        record.msg = record.msg if zone is None else f"{zone}: {record.msg}"
+        return True
+
+    log.addFilter(named)
+    try:
+        yield
+    finally:
+        log.removeFilter(named)
+
+
+def reached_by_enough(ends: Sequence[pd.Timestamp]) -> pd.Timestamp:
+    """The latest end that a third of the zones reach, so that neither late zones nor a stray one set it."""
+    return sorted(ends, reverse=True)[(len(ends) - 1) // 3]
+
+
+def common_grid(region: Region, model: Forecaster[Any]) -> Grid:
+    """The prices of the zone that sets a job's days: the longest history among those that end together."""
+    names = [name for name in region.targets if name not in region.early] or region.targets
+    markets = [region.markets[name].without(*region.markets[name].covariates) for name in names]
+    resolutions = {model.resolution_on(market) for market in markets}
+    require(len(resolutions) == 1, "Some zones have monthly prices and others don't. Forecast them apart.")
+    resolution = resolutions.pop()
+    by_end = {market.prices.index[-1].tz_localize(None): market for market in markets}
+    grids = {end: Grid(market, resolution) for end, market in by_end.items()}
+    targets = [grids[market.prices.index[-1].tz_localize(None)].target for market in markets]
+    target = reached_by_enough(targets)
+    alike = [market for market, own in zip(markets, targets, strict=True) if own == target]
+    longest = min(alike, key=lambda market: market.prices.index[0].tz_localize(None))
+    return next((grid for grid in grids.values() if grid.market is longest), None) or Grid(longest, resolution)
+
+
 def require_history(
-    grid: Grid, model: Forecaster, origin: int, advice: str = "Give a longer history."
+    grid: Grid, model: Forecaster[Any], origin: int, advice: str = "Give a longer history."
 ) -> None:
     """Refuse to fit at ``origin`` if too few periods before it have prices."""
     view = grid.view
@@ -23,14 +66,14 @@ def require_history(
     )
 
 
-def usable_part(grid: Grid, model: Forecaster, origin: int) -> Grid:
+def usable_part(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
     """The part of the market that is worth learning from, judging only by the periods before ``origin``."""
     target = grid.view.periods[origin]
     grid = _after_long_gap(grid, model, origin)
     return _with_usable_covariates(grid, model, grid.view.position(target))
 
 
-def _after_long_gap(grid: Grid, model: Forecaster, origin: int) -> Grid:
+def _after_long_gap(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
     """Start after a gap that makes up much of the history, or the model would mostly see copied weeks."""
     view = grid.view
     priced = np.flatnonzero(view.observed[:origin].any(axis=1))
@@ -39,10 +82,10 @@ def _after_long_gap(grid: Grid, model: Forecaster, origin: int) -> Grid:
         return grid
     first = view.periods[restarts[-1]]
     log.warning(f"The history starts on {first:%Y-%m-%d}, after a long gap in the prices.")
-    return Grid(grid.market.between(first, None), grid.resolution)
+    return grid.of(grid.market.between(first, None))
 
 
-def _with_usable_covariates(grid: Grid, model: Forecaster, origin: int) -> Grid:
+def _with_usable_covariates(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
     """Settle covariates that begin later than the prices.
 
     The history starts where they do if enough of it remains. Otherwise they are left out.
@@ -63,11 +106,17 @@ def _with_usable_covariates(grid: Grid, model: Forecaster, origin: int) -> Grid:
         first = view.periods[max(kept.values())]
         log.warning(f"The history starts on {first:%Y-%m-%d}, since {', '.join(kept)} is empty before that.")
         market = market.between(first, None)
-    return Grid(market, grid.resolution) if late else grid
+    return grid.of(market) if late else grid
 
 
-def report_gaps(grid: Grid, model: Forecaster, origin: int) -> None:
-    """Say how much of the history before ``origin`` is bridged."""
+def report_gaps(grids: dict[str, Grid], model: Forecaster[Any], origin: int, zoned: bool) -> None:
+    """Say how much of each zone's history before ``origin`` is bridged."""
+    for name, grid in grids.items():
+        with about(name if zoned else None):
+            _report_gaps(grid, model, origin)
+
+
+def _report_gaps(grid: Grid, model: Forecaster[Any], origin: int) -> None:
     history = grid.intervals.loc[grid.intervals["period"] < origin, "actual"]
     history = history[history.first_valid_index() :]
     gaps = history.index[history.isna()]
@@ -77,7 +126,7 @@ def report_gaps(grid: Grid, model: Forecaster, origin: int) -> None:
             f"{gaps[-1]:%Y-%m-%d %H:%M}. They are bridged for inputs and never scored."
         )
     for name, covered in grid.covered.items():
-        days = -(-int((~covered[: origin - 1]).sum()) // grid.view.periods_per_day)
+        days = -(-int((~covered[covered.argmax() : origin - 1]).sum()) // grid.view.periods_per_day)
         if days and model.uses_covariates:
             unit = "month" if grid.resolution is Resolution.MONTHLY_MEAN else "day"
             log.info(f"{name} is missing on {days} {unit}{'s' * (days > 1)}, bridged from earlier values.")

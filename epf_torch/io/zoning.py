@@ -1,0 +1,192 @@
+"""From a name, files or frames and the ``market.*`` options to the zones of a job."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from epf_torch.errors import InputError, log, require, require_choice
+from epf_torch.io.catalog import load_market, stored_zones
+from epf_torch.io.named import spelling
+from epf_torch.io.read import Reading, read_market, read_zones
+from epf_torch.market.market import Market
+from epf_torch.market.options import accepted, keywords, with_options, with_shared_options
+from epf_torch.market.region import Region, zone_in_column
+from epf_torch.market.simulate import simulate, simulate_zones
+
+Zones = str | Sequence[str] | None
+_SIMULATOR_KEYS = ("days", "step", "seed", "issued")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a job's data comes from: a market's name, or files and frames, or else the data folder.
+
+    Attributes:
+        inputs: paths and frames to read together, or what has been read already, by zone.
+        options: the other ``market.*`` keys.
+        latest: set a named market's default span aside.
+    """
+
+    name: str | None = None
+    inputs: Sequence[Any] | Mapping[str, Reading] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    zones: Zones = None
+    neighbours: Zones = None
+    latest: bool = False
+
+    def __post_init__(self) -> None:
+        simulator = _SIMULATOR_KEYS if self.name == "simulated" else ()
+        for key in self.options:
+            require_choice("market option", key, [*keywords(read_market), *keywords(with_options), "start", "end", *simulator])
+        require(self.name is None or not self.inputs, f"Give either market={self.name} or a file's path, not both.")
+        require(
+            self.name in (None, "simulated") or not self.zones,
+            f"Give either market={self.name} or zones. For other zones as inputs, use neighbours.",
+        )
+        for key in ("zones", "neighbours"):
+            value = getattr(self, key)
+            listed = list(value) if isinstance(value, list | tuple) else [value]
+            valid = all(isinstance(name, str | int) and not isinstance(name, bool) for name in listed)
+            require(value is None or (valid and listed), f"{key}={value} won't do: give names such as [fr,nl], or all.")
+            vars(self)[key] = value if value in (None, "all") else list(dict.fromkeys(map(str, listed)))
+
+    @property
+    def empty(self) -> bool:
+        """Whether nothing is named."""
+        return self.name is None and not self.inputs and not self.zones
+
+    def reading(self) -> Reading:
+        """The one market, with the options applied."""
+        reading = self._own()
+        return replace(reading, market=with_options(self._cut(reading.market), **accepted(with_options, self.options)))
+
+    def region(self, expected: Collection[str] = ()) -> tuple[Region, dict[str, pd.DataFrame]]:
+        """All zones, and the problems that the readers found in each. Their notes go to the log.
+
+        Args:
+            expected: zones that a job can do without, since it has their history.
+        """
+        if self.name == "simulated" and (self.zones or self.neighbours):
+            own, others = self._simulated()
+        else:
+            own = self._zones(self.zones, expected) if self.zones else {(one := self._own()).market.name: one}
+            others = self._neighbours(own, expected) if self.neighbours else {}
+        readings = own | others
+        for note in dict.fromkeys(note for reading in readings.values() for note in reading.notes):
+            log.warning(note)
+        markets = {}
+        for name, reading in readings.items():
+            try:
+                markets[name] = self._cut(reading.market)
+            except InputError as error:
+                self._do_without(name, error, name in own and len(own) == 1)
+        targets = tuple(name for name in own if name in markets)
+        require(targets, "No zone has prices between market.start and market.end.")
+        markets, auctions = with_shared_options(markets, targets, accepted(with_options, self.options))
+        neighbours = tuple(name for name in others if name in markets)
+        region = Region(markets, targets, neighbours, bool(self.zones), auctions)
+        return region, {name: readings[name].problems for name in markets}
+
+    def _own(self) -> Reading:
+        require(not self.empty, "Which market? Give a price file's path, or market=NAME (`epf markets` lists the names).")
+        if isinstance(self.inputs, Mapping):
+            return next(iter(self.inputs.values()))
+        if self.name == "simulated":
+            return Reading(simulate(**self._simulator_keys()), ("simulated",), "price")
+        if self.name is not None:
+            return self._named(self.name, accepted(read_market, self.options))
+        return read_market(self.inputs, **accepted(read_market, self.options))
+
+    def _named(self, name: str, options: Mapping[str, Any]) -> Reading:
+        span = (self.options.get("start"), self.options.get("end"))
+        return Reading(load_market(name, *span, latest=self.latest, **options), (name,), "price")
+
+    def _zones(self, zones: Any, expected: Collection[str]) -> dict[str, Reading]:
+        if isinstance(self.inputs, Mapping):
+            for name in () if zones == "all" else zones:
+                require_choice("zone", name, self.inputs)
+            return {name: self.inputs[name] for name in (self.inputs if zones == "all" else zones)}
+        if self.inputs:
+            return read_zones(self.inputs, zones, **accepted(read_market, self.options))
+        return self._stored(zones, expected, accepted(read_market, self.options))
+
+    def _stored(self, zones: Any, expected: Collection[str], options: Mapping[str, Any]) -> dict[str, Reading]:
+        """Markets of the data folder. One that can't be read stops a job only if it was asked for by name."""
+        found = {}
+        for name in stored_zones() if zones == "all" else map(spelling, zones):
+            try:
+                found[name] = self._named(name, options)
+            except InputError as error:
+                self._do_without(name, error, zones != "all" and name not in expected)
+        require(found or expected, "The data folder holds no market. Try: epf download zone=de_lu")
+        return found
+
+    def _neighbours(self, own: dict[str, Reading], expected: Collection[str]) -> dict[str, Reading]:
+        """From the market's own columns, or other series of its files, or else the data folder."""
+        first = next(iter(own.values()))
+        found = {
+            column.removeprefix("price_"): Reading(zone_in_column(first.market, column))
+            for column in first.market.neighbours
+        }
+        wanted = None if self.neighbours == "all" else [spelling(name) for name in self.neighbours or ()]
+        if self.inputs and not (found and set(wanted or ()) <= set(found)):
+            try:
+                series = replace(self, options={k: v for k, v in self.options.items() if k != "series"})._zones("all", ())
+            except InputError:
+                series = {}
+            found |= {spelling(name): reading for name, reading in series.items()}
+        found = {name: reading for name, reading in found.items() if not _among(reading, own)}
+        if wanted is None and not found:
+            found = self._stored("all", expected, {})
+        elif wanted is not None and (lacking := [name for name in wanted if name not in found]):
+            found |= self._stored(lacking, expected, {})
+        chosen = {
+            name: replace(reading, market=replace(reading.market, name=name))
+            for name, reading in found.items()
+            if name not in own and (name in wanted if wanted else not _among(reading, own))
+        }
+        require(chosen or expected, "No neighbour was found, in the files or in the data folder.")
+        return chosen
+
+    def _simulated(self) -> tuple[dict[str, Reading], dict[str, Reading]]:
+        """A row of coupled zones. A number stands for so many, and ``all`` for four."""
+
+        def names(zones: Any, first: int) -> list[str]:
+            count = 4 if zones == "all" else int(zones[0]) if len(zones) == 1 and zones[0].isdigit() else 0
+            return [f"zone{first + i}" for i in range(count)] or zones
+
+        own = names(self.zones, 1) if self.zones else ["simulated"]
+        others = [name for name in names(self.neighbours or [], len(own) + 1) if name not in own]
+        markets = simulate_zones([*others[:1], *own, *others[1:]], **self._simulator_keys())
+        return {name: Reading(markets[name]) for name in own}, {name: Reading(markets[name]) for name in others}
+
+    def _simulator_keys(self) -> dict[str, int]:
+        keys = {key: self.options[key] for key in _SIMULATOR_KEYS if key in self.options}
+        require(all(type(v) is int and v >= 0 for v in keys.values()), "market.days, step, seed and issued must be whole numbers.")
+        return keys
+
+    def _cut(self, market: Market) -> Market:
+        return market.between(self.options.get("start"), self.options.get("end"))
+
+    @staticmethod
+    def _do_without(name: str, error: InputError, needed: bool) -> None:
+        if needed:
+            raise error
+        log.warning(f"{name}: The zone's data is left out. {error}")
+
+
+def is_market_name(source: object) -> bool:
+    """Whether text is meant as a market's name, and not as a path."""
+    return isinstance(source, str) and not os.path.exists(source) and source.replace("_", "").replace("-", "").isalnum()  # noqa: PTH110
+
+
+def _among(reading: Reading, own: Mapping[str, Reading]) -> bool:
+    """Whether a zone is one that is forecast, under another name."""
+    prices = reading.market.prices
+    return any(
+        prices.equals(other.market.prices) and (not other.market.series or other.market.series == reading.market.series)
+        for other in own.values()
+    )

@@ -1,0 +1,135 @@
+"""The zones of one job, and how they become each other's inputs."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+
+import pandas as pd
+
+from epf_torch.errors import require
+from epf_torch.market.market import Market, clock_minutes
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One market, a market and its neighbours, or several zones. They are matched by delivery day.
+
+    Attributes:
+        targets: the zones to forecast.
+        neighbours: those that only inform. A checkpoint may hold further markets that are idle today.
+        zoned: whether outputs name the zone of each row.
+        auctions: when a zone's prices come out on the day before delivery, where the user said so.
+    """
+
+    markets: dict[str, Market]
+    targets: tuple[str, ...]
+    neighbours: tuple[str, ...] = ()
+    zoned: bool = False
+    auctions: dict[str, str | int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        live = [name for name, market in self.markets.items() if market.real_time]
+        require(
+            len(live) in (0, len(self.markets)),
+            f"{', '.join(live)} trades in real time and other zones by auction, so they have no common "
+            "origin. Forecast them apart, or set market.real_time for all.",
+        )
+
+    @classmethod
+    def of(cls, data: "Market | Region") -> "Region":
+        """A single market as a region."""
+        return data if isinstance(data, Region) else cls({data.name: data}, (data.name,))
+
+    @property
+    def market(self) -> Market:
+        """The first zone to forecast."""
+        return self.markets[self.targets[0]]
+
+    @property
+    def early(self) -> tuple[str, ...]:
+        """The zones whose prices are out before the gate."""
+        gate = self.market.gate_minutes
+        return tuple(
+            name
+            for name, when in self.auctions.items()
+            if name in self.markets and (clock_minutes(when) <= gate if isinstance(when, str) else when == 0)
+        )
+
+    def digest(self) -> str:
+        """The SHA-256 of all values, and of the facts that decide what a model sees of them."""
+        digest = hashlib.sha256(repr((self.targets, self.auctions)).encode())
+        for market in self.markets.values():
+            facts = [getattr(market, f.name) for f in fields(market) if f.name not in ("frame", "versions")]
+            digest.update(repr((facts, market.timezone, list(market.frame))).encode())
+            digest.update(market.frame.index.as_unit("s").asi8.tobytes())
+            digest.update(market.frame.fillna(float("inf")).to_numpy(dtype=float).tobytes())
+            if market.versions is not None:
+                digest.update(pd.util.hash_pandas_object(market.versions, index=False).to_numpy().tobytes())
+        return digest.hexdigest()
+
+    def groups(self, joint: bool) -> list[tuple[str, ...]]:
+        """The targets that one copy of a model forecasts together.
+
+        An earlier auction stands apart: its price is an input of the others, and would reach its own forecast.
+        """
+        apart = [name for name in self.targets if not joint or name in self.early]
+        together = tuple(name for name in self.targets if name not in apart)
+        return [*([together] if together else []), *((name,) for name in apart)]
+
+    def inputs(self, group: Sequence[str], joint: bool) -> dict[str, Market]:
+        """The markets that the model of ``group`` sees, its targets first.
+
+        Earlier auctions' prices become covariates of the targets. For a model of one zone, so do the
+        neighbours' prices and forecasts. For a joint one, a column such as ``price_fr`` becomes a zone.
+        """
+        early = [] if set(group) & set(self.early) else list(self.early)
+        lenders = early if joint else list(dict.fromkeys([*early, *self.neighbours]))
+        seen = {}
+        for name in group:
+            seen[name] = self.markets[name]
+            for lender in lenders:
+                seen[name] = self._with(seen[name], lender, covariates=not joint and lender in self.neighbours)
+        if not joint:
+            return seen
+        seen |= {name: market for name, market in self.markets.items() if name not in group}
+        for market in list(seen.values()):
+            for column in market.neighbours:
+                seen.setdefault(column.removeprefix("price_"), zone_in_column(market, column))
+        return {name: market.without(*_held_by_zones(market, group)) for name, market in seen.items()}
+
+    def _with(self, market: Market, zone: str, covariates: bool) -> Market:
+        """``market`` with another zone's price, and if asked, what is known ahead there."""
+        other = self.markets[zone]
+        ahead = [name for name in (*other.known, *other.published) if name not in (*other.dated, *other.neighbours)]
+        names = {name: f"{name}_{zone}" for name in ("price", *(ahead if covariates else ()))}
+        lent = _on_clock_of(other.frame[list(names)].rename(columns=names), market)
+        frame = market.frame.drop(columns=lent.columns, errors="ignore").join(lent, how="outer")
+        times = {names[name]: when for name, when in other.published.items() if name in names}
+        times[f"price_{zone}"] = self.auctions.get(zone, market.published.get(f"price_{zone}", 1))
+        known = tuple(dict.fromkeys([*market.known, *(names[n] for n in other.known if n in names)]))
+        return replace(market, frame=frame, known=known, published=market.published | times)
+
+
+def zone_in_column(market: Market, column: str) -> Market:
+    """The zone whose price is a column of ``market``."""
+    frame = market.frame[[column]].dropna().set_axis(["price"], axis=1)
+    facts = {fact: getattr(market, fact) for fact in ("unit", "gate", "simulated", "clock_known", "real_time")}
+    return Market(frame, column.removeprefix("price_"), **facts)
+
+
+def _held_by_zones(market: Market, group: Sequence[str]) -> list[str]:
+    """The columns of other zones' prices that a joint model gets from those zones, or must not get at all."""
+
+    def early(column: str) -> bool:
+        when = market.published.get(column)
+        return column in market.leaks or when == 0 or (isinstance(when, str) and clock_minutes(when) <= market.gate_minutes)
+
+    return [column for column in market.neighbours if not early(column) or column.removeprefix("price_") in group]
+
+
+def _on_clock_of(frame: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """Another zone's values at the same wall-clock times on this market's clock."""
+    zone = market.frame.index.tz
+    if str(frame.index.tz) != str(zone):
+        frame = frame.tz_localize(None).groupby(level=0).mean().tz_localize(zone, ambiguous=True, nonexistent="NaT")
+    return frame[frame.index.notna()]
