@@ -21,7 +21,31 @@ if TYPE_CHECKING:
     from epf_torch.training.samples import Shape
 
 __version__ = "1.0.0"
-__all__ = ['Forecaster', 'FuzzyCMeans', 'InputError', 'JointForecaster', 'Model', 'NeuralForecaster', 'Panel', 'Resolution', 'Shape', 'View', 'backtest', 'compare', 'explain', 'fit', 'forecast', 'load', 'nn', 'plot', 'read', 'score', 'simulate', 'testing', 'train']
+__all__ = [
+    "Forecaster",
+    "FuzzyCMeans",
+    "InputError",
+    "JointForecaster",
+    "Model",
+    "NeuralForecaster",
+    "Panel",
+    "Resolution",
+    "Shape",
+    "View",
+    "backtest",
+    "compare",
+    "explain",
+    "fit",
+    "forecast",
+    "load",
+    "nn",
+    "plot",
+    "read",
+    "score",
+    "simulate",
+    "testing",
+    "train",
+]
 _HOMES = {
     "core.forecaster": ("Forecaster", "JointForecaster"),
     "market.panel": ("Panel",),

@@ -33,7 +33,17 @@ Levels = bool | Sequence[float]
 
 _DATA_KEYS = ("zones", "neighbours", "market")
 _FIT_KEYS = ("window", "validation_days", "days_ahead", "strict")
-_RESULT_KEYS = ("days_ahead", "strict", "quantile_method", "paths", "below", "above", "peak", "battery", "output")
+_RESULT_KEYS = (
+    "days_ahead",
+    "strict",
+    "quantile_method",
+    "paths",
+    "below",
+    "above",
+    "peak",
+    "battery",
+    "output",
+)
 _KEYS = {
     "fit": _FIT_KEYS,
     "forecast": (*_FIT_KEYS, *_RESULT_KEYS, "what_if"),
@@ -75,7 +85,9 @@ class Model:
         track = self._checkpoint.track
         return f"<{track.model.name}, fitted on the days before {track.record.updated:%Y-%m-%d}>"
 
-    def forecast(self, data: Data = None, *, day: object = None, quantiles: Levels = True, **keys: Any) -> pd.DataFrame:
+    def forecast(
+        self, data: Data = None, *, day: object = None, quantiles: Levels = True, **keys: Any
+    ) -> pd.DataFrame:
         """Forecast from ``day`` on, by default the first one whose prices are not complete.
 
         ``data`` may be newer than the fit, and may hold just the last days. The model learns from them as it
@@ -111,7 +123,13 @@ def fit(data: Data = None, model: ModelSpec | None = None, *, device: str = "aut
     return Model(jobs.fit(_request("fit", data, model, device, settings)))
 
 
-def load(path: str | Path, *, device: str = "auto", model: ModelSpec | None = None, trainer: Mapping[str, Any] | None = None) -> Model:
+def load(
+    path: str | Path,
+    *,
+    device: str = "auto",
+    model: ModelSpec | None = None,
+    trainer: Mapping[str, Any] | None = None,
+) -> Model:
     """A saved model. Loading runs no code from the file, so give ``model`` again if it is your own."""
     require(isinstance(path, str | Path), f"Give a checkpoint's path, not {type(path).__name__}.")
     return Model(Checkpoint.load(path, _runtime(device, trainer), model))
@@ -131,7 +149,9 @@ def forecast(
         saved = load(checkpoint, device=device, model=model, trainer=settings.pop("trainer", None))
         return saved.forecast(data, day=day, quantiles=quantiles, **settings)
     with _reading(data):
-        return _frame(jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=quantiles)))
+        return _frame(
+            jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=quantiles))
+        )
 
 
 def backtest(
@@ -162,17 +182,30 @@ def train(
 ) -> pd.DataFrame:
     """Fit once on the days before the last ``test_days``, and forecast those, as ``epf train`` does."""
     with _reading(data):
-        return _frame(jobs.evaluate(_request("train", data, model, device, settings, test_days=test_days, quantiles=quantiles)))
+        return _frame(
+            jobs.evaluate(
+                _request("train", data, model, device, settings, test_days=test_days, quantiles=quantiles)
+            )
+        )
 
 
-def explain(data: Data | Model = None, model: ModelSpec | Model | None = None, *, day: object = None, device: str = "auto", **settings: Any) -> Explanation:
+def explain(
+    data: Data | Model = None,
+    model: ModelSpec | Model | None = None,
+    *,
+    day: object = None,
+    device: str = "auto",
+    **settings: Any,
+) -> Explanation:
     """The ``rules`` and ``contributions`` behind a fuzzy model's forecast, of a fitted model or a new fit."""
     if isinstance(data, Model):
         data, model = model, data  # type: ignore[assignment]
     assert not isinstance(data, Model)
     if isinstance(model, Model):
         return model.explain(data, day=day, **settings)
-    return _explanation(jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=False)))
+    return _explanation(
+        jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=False))
+    )
 
 
 def score(forecasts: pd.DataFrame) -> dict[str, float]:
@@ -182,19 +215,33 @@ def score(forecasts: pd.DataFrame) -> dict[str, float]:
     return scores(forecasts)
 
 
-def _request(command: str, data: Data, model: ModelSpec | None, device: str | Runtime, keywords: dict[str, Any], **fixed: Any) -> Request:
+def _request(
+    command: str,
+    data: Data,
+    model: ModelSpec | None,
+    device: str | Runtime,
+    keywords: dict[str, Any],
+    **fixed: Any,
+) -> Request:
     settings = dict(keywords)
     keys = {key: settings.pop(key) for key in _KEYS[command] if key in settings}
     zones, neighbours, options = (settings.pop(key, None) for key in _DATA_KEYS)
-    require(options is None or isinstance(options, Mapping), "market takes a dict of options, such as {'gate': '11:45'}.")
+    require(
+        options is None or isinstance(options, Mapping),
+        "market takes a dict of options, such as {'gate': '11:45'}.",
+    )
     source = replace(_source(data, options or {}, zones, neighbours), latest=command in ("fit", "forecast"))
     runtime = device if isinstance(device, Runtime) else _runtime(device, settings.pop("trainer", None))
     command = "forecast" if command == "fit" else command
-    return Request(command=command, source=source, model=model, settings=settings, runtime=runtime, **keys, **fixed)
+    return Request(
+        command=command, source=source, model=model, settings=settings, runtime=runtime, **keys, **fixed
+    )
 
 
 def _runtime(device: str, trainer: Mapping[str, Any] | None) -> Runtime:
-    require(trainer is None or isinstance(trainer, Mapping), "trainer takes a dict of the Trainer's arguments.")
+    require(
+        trainer is None or isinstance(trainer, Mapping), "trainer takes a dict of the Trainer's arguments."
+    )
     return runtime_for(device, **(trainer or {}))
 
 
@@ -208,13 +255,23 @@ def _source(data: Any, options: Mapping[str, Any], zones: Zones, neighbours: Zon
         for name, own in data.items():
             one = _source(own, reading, None, None).reading()
             found[str(name)] = replace(one, market=replace(one.market, name=str(name)))
-        others = [] if neighbours is None else list(found)[1:] if neighbours == "all" else [neighbours] if isinstance(neighbours, str) else list(neighbours)
+        others = (
+            []
+            if neighbours is None
+            else list(found)[1:]
+            if neighbours == "all"
+            else [neighbours]
+            if isinstance(neighbours, str)
+            else list(neighbours)
+        )
         own_zones = [name for name in found if name not in others]
         if zones is None and neighbours is not None and len(own_zones) == 1:
             return Source(None, {own_zones[0]: found[own_zones[0]]} | found, options, None, neighbours)
         return Source(None, found, options, zones or own_zones, neighbours)
     if not is_ours(data) or ("zones" not in data.attrs and zones is not None):
-        return Source(None, list(data) if isinstance(data, list | tuple) else [data], options, zones, neighbours)
+        return Source(
+            None, list(data) if isinstance(data, list | tuple) else [data], options, zones, neighbours
+        )
     found, attrs = readings_of(data, reading), data.attrs
     others = [name for name in attrs.get("neighbours", ()) if name in found]
     if zones is None and attrs.get("zoned"):

@@ -8,7 +8,15 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 _BARE_KEYS = {"compare": "runs", "download": "zone", "reproduce": "paper", "rerun": "run"}
-_TEXT_KEYS = ("market.path", "market.series", "checkpoint", "run", "output", "hydra.run.dir", "hydra.sweep.dir")
+_TEXT_KEYS = (
+    "market.path",
+    "market.series",
+    "checkpoint",
+    "run",
+    "output",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+)
 _OPEN_KEYS = ("model.", "trainer.", "battery.", "what_if.", "market.published.")
 _FLAG_WITH_VALUE = re.compile(r"--(cfg|package|info|config-(path|name|dir))|-(c[pnd]?|p|i)")
 _OVERRIDE = re.compile(r"(~[\w./@]+$)|([+~]*[\w./@]+=)")

@@ -9,7 +9,14 @@ from omegaconf import DictConfig
 
 from epf_torch.commands.markets import plain
 from epf_torch.commands.results import finish
-from epf_torch.commands.setup import model_is_chosen, request_from, running, trainer_keys, typed_overrides, write_config
+from epf_torch.commands.setup import (
+    model_is_chosen,
+    request_from,
+    running,
+    trainer_keys,
+    typed_overrides,
+    write_config,
+)
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log, require
 from epf_torch.storage import require_no_input, write_csv
@@ -24,14 +31,23 @@ def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
     with running(trainer_keys(config), folder) as (runtime, board):
         request = _for_this_job(request_from(command, config, runtime, model_is_chosen(cfg)), folder)
         try:
-            result = _forecast(request, config["checkpoint"]) if command == "forecast" else jobs.evaluate(request)
+            result = (
+                _forecast(request, config["checkpoint"]) if command == "forecast" else jobs.evaluate(request)
+            )
         except FailedChecksError as error:
             write_csv(folder / "checks.csv", error.checks)
             raise
         for name in ("config.yaml", "forecasts.csv", "baselines.csv", "checks.csv", "blocks.csv"):
             require_no_input(folder / name)
         write_config(config, result.walk.track.model, result.walk.region.market.name, folder)
-        finish(result, folder, board, report=bool(config.get("report")), battery=request.own_battery(), output=request.output_path())
+        finish(
+            result,
+            folder,
+            board,
+            report=bool(config.get("report")),
+            battery=request.own_battery(),
+            output=request.output_path(),
+        )
     require(
         result.validation_mae is not None or "Basic" in HydraConfig.get().sweeper._target_,
         "The sweeper needs a validation MAE, and there is none. Raise validation_days, or lower test_days.",
@@ -48,13 +64,20 @@ def _for_this_job(request: Request, folder: Path) -> Request:
             earlier += [path.parent for path in folder.parent.parent.glob(f"*/{folder.name}/progress-*.ckpt")]
         request = replace(request, resume_in=list(dict.fromkeys([folder, *earlier])))
     hydra, output = HydraConfig.get(), request.output_path()
-    if output is None or hydra.mode != RunMode.MULTIRUN or "${" in "".join(key for key in typed_overrides() if key.startswith("output=")):
+    if (
+        output is None
+        or hydra.mode != RunMode.MULTIRUN
+        or "${" in "".join(key for key in typed_overrides() if key.startswith("output="))
+    ):
         return request
     return replace(request, output=output.with_stem(f"{output.stem}_{hydra.job.num}"))
 
 
 def _forecast(request: Request, path: object) -> jobs.Result:
-    require(not request.source.empty, "Which market? Give a price file's path, or market=NAME (`epf markets` lists the names).")
+    require(
+        not request.source.empty,
+        "Which market? Give a price file's path, or market=NAME (`epf markets` lists the names).",
+    )
     if path is None:
         return jobs.forecast(request)
     checkpoint = Checkpoint.load(str(path), request.runtime, request.model if request.label else None)
@@ -65,7 +88,13 @@ def _forecast(request: Request, path: object) -> jobs.Result:
             f"output={output} is one of the inputs, and would be overwritten. Choose another name.",
         )
     name = checkpoint.track.model.name
-    unused = [key for key in typed_overrides() if key.startswith(("model", "case", "seed", "window")) and key != f"model={name}"]
+    unused = [
+        key
+        for key in typed_overrides()
+        if key.startswith(("model", "case", "seed", "window")) and key != f"model={name}"
+    ]
     if unused:
-        log.warning(f"The checkpoint holds {name} with its own settings, so these have no effect: {' '.join(unused)}")
+        log.warning(
+            f"The checkpoint holds {name} with its own settings, so these have no effect: {' '.join(unused)}"
+        )
     return jobs.forecast(request, checkpoint)

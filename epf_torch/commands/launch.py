@@ -75,7 +75,9 @@ def _lazy_help_allowed() -> Iterator[None]:
     parser: Any = argparse.ArgumentParser
     check = getattr(parser, "_check_help", None)
     if check is not None:
-        parser._check_help = lambda self, action: check(self, action) if isinstance(action.help, str) else None
+        parser._check_help = lambda self, action: (
+            check(self, action) if isinstance(action.help, str) else None
+        )
     try:
         yield
     finally:
@@ -114,7 +116,9 @@ def _explained(error: Exception, command: str) -> InputError:
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
         group, _, name = error.missing_cfg_file.rpartition("/")
         if extra := {"submitit": "slurm", "optuna": "optuna"}.get(name.partition("_")[0]):
-            return InputError(f"{name} is an extra. Install it from the checkout with: pip install '.[{extra}]'")
+            return InputError(
+                f"{name} is an extra. Install it from the checkout with: pip install '.[{extra}]'"
+            )
         return unknown(group, name, error.options)
     if match := re.match(r"Could not override '([^']+)'", text):
         return _unknown_key(match[1], command)

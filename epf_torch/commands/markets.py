@@ -20,7 +20,9 @@ def source_from(market: Any, latest: bool = False, zones: Any = None, neighbours
     options = {key: value for key, value in plain(market).items() if value is not None}
     name, path = options.pop("name", "file"), options.pop("path", [])
     paths = [str(item) for item in (path if isinstance(path, list) else [path])]
-    return Source(None if name == "file" else str(name), paths, options, plain(zones), plain(neighbours), latest)
+    return Source(
+        None if name == "file" else str(name), paths, options, plain(zones), plain(neighbours), latest
+    )
 
 
 def reading_from(cfg: DictConfig, latest: bool = False) -> Reading:

@@ -25,7 +25,18 @@ from epf_torch.errors import InputError, log, require
 from epf_torch.storage import write_text
 from epf_torch.workflows.request import Request
 
-_ELSEWHERE = ("market", "zones", "neighbours", "model", "case", "trainer", "logger", "callbacks", "report", "checkpoint")
+_ELSEWHERE = (
+    "market",
+    "zones",
+    "neighbours",
+    "model",
+    "case",
+    "trainer",
+    "logger",
+    "callbacks",
+    "report",
+    "checkpoint",
+)
 
 
 def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen: bool) -> Request:
@@ -43,8 +54,18 @@ def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen:
     keys = {key: config[key] for key in Request.keys() if key in config and key != "model"}
     if keys.get("output") is not None:
         keys["output"] = str(keys["output"])
-    source = source_from(config["market"], command == "forecast", config.get("zones"), config.get("neighbours"))
-    return Request(command=command, source=source, model=model if chosen else None, settings=spec, label=label, runtime=runtime, **keys)
+    source = source_from(
+        config["market"], command == "forecast", config.get("zones"), config.get("neighbours")
+    )
+    return Request(
+        command=command,
+        source=source,
+        model=model if chosen else None,
+        settings=spec,
+        label=label,
+        runtime=runtime,
+        **keys,
+    )
 
 
 def typed_overrides() -> list[str]:
@@ -68,7 +89,9 @@ def running(trainer: Any, folder: Path) -> Iterator[tuple[Runtime, Board]]:
     if keys.get("threads") is None and torch.get_num_threads() > 1:
         import joblib
 
-        keys["threads"] = max(1, min(torch.get_num_threads(), joblib.cpu_count(only_physical_cores=True) // jobs))
+        keys["threads"] = max(
+            1, min(torch.get_num_threads(), joblib.cpu_count(only_physical_cores=True) // jobs)
+        )
     board = Board(folder)
     try:
         with progress_bar(enabled=jobs == 1) as progress:

@@ -187,9 +187,15 @@ def _pack_market(market: Market) -> dict[str, Any]:
     if market.versions is not None:
         codes, names = pd.factorize(market.versions["name"])
         versions = {key: _seconds(pd.DatetimeIndex(market.versions[key])) for key in ("timestamp", "issued")}
-        versions |= {"codes": codes.astype(np.int32), "names": list(names), "value": market.versions["value"].to_numpy(float)}
+        versions |= {
+            "codes": codes.astype(np.int32),
+            "names": list(names),
+            "value": market.versions["value"].to_numpy(float),
+        }
     return {
-        "facts": {f.name: getattr(market, f.name) for f in fields(market) if f.name not in ("frame", "versions")},
+        "facts": {
+            f.name: getattr(market, f.name) for f in fields(market) if f.name not in ("frame", "versions")
+        },
         "seconds": _seconds(index),
         "timezone": None if index.tz is None else str(index.tz),
         "columns": [str(name) for name in market.frame.columns],
@@ -201,13 +207,19 @@ def _pack_market(market: Market) -> dict[str, Any]:
 def _unpack_market(packed: dict[str, Any]) -> Market:
     def times(seconds: torch.Tensor) -> pd.DatetimeIndex:
         index = pd.DatetimeIndex(seconds.cpu().numpy().astype("datetime64[s]")).as_unit("us")
-        return index if packed["timezone"] is None else index.tz_localize("UTC").tz_convert(packed["timezone"])
+        return (
+            index if packed["timezone"] is None else index.tz_localize("UTC").tz_convert(packed["timezone"])
+        )
 
-    frame = pd.DataFrame(packed["values"].cpu().numpy(), times(packed["seconds"]).rename("timestamp"), packed["columns"])
+    frame = pd.DataFrame(
+        packed["values"].cpu().numpy(), times(packed["seconds"]).rename("timestamp"), packed["columns"]
+    )
     versions = None
     if (saved := packed["versions"]) is not None:
         columns = {key: times(saved[key]) for key in ("timestamp", "issued")}
-        versions = pd.DataFrame(columns | {"name": pd.Index(saved["names"])[saved["codes"]], "value": saved["value"]})
+        versions = pd.DataFrame(
+            columns | {"name": pd.Index(saved["names"])[saved["codes"]], "value": saved["value"]}
+        )
     return Market(frame, versions=versions, **packed["facts"])
 
 

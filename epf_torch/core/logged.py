@@ -96,7 +96,10 @@ class LoggedModel:
             kept = np.full((len(values), len(absent), *values.shape[2:]), np.nan)
             rows, stored = self._placed(view, origin)
             kept[rows] = stored[:, absent]
-            values, zones = np.concatenate([values, kept], axis=1), (*zones, *(self._zones[p] for p in absent))
+            values, zones = (
+                np.concatenate([values, kept], axis=1),
+                (*zones, *(self._zones[p] for p in absent)),
+            )
         made = np.isfinite(values).any(axis=tuple(range(1, values.ndim)))
         self.updated, self._stored = view.periods[origin], values[made.cumsum() > 0]
         self._zones = zones

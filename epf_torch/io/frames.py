@@ -14,14 +14,28 @@ from epf_torch.io.read import Reading, frame_reading
 from epf_torch.market.market import Market
 from epf_torch.market.region import Region
 
-_FACTS = ("name", "unit", "known", "hindsight", "gate", "holidays", "test_days", "simulated", "published", "real_time", "series")
+_FACTS = (
+    "name",
+    "unit",
+    "known",
+    "hindsight",
+    "gate",
+    "holidays",
+    "test_days",
+    "simulated",
+    "published",
+    "real_time",
+    "series",
+)
 
 
 def market_frame(market: Market, problems: pd.DataFrame | None = None) -> pd.DataFrame:
     """One market's frame. ``problems`` are those that its reader found."""
     frame = market.frame.copy()
     if market.versions is not None and market.dated:
-        issues = market.versions.pivot_table("value", ["timestamp", "issued"], "name", aggfunc="last", observed=True)
+        issues = market.versions.pivot_table(
+            "value", ["timestamp", "issued"], "name", aggfunc="last", observed=True
+        )
         issues = issues.reset_index("issued").rename_axis(columns=None)
         frame = pd.concat([frame, issues[issues.index >= frame.index[0]]]).sort_index(kind="stable")
     frame.attrs = {fact: getattr(market, fact) for fact in _FACTS}
@@ -42,7 +56,12 @@ def region_frame(region: Region, problems: Mapping[str, pd.DataFrame]) -> pd.Dat
     whole = pd.concat(parts)
     whole = whole[["zone", *whole.columns.drop("zone")]]
     facts = {name: frame.attrs | {"naive": frame.index.tz is None} for name, frame in frames.items()}
-    whole.attrs = {"zones": facts, "neighbours": list(region.neighbours), "zoned": region.zoned, "auctions": region.auctions}
+    whole.attrs = {
+        "zones": facts,
+        "neighbours": list(region.neighbours),
+        "zoned": region.zoned,
+        "auctions": region.auctions,
+    }
     return whole
 
 
@@ -85,5 +104,12 @@ def _reading(data: pd.DataFrame | pd.Series, attrs: Mapping[str, Any], options: 
     if attrs.get("problems") and not len(problems):
         problems = pd.DataFrame(attrs["problems"])
         problems = problems.assign(**{key: problems[key].map(pd.Timestamp) for key in ("first", "last")})
-        problems = problems[[last.tz_localize(None) > market.prices.index[-1].tz_localize(None) for last in problems["last"]]]
-    return replace(reading, market=replace(market, **facts), problems=problems, notes=reading.notes if len(reading.problems) else ())
+        problems = problems[
+            [last.tz_localize(None) > market.prices.index[-1].tz_localize(None) for last in problems["last"]]
+        ]
+    return replace(
+        reading,
+        market=replace(market, **facts),
+        problems=problems,
+        notes=reading.notes if len(reading.problems) else (),
+    )

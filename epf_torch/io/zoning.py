@@ -40,8 +40,15 @@ class Source:
     def __post_init__(self) -> None:
         simulator = _SIMULATOR_KEYS if self.name == "simulated" else ()
         for key in self.options:
-            require_choice("market option", key, [*keywords(read_market), *keywords(with_options), "start", "end", *simulator])
-        require(self.name is None or not self.inputs, f"Give either market={self.name} or a file's path, not both.")
+            require_choice(
+                "market option",
+                key,
+                [*keywords(read_market), *keywords(with_options), "start", "end", *simulator],
+            )
+        require(
+            self.name is None or not self.inputs,
+            f"Give either market={self.name} or a file's path, not both.",
+        )
         require(
             self.name in (None, "simulated") or not self.zones,
             f"Give either market={self.name} or zones. For other zones as inputs, use neighbours.",
@@ -50,7 +57,10 @@ class Source:
             value = getattr(self, key)
             listed = list(value) if isinstance(value, list | tuple) else [value]
             valid = all(isinstance(name, str | int) and not isinstance(name, bool) for name in listed)
-            require(value is None or (valid and listed), f"{key}={value} won't do: give names such as [fr,nl], or all.")
+            require(
+                value is None or (valid and listed),
+                f"{key}={value} won't do: give names such as [fr,nl], or all.",
+            )
             vars(self)[key] = value if value in (None, "all") else list(dict.fromkeys(map(str, listed)))
 
     @property
@@ -61,7 +71,9 @@ class Source:
     def reading(self) -> Reading:
         """The one market, with the options applied."""
         reading = self._own()
-        return replace(reading, market=with_options(self._cut(reading.market), **accepted(with_options, self.options)))
+        return replace(
+            reading, market=with_options(self._cut(reading.market), **accepted(with_options, self.options))
+        )
 
     def region(self, expected: Collection[str] = ()) -> tuple[Region, dict[str, pd.DataFrame]]:
         """All zones, and the problems that the readers found in each. Their notes go to the log.
@@ -91,7 +103,10 @@ class Source:
         return region, {name: readings[name].problems for name in markets}
 
     def _own(self) -> Reading:
-        require(not self.empty, "Which market? Give a price file's path, or market=NAME (`epf markets` lists the names).")
+        require(
+            not self.empty,
+            "Which market? Give a price file's path, or market=NAME (`epf markets` lists the names).",
+        )
         if isinstance(self.inputs, Mapping):
             return next(iter(self.inputs.values()))
         if self.name == "simulated":
@@ -113,7 +128,9 @@ class Source:
             return read_zones(self.inputs, zones, **accepted(read_market, self.options))
         return self._stored(zones, expected, accepted(read_market, self.options))
 
-    def _stored(self, zones: Any, expected: Collection[str], options: Mapping[str, Any]) -> dict[str, Reading]:
+    def _stored(
+        self, zones: Any, expected: Collection[str], options: Mapping[str, Any]
+    ) -> dict[str, Reading]:
         """Markets of the data folder. One that can't be read stops a job only if it was asked for by name."""
         found = {}
         for name in stored_zones() if zones == "all" else map(spelling, zones):
@@ -134,7 +151,9 @@ class Source:
         wanted = None if self.neighbours == "all" else [spelling(name) for name in self.neighbours or ()]
         if self.inputs and not (found and set(wanted or ()) <= set(found)):
             try:
-                series = replace(self, options={k: v for k, v in self.options.items() if k != "series"})._zones("all", ())
+                series = replace(
+                    self, options={k: v for k, v in self.options.items() if k != "series"}
+                )._zones("all", ())
             except InputError:
                 series = {}
             found |= {spelling(name): reading for name, reading in series.items()}
@@ -161,11 +180,16 @@ class Source:
         own = names(self.zones, 1) if self.zones else ["simulated"]
         others = [name for name in names(self.neighbours or [], len(own) + 1) if name not in own]
         markets = simulate_zones([*others[:1], *own, *others[1:]], **self._simulator_keys())
-        return {name: Reading(markets[name]) for name in own}, {name: Reading(markets[name]) for name in others}
+        return {name: Reading(markets[name]) for name in own}, {
+            name: Reading(markets[name]) for name in others
+        }
 
     def _simulator_keys(self) -> dict[str, int]:
         keys = {key: self.options[key] for key in _SIMULATOR_KEYS if key in self.options}
-        require(all(type(v) is int and v >= 0 for v in keys.values()), "market.days, step, seed and issued must be whole numbers.")
+        require(
+            all(type(v) is int and v >= 0 for v in keys.values()),
+            "market.days, step, seed and issued must be whole numbers.",
+        )
         return keys
 
     def _cut(self, market: Market) -> Market:
@@ -180,13 +204,18 @@ class Source:
 
 def is_market_name(source: object) -> bool:
     """Whether text is meant as a market's name, and not as a path."""
-    return isinstance(source, str) and not os.path.exists(source) and source.replace("_", "").replace("-", "").isalnum()  # noqa: PTH110
+    return (
+        isinstance(source, str)
+        and not os.path.exists(source)
+        and source.replace("_", "").replace("-", "").isalnum()
+    )  # noqa: PTH110
 
 
 def _among(reading: Reading, own: Mapping[str, Reading]) -> bool:
     """Whether a zone is one that is forecast, under another name."""
     prices = reading.market.prices
     return any(
-        prices.equals(other.market.prices) and (not other.market.series or other.market.series == reading.market.series)
+        prices.equals(other.market.prices)
+        and (not other.market.series or other.market.series == reading.market.series)
         for other in own.values()
     )

@@ -74,10 +74,14 @@ def with_shared_options(
     for key, names in lists.items():
         for name in names:
             if not any(has(market, name) for market in markets.values()):
-                raise unknown(f"name in market.{key}", name, sorted({c for m in markets.values() for c in m.covariates}))
+                raise unknown(
+                    f"name in market.{key}", name, sorted({c for m in markets.values() for c in m.covariates})
+                )
     changed = {}
     for zone, market in markets.items():
-        own: dict[str, Any] = {key: [name for name in names if has(market, name)] for key, names in lists.items()}
+        own: dict[str, Any] = {
+            key: [name for name in names if has(market, name)] for key, names in lists.items()
+        }
         own["published"] = {name: times[name] for name in own["published"]}
         shared = {key: v for key, v in options.items() if zone in targets or key not in ("unit", "holidays")}
         changed[zone] = with_options(market, **shared, **own)

@@ -88,7 +88,9 @@ class Region:
         for name in group:
             seen[name] = self.markets[name]
             for lender in lenders:
-                seen[name] = self._with(seen[name], lender, covariates=not joint and lender in self.neighbours)
+                seen[name] = self._with(
+                    seen[name], lender, covariates=not joint and lender in self.neighbours
+                )
         if not joint:
             return seen
         seen |= {name: market for name, market in self.markets.items() if name not in group}
@@ -100,7 +102,9 @@ class Region:
     def _with(self, market: Market, zone: str, covariates: bool) -> Market:
         """``market`` with another zone's price, and if asked, what is known ahead there."""
         other = self.markets[zone]
-        ahead = [name for name in (*other.known, *other.published) if name not in (*other.dated, *other.neighbours)]
+        ahead = [
+            name for name in (*other.known, *other.published) if name not in (*other.dated, *other.neighbours)
+        ]
         names = {name: f"{name}_{zone}" for name in ("price", *(ahead if covariates else ()))}
         lent = _on_clock_of(other.frame[list(names)].rename(columns=names), market)
         frame = market.frame.drop(columns=lent.columns, errors="ignore").join(lent, how="outer")
@@ -113,7 +117,9 @@ class Region:
 def zone_in_column(market: Market, column: str) -> Market:
     """The zone whose price is a column of ``market``."""
     frame = market.frame[[column]].dropna().set_axis(["price"], axis=1)
-    facts = {fact: getattr(market, fact) for fact in ("unit", "gate", "simulated", "clock_known", "real_time")}
+    facts = {
+        fact: getattr(market, fact) for fact in ("unit", "gate", "simulated", "clock_known", "real_time")
+    }
     return Market(frame, column.removeprefix("price_"), **facts)
 
 
@@ -122,14 +128,25 @@ def _held_by_zones(market: Market, group: Sequence[str]) -> list[str]:
 
     def early(column: str) -> bool:
         when = market.published.get(column)
-        return column in market.leaks or when == 0 or (isinstance(when, str) and clock_minutes(when) <= market.gate_minutes)
+        return (
+            column in market.leaks
+            or when == 0
+            or (isinstance(when, str) and clock_minutes(when) <= market.gate_minutes)
+        )
 
-    return [column for column in market.neighbours if not early(column) or column.removeprefix("price_") in group]
+    return [
+        column for column in market.neighbours if not early(column) or column.removeprefix("price_") in group
+    ]
 
 
 def _on_clock_of(frame: pd.DataFrame, market: Market) -> pd.DataFrame:
     """Another zone's values at the same wall-clock times on this market's clock."""
     zone = market.frame.index.tz
     if str(frame.index.tz) != str(zone):
-        frame = frame.tz_localize(None).groupby(level=0).mean().tz_localize(zone, ambiguous=True, nonexistent="NaT")
+        frame = (
+            frame.tz_localize(None)
+            .groupby(level=0)
+            .mean()
+            .tz_localize(zone, ambiguous=True, nonexistent="NaT")
+        )
     return frame[frame.index.notna()]

@@ -20,7 +20,11 @@ def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
     """The saved zones with the newer data, and any new ones. A zone that ``newer`` lacks keeps its history."""
     if not newer.zoned and not saved.zoned:
         own, key = newer.targets[0], saved.targets[0]
-        newer = replace(newer, markets={key if name == own else name: m for name, m in newer.markets.items()}, targets=(key,))
+        newer = replace(
+            newer,
+            markets={key if name == own else name: m for name, m in newer.markets.items()},
+            targets=(key,),
+        )
     require(
         set(newer.targets) & set(saved.markets),
         f"The checkpoint was made for other inputs: its zones are {', '.join(saved.targets)}, not "
@@ -30,7 +34,9 @@ def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
     for name, market in newer.markets.items():
         with about(name if len(newer.markets) > 1 else None):
             try:
-                markets[name] = _joined(saved.markets[name], market, uses_covariates) if name in markets else market
+                markets[name] = (
+                    _joined(saved.markets[name], market, uses_covariates) if name in markets else market
+                )
             except InputError as error:
                 if newer.targets == (name,):
                     raise
@@ -38,7 +44,9 @@ def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
     absent = [name for name in (*saved.targets, *saved.neighbours) if name not in newer.markets]
     if absent:
         log.warning(f"There is no newer data for {', '.join(absent)}. The checkpoint keeps the history.")
-    neighbours = tuple(name for name in dict.fromkeys([*saved.neighbours, *newer.neighbours]) if name not in newer.targets)
+    neighbours = tuple(
+        name for name in dict.fromkeys([*saved.neighbours, *newer.neighbours]) if name not in newer.targets
+    )
     return Region(markets, newer.targets, neighbours, newer.zoned, saved.auctions | newer.auctions)
 
 
@@ -61,10 +69,17 @@ def _joined(saved: Market, newer: Market, uses_covariates: bool) -> Market:
     if newer.versions is not None:
         issues = newer.versions[newer.versions["name"].isin(saved.covariates)]
         if frame.index.tz is not None:
-            issues = issues.assign(**{key: issues[key].dt.tz_convert(frame.index.tz) for key in ("timestamp", "issued")})
-        versions = pd.concat([versions, issues]).drop_duplicates(["timestamp", "issued", "name"], keep="last", ignore_index=True)
+            issues = issues.assign(
+                **{key: issues[key].dt.tz_convert(frame.index.tz) for key in ("timestamp", "issued")}
+            )
+        versions = pd.concat([versions, issues]).drop_duplicates(
+            ["timestamp", "issued", "name"], keep="last", ignore_index=True
+        )
     whole = frame.combine_first(saved.frame).loc[saved.frame.index[0] :, list(saved.frame)]
-    known = (*saved.known, *(name for name in newer.dated if name in saved.covariates and name not in saved.known))
+    known = (
+        *saved.known,
+        *(name for name in newer.dated if name in saved.covariates and name not in saved.known),
+    )
     return replace(saved, frame=whole, versions=versions, known=known)
 
 
@@ -73,8 +88,13 @@ def _same(matches: object, difference: str) -> None:
 
 
 def _require_same_facts(saved: Market, newer: Market) -> None:
-    _same(saved.step == newer.step, f"its step is {describe_step(saved.step)}, not {describe_step(newer.step)}")
-    _same(saved.name == newer.name or "file" in (saved.name, newer.name), f"its market is {saved.name}, not {newer.name}")
+    _same(
+        saved.step == newer.step, f"its step is {describe_step(saved.step)}, not {describe_step(newer.step)}"
+    )
+    _same(
+        saved.name == newer.name or "file" in (saved.name, newer.name),
+        f"its market is {saved.name}, not {newer.name}",
+    )
     _same(common_unit([saved.unit, newer.unit]) != MIXED, f"its unit is {saved.unit}, not {newer.unit}")
     zones = ["".join(filter(str.isalnum, market.series.lower())) for market in (saved, newer)]
     _same(zones[0] in zones[1] or zones[1] in zones[0], f"its series is {saved.series}, not {newer.series}")
@@ -82,8 +102,14 @@ def _require_same_facts(saved: Market, newer: Market) -> None:
     changed = {
         "gate": newer.gate not in (saved.gate, Market.gate),
         "holidays": newer.holidays not in (saved.holidays, None),
-        "published": any(saved.published.get(k) != v for k, v in newer.published.items() if k in saved.covariates),
-        "known": any(name not in saved.known for name in newer.known if name in saved.covariates and name not in newer.dated),
+        "published": any(
+            saved.published.get(k) != v for k, v in newer.published.items() if k in saved.covariates
+        ),
+        "known": any(
+            name not in saved.known
+            for name in newer.known
+            if name in saved.covariates and name not in newer.dated
+        ),
         "real_time": newer.real_time and not saved.real_time,
     }
     if keys := [f"market.{key}" for key, differs in changed.items() if differs]:
@@ -96,10 +122,17 @@ def _require_same_prices(saved: Market, prices: pd.Series) -> None:
         recent = saved.prices.iloc[-12:]
     else:
         recent = saved.prices[saved.prices.index > saved.prices.index[-1] - pd.Timedelta(days=28)]
-    level, new_level = (float(series.abs().quantile(0.75)) for series in (recent, prices.iloc[-len(recent) :]))
-    highest, lowest = float(prices.iloc[-len(recent) :].abs().max()), float(prices.iloc[-len(recent) :].abs().quantile(0.05))
+    level, new_level = (
+        float(series.abs().quantile(0.75)) for series in (recent, prices.iloc[-len(recent) :])
+    )
+    highest, lowest = (
+        float(prices.iloc[-len(recent) :].abs().max()),
+        float(prices.iloc[-len(recent) :].abs().quantile(0.05)),
+    )
     _same(
-        highest * _OTHER_UNIT > level and lowest < _OTHER_UNIT * max(level, recent.abs().max() / 3) or level == 0,
+        highest * _OTHER_UNIT > level
+        and lowest < _OTHER_UNIT * max(level, recent.abs().max() / 3)
+        or level == 0,
         f"its prices are about {level:.4g}, and these about {new_level:.4g}, as in another unit",
     )
     both = pd.concat([saved.prices, prices], axis=1, join="inner", keys=["old", "new"])
@@ -115,7 +148,11 @@ def _require_same_prices(saved: Market, prices: pd.Series) -> None:
     throughout = len(revised) > _REVISED_DAYS and (gaps > 0.011).mean() > 0.5
     _same(not throughout and far.mean() <= 0.5, "its prices differ, as another market's would")
     first, last = revised.index[revised][[0, -1]]
-    span = f"{first:%Y-%m-%d}" if first == last else f"{revised.sum()} days from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    span = (
+        f"{first:%Y-%m-%d}"
+        if first == last
+        else f"{revised.sum()} days from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    )
     log.warning(f"The prices of {span} were revised, by up to {gaps.max():.4g}. The newer ones are taken.")
 
 

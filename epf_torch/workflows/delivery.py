@@ -48,7 +48,14 @@ class Delivery:
             return grid
         first, target = ((period + grid.shift).normalize() for period in grid.view.periods[[0, -1]])
         prices = grid.market.without(*grid.market.covariates)
-        return Grid(prices, grid.resolution, step=grid.step, first=first, target=target + pd.Timedelta(days=1), days_ahead=len(self.leads))
+        return Grid(
+            prices,
+            grid.resolution,
+            step=grid.step,
+            first=first,
+            target=target + pd.Timedelta(days=1),
+            days_ahead=len(self.leads),
+        )
 
     @property
     def origins(self) -> pd.DatetimeIndex:
@@ -66,7 +73,9 @@ class Delivery:
             return values
         slots, rows = values.shape[2], np.arange(len(self.values) - len(values), len(self.values))
         so_far = self.grid.view.prices[rows - 1, slots - self.known_slots :] + 0 * values[:, 0, :1]
-        return np.concatenate([so_far, values.reshape(len(values), -1)], axis=1)[:, : values[0].size].reshape(values.shape)
+        return np.concatenate([so_far, values.reshape(len(values), -1)], axis=1)[:, : values[0].size].reshape(
+            values.shape
+        )
 
     def outcomes(self) -> tuple[np.ndarray, np.ndarray]:
         """[origins, leads, slots] the prices that came, or NaN, and each slot's real hours."""
@@ -83,7 +92,9 @@ class Delivery:
         actual[:, 0, : self.known_slots * self.live] = np.nan
         return actual, hours[days]
 
-    def rows(self, forecast: Forecast, extra: dict[str, np.ndarray]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    def rows(
+        self, forecast: Forecast, extra: dict[str, np.ndarray]
+    ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The zone's part of ``forecast`` on real intervals, by time and lead: its table, and its paths."""
         zone, calendar, view = forecast.zones.index(self.zone), self.calendar, self.calendar.view
         first, count = view.position(forecast.origins[0]), len(forecast.origins)
@@ -96,8 +107,17 @@ class Delivery:
 
         tables, paths = [], []
         for place, lead in enumerate(self.leads):
-            usual = baselines(view, first + np.arange(count) + self.live, lead, self.known_slots if self.live else view.slots)
-            columns = {"forecast": own(forecast.point, place)[..., 0], "naive": usual["naive"], "yesterday": usual["yesterday"]}
+            usual = baselines(
+                view,
+                first + np.arange(count) + self.live,
+                lead,
+                self.known_slots if self.live else view.slots,
+            )
+            columns = {
+                "forecast": own(forecast.point, place)[..., 0],
+                "naive": usual["naive"],
+                "yesterday": usual["yesterday"],
+            }
             if forecast.quantiles is not None:
                 bands = own(forecast.quantiles, place)
                 columns |= {quantile_column(level): bands[..., i] for i, level in enumerate(forecast.levels)}
@@ -136,7 +156,9 @@ def gathered(deliveries: Sequence[Delivery], levels: tuple[float, ...], since: p
     own = None
     if levels and not longest.live:
         beyond = ((0, 0), (0, len(longest.leads) - 1), (0, 0), (0, 0))
-        own = stacked([np.pad(d.own[-len(origins) :, None], beyond, constant_values=np.nan) for d in deliveries])
+        own = stacked(
+            [np.pad(d.own[-len(origins) :, None], beyond, constant_values=np.nan) for d in deliveries]
+        )
     return Forecast(
         zones=tuple(delivery.zone for delivery in deliveries),
         leads=longest.leads,

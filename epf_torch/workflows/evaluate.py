@@ -40,7 +40,16 @@ def train(
     The last ``validation_days`` before it are forecast in the same way, by a fit that has not seen them.
     """
     outcome = backtest(
-        market, model, test_days, 0, None, quantiles, True, validation_days, days_ahead=days_ahead, scenarios=scenarios
+        market,
+        model,
+        test_days,
+        0,
+        None,
+        quantiles,
+        True,
+        validation_days,
+        days_ahead=days_ahead,
+        scenarios=scenarios,
     )
     return replace(outcome, command="train")
 
@@ -89,7 +98,9 @@ def backtest(
     return FinishedWalk("backtest", region, stretches, quantiles, scenarios, (begin, layout.target))
 
 
-def _walk(stage: Stage, region: Region, periods: Sequence[pd.Timestamp], validation_days: int | None, resume: Resume) -> None:
+def _walk(
+    stage: Stage, region: Region, periods: Sequence[pd.Timestamp], validation_days: int | None, resume: Resume
+) -> None:
     opening, first, end = map(stage.view.position, periods)
     report_gaps({name: stage.grids[name] for name in stage.fitted.targets}, stage.model, end, region.zoned)
     start = min(validation_start(stage.view, stage.model, first, validation_days), opening)
@@ -116,10 +127,16 @@ def _steps(region: Region, layout: Layout, begin: pd.Timestamp) -> list[tuple[pd
         days, counts = np.unique(market.prices.index.tz_localize(None).normalize(), return_counts=True)
         ends, step = counts.cumsum(), None
         uneven = np.flatnonzero(abs(np.diff(counts)) > counts[1:] // 8)
-        after = pd.DatetimeIndex(days[np.minimum(np.add.outer(uneven, (1, 2, 3)), len(days) - 1).ravel()]) + pd.Timedelta(days=1)
+        after = pd.DatetimeIndex(
+            days[np.minimum(np.add.outer(uneven, (1, 2, 3)), len(days) - 1).ravel()]
+        ) + pd.Timedelta(days=1)
         for day in sorted({begin, *after[(after > begin) & (after < layout.target)]}):
             with suppress(InputError):  # gaps can look like a step that no market has
-                found = latest_step(market.prices.index[: np.append(0, ends)[days.searchsorted(day.normalize().to_datetime64())]])
+                found = latest_step(
+                    market.prices.index[
+                        : np.append(0, ends)[days.searchsorted(day.normalize().to_datetime64())]
+                    ]
+                )
                 if found != step and (found <= 60 or found == market.step):
                     changes.setdefault(day, {})[name] = step = found
     steps, stretches = {}, []
@@ -143,7 +160,9 @@ def _test_periods(grid: Grid, model: Forecaster[Any], test_days: int | None, lea
             type(test_days) is int and test_days > 0, f"test_days={test_days} must be a whole number above 0."
         )
         count = periods_in(test_days, view)
-        require_history(grid, model, len(view) - count - lead_in, "Lower test_days, or give a longer history.")
+        require_history(
+            grid, model, len(view) - count - lead_in, "Lower test_days, or give a longer history."
+        )
         return count
     require_history(grid, model, len(view) - view.periods_per_day - lead_in)
     spare = len(view) - least_periods(model, view) - lead_in

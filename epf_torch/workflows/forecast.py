@@ -57,7 +57,9 @@ def forecast(
     region, scenarios = Region.of(market), scenarios or Scenarios()
     layout, origin = forecast_origin(region, model, day, days_ahead)
     scenarios.require_room(1, len(region.targets), layout.periods_ahead, max(1, 1440 // region.market.step))
-    needs_errors = quantiles.levels or scenarios.paths or scenarios.below or scenarios.above or layout.periods_ahead > 1
+    needs_errors = (
+        quantiles.levels or scenarios.paths or scenarios.below or scenarios.above or layout.periods_ahead > 1
+    )
     validation_days = (validation_days or None) if needs_errors or saved else 0
     blank = Walk(model, schedule or Schedule())
     stages = _brought_up(region, blank, saved, layout, origin, validation_days)
@@ -68,7 +70,9 @@ def forecast(
     served = {name for stage in stages for name in stage.fitted.targets}
     idle = [fitted for fitted in saved if not served & set(fitted.targets)]
     kept = Checkpoint([*(stage.fitted for stage in stages), *idle], region)
-    return FinishedWalk("forecast", region, [Stretch(acting, layout, origin, origin)], quantiles, scenarios, kept=kept)
+    return FinishedWalk(
+        "forecast", region, [Stretch(acting, layout, origin, origin)], quantiles, scenarios, kept=kept
+    )
 
 
 def _brought_up(
@@ -85,7 +89,9 @@ def _brought_up(
         fitted = next((fitted for fitted in unused if set(fitted.targets) & set(group)), None)
         unused = [other for other in unused if other is not fitted]
         if fitted is not None and fitted.day_start != layout.day_start:
-            log.info("The prices end at another time of day than the checkpoint's, so the model is fitted anew.")
+            log.info(
+                "The prices end at another time of day than the checkpoint's, so the model is fitted anew."
+            )
             fitted = None
         if fitted is None:
             copy = model.fresh().using(model.runtime.unlogged()) if stages or saved else model
@@ -104,7 +110,9 @@ def _current(region: Region, origin: pd.Timestamp) -> Region:
     if len(region.targets) == 1:
         return region
     ends = {name: region.markets[name].prices.index[-1].tz_localize(None) for name in region.targets}
-    patience = {name: pd.Timedelta(days=_MAX_DAYS_LATE, minutes=2 * region.markets[name].step) for name in ends}
+    patience = {
+        name: pd.Timedelta(days=_MAX_DAYS_LATE, minutes=2 * region.markets[name].step) for name in ends
+    }
     stale = [name for name, end in ends.items() if origin - end > patience[name]]
     for name in stale:
         log.warning(f"{name}: The zone is not forecast, since its prices end on {ends[name]:%Y-%m-%d}.")
@@ -147,7 +155,10 @@ def _for_the_day(
     zone = fitted.targets[0]
     if len(fitted.targets) > 1 or not missing[zone]:
         return stage
-    inputs = Inputs([name for name in fitted.inputs[zone].covariates if name not in missing[zone]], fitted.inputs[zone].first)
+    inputs = Inputs(
+        [name for name in fitted.inputs[zone].covariates if name not in missing[zone]],
+        fitted.inputs[zone].first,
+    )
     track = Walk(model.fresh().using(model.runtime.unlogged()), fitted.track.schedule)
     without = replace(fitted, track=track, inputs=fitted.inputs | {zone: inputs}, later={})
     stand_in = Stage.of(without, region, fitted.targets, layout, origin)
@@ -160,7 +171,9 @@ def _missing_inputs(grid: Grid, model: Forecaster[Any], origin: int, refitted: b
     """Known-ahead covariates that lack the target period, and measured ones that have stopped arriving."""
     view, day = grid.view, grid.view.periods[origin]
     if not view.observed[origin - 1].any():
-        log.warning(f"The prices just before {day:%Y-%m-%d} are missing and bridged, so expect larger errors than the intervals show.")
+        log.warning(
+            f"The prices just before {day:%Y-%m-%d} are missing and bridged, so expect larger errors than the intervals show."
+        )
     if not model.uses_covariates:
         return []
     recent = slice(max(0, origin - 7 * view.periods_per_day), origin)

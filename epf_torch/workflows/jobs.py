@@ -44,13 +44,20 @@ class Result:
     @cached_property
     def run(self) -> Run:
         """With the checks, the provenance and a forecast's schedule."""
-        run = replace(self.walk.run, checks=self.checks, provenance=provenance(self.walk.region, self.request.runtime))
+        run = replace(
+            self.walk.run, checks=self.checks, provenance=provenance(self.walk.region, self.request.runtime)
+        )
         battery = self.request.own_battery()
         if battery is not None and run.command == "forecast":
             from epf_torch.evaluation.schedule import plan
 
             schedule, figures = plan(run, battery)
-            run = replace(run, schedule=schedule, figures=run.figures | figures, paths=run.paths if self.request.paths else None)
+            run = replace(
+                run,
+                schedule=schedule,
+                figures=run.figures | figures,
+                paths=run.paths if self.request.paths else None,
+            )
         return run
 
     @property
@@ -90,7 +97,9 @@ def evaluate(request: Request, data: Data | None = None) -> Result:
     model, screened = _model(request, region), Screened.of(region, problems)
     _guard_output(request)
     if request.strict:
-        screened.require_clean(screened.region.market.prices.index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1))
+        screened.require_clean(
+            screened.region.market.prices.index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1)
+        )
     schedule = request.schedule()
     walk = backtest(
         screened.region,
@@ -115,7 +124,9 @@ def fit(request: Request) -> Checkpoint:
     model, screened = _model(request, region), Screened.of(region, problems)
     if request.strict:
         screened.require_clean(forecast_origin(screened.region, model, None, 1)[0].target)
-    fitted = ahead.fit(screened.region, model, request.schedule(), request.validation_days, request.days_ahead)
+    fitted = ahead.fit(
+        screened.region, model, request.schedule(), request.validation_days, request.days_ahead
+    )
     return replace(fitted, region=region)
 
 
@@ -130,13 +141,19 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
         region, problems = data or (checkpoint.region, {})
         if data is None and not request.source.empty:
             region, problems = request.source.region(expected=list(checkpoint.region.markets))
-            problems = problems if region.zoned else problems | {checkpoint.region.targets[0]: problems[region.targets[0]]}
+            problems = (
+                problems
+                if region.zoned
+                else problems | {checkpoint.region.targets[0]: problems[region.targets[0]]}
+            )
             region = continued(checkpoint.region, region, model.uses_covariates)
         if schedule.refit_every == 0:  # a model from `train` now learns from the days since its fit
             schedule = replace(schedule, refit_every=None)
     _guard_output(request)
     screened = Screened.of(region, problems)
-    layout, origin = forecast_origin(screened.region, model, request.day if not screened.refusals else None, request.days_ahead)
+    layout, origin = forecast_origin(
+        screened.region, model, request.day if not screened.refusals else None, request.days_ahead
+    )
     latest = request.day is None or not _within(screened.region, model, request)
     screened = screened.for_day(origin, request.strict, latest, model.uses_covariates)
     walk = ahead.forecast(
@@ -171,7 +188,9 @@ def _within(region: Region, model: Forecaster[Any], request: Request) -> bool:
 def _without_strays(given: Region, checked: Region) -> Region:
     """The history to keep: as it was given, so that a wrong verdict loses nothing, less rows of stray dates."""
     markets = {
-        name: replace(market, frame=market.frame.loc[kept]) if len(kept := checked.markets[name].frame.index) < len(market.frame) else market
+        name: replace(market, frame=market.frame.loc[kept])
+        if len(kept := checked.markets[name].frame.index) < len(market.frame)
+        else market
         for name, market in given.markets.items()
     }
     return replace(given, markets=markets)

@@ -15,7 +15,9 @@ from epf_torch.workflows.stage import Layout
 _DAY = pd.Timedelta(days=1)
 
 
-def forecast_origin(region: Region, model: Forecaster[Any], day: object, days_ahead: int) -> tuple[Layout, pd.Timestamp]:
+def forecast_origin(
+    region: Region, model: Forecaster[Any], day: object, days_ahead: int
+) -> tuple[Layout, pd.Timestamp]:
     """The layout and the first period of a forecast for ``day``, or for the first that is not complete."""
     grid = common_grid(region, model)
     wanted = _asked_for(day, grid.market, grid.resolution)
@@ -29,14 +31,20 @@ def note_if_begun(market: Market, layout: Layout, origin: pd.Timestamp) -> None:
     """Warn of a forecast for a time that is no longer ahead. For a real-time market, that is its tomorrow."""
     start = origin + (origin - layout.period_before(origin))
     if start <= _now(market):
-        log.warning(f"The period forecast, from {start:%Y-%m-%d %H:%M}, has already begun on the market's clock.")
+        log.warning(
+            f"The period forecast, from {start:%Y-%m-%d %H:%M}, has already begun on the market's clock."
+        )
 
 
-def _in_real_time(region: Region, wanted: pd.Timestamp | None, days_ahead: int) -> tuple[Layout, pd.Timestamp]:
+def _in_real_time(
+    region: Region, wanted: pd.Timestamp | None, days_ahead: int
+) -> tuple[Layout, pd.Timestamp]:
     """From where the prices end. A day that lies wholly behind that is forecast at its gate, as in a backtest."""
     markets = [region.markets[name] for name in region.targets]
     step = max(market.step for market in markets)
-    end = reached_by_enough([m.prices.index[-1].tz_localize(None) + pd.Timedelta(minutes=m.step) for m in markets])
+    end = reached_by_enough(
+        [m.prices.index[-1].tz_localize(None) + pd.Timedelta(minutes=m.step) for m in markets]
+    )
     today, minutes = end.normalize(), end.hour * 60 + end.minute
     _require_fresh(wanted, today + _DAY, region.market)
     if wanted is not None and wanted < today:
@@ -44,7 +52,9 @@ def _in_real_time(region: Region, wanted: pd.Timestamp | None, days_ahead: int) 
     elif minutes == 0 and wanted != today + _DAY:  # a day has just ended, and nothing is left of it
         today, minutes = today - _DAY, DAY
     day_start = minutes // step * step
-    layout = Layout(Resolution.DAY, max(end.normalize(), today + _DAY), days_ahead, day_start if day_start < DAY else None)
+    layout = Layout(
+        Resolution.DAY, max(end.normalize(), today + _DAY), days_ahead, day_start if day_start < DAY else None
+    )
     return layout, layout.period_before(today + _DAY)
 
 

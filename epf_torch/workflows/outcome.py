@@ -172,7 +172,9 @@ class FinishedWalk:
         for zone, findings in found.items():
             for table in (finding for finding in findings if isinstance(finding, Table)):
                 tables.setdefault(table.name, []).append(replace(table, frame=table.frame.assign(zone=zone)))
-        return [replace(same[0], frame=pd.concat([t.frame for t in same]), show=False) for same in tables.values()]
+        return [
+            replace(same[0], frame=pd.concat([t.frame for t in same]), show=False) for same in tables.values()
+        ]
 
     def explanation(self) -> Explanation | None:
         """Why the first zone's last forecast for the next period is what it is, for a fuzzy model."""
@@ -200,22 +202,35 @@ class FinishedWalk:
                 since = deliveries[0].origins[deliveries[0].grid.view.position(stretch.first)]
                 forecast = gathered(deliveries, self.track.model.levels, since)
                 first = int(forecast.origins.searchsorted(since))
-                assessed.append((deliveries, with_uncertainty(forecast, first, self.quantiles, self.scenarios)))
+                assessed.append(
+                    (deliveries, with_uncertainty(forecast, first, self.quantiles, self.scenarios))
+                )
         return assessed
 
     def _run(self, parts: list[tuple[Delivery, Forecast]]) -> Run:
         zone, grid, model = parts[-1][0].zone, parts[-1][0].grid, self.track.model
-        tables, paths = zip(*(d.rows(forecast, self.columns.get(zone, {})) for d, forecast in parts), strict=True)
+        tables, paths = zip(
+            *(d.rows(forecast, self.columns.get(zone, {})) for d, forecast in parts), strict=True
+        )
         table = pd.concat(tables)
-        blocks = [f.blocks[f.blocks["zone"] == zone].drop(columns="zone") for _, f in parts if f.blocks is not None]
+        blocks = [
+            f.blocks[f.blocks["zone"] == zone].drop(columns="zone") for _, f in parts if f.blocks is not None
+        ]
         keep, by_lead = self._wanted(table.index.tz_localize(None), table["lead"]), self._by_lead
         table = table[keep] if by_lead else table[keep].drop(columns=["lead", "weekday_median"])
         block_table = None
         if blocks:
             block_table = pd.concat(blocks)
-            whole = self._wanted(pd.DatetimeIndex(block_table["day"]), block_table["lead"]) & (block_table["lead"] > 0)
+            whole = self._wanted(pd.DatetimeIndex(block_table["day"]), block_table["lead"]) & (
+                block_table["lead"] > 0
+            )
             block_table = block_table[whole].drop(columns=[] if by_lead else "lead").reset_index(drop=True)
-        seen = [g.market for stage in self.stretches[-1].stages if zone in stage.fitted.targets for g in stage.grids.values()]
+        seen = [
+            g.market
+            for stage in self.stretches[-1].stages
+            if zone in stage.fitted.targets
+            for g in stage.grids.values()
+        ]
         return Run(
             table=self._with_quantiles_noted(table),
             model=model.name,
@@ -245,8 +260,14 @@ class FinishedWalk:
         columns = list(filter(is_quantile, table.columns))
         lacking = table[columns[0]].isna() if columns else pd.Series(bool(self.quantiles.levels), table.index)
         if lacking.any():
-            which = "There are no quantiles" if lacking.all() else f"{lacking.sum():,} intervals have no quantiles"
-            log.warning(f"{which}: the history is too short for {self.quantiles.least} earlier forecast errors.")
+            which = (
+                "There are no quantiles"
+                if lacking.all()
+                else f"{lacking.sum():,} intervals have no quantiles"
+            )
+            log.warning(
+                f"{which}: the history is too short for {self.quantiles.least} earlier forecast errors."
+            )
         return table.drop(columns=columns) if lacking.all() else table
 
     def _settings(self, grid: Grid) -> dict[str, Any]:
@@ -264,7 +285,11 @@ class FinishedWalk:
             "neighbours": region.neighbours,
             "published": [f"{name} {when}" for name, when in (market.published | region.auctions).items()],
             "real_time": grid.day_start is not None,
-            **{f"trainer.{key}": value for key, value in self.track.model.runtime.trainer.items() if isinstance(value, str | int | float)},
+            **{
+                f"trainer.{key}": value
+                for key, value in self.track.model.runtime.trainer.items()
+                if isinstance(value, str | int | float)
+            },
         }
         settings |= {key: value for key, value in optional.items() if value}
         return {key: _flat(value) for key, value in settings.items()}

@@ -49,7 +49,9 @@ def common_grid(region: Region, model: Forecaster[Any]) -> Grid:
     target = reached_by_enough(targets)
     alike = [market for market, own in zip(markets, targets, strict=True) if own == target]
     longest = min(alike, key=lambda market: market.prices.index[0].tz_localize(None))
-    return next((grid for grid in grids.values() if grid.market is longest), None) or Grid(longest, resolution)
+    return next((grid for grid in grids.values() if grid.market is longest), None) or Grid(
+        longest, resolution
+    )
 
 
 def require_history(

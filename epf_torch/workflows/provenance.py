@@ -15,7 +15,17 @@ from epf_torch import __version__
 from epf_torch.core.runtime import Runtime
 from epf_torch.market.region import Region
 
-_LIBRARIES = ("torch", "numpy", "pandas", "scipy", "holidays", "lightning", "sklearn", "lightgbm", "neuralforecast")
+_LIBRARIES = (
+    "torch",
+    "numpy",
+    "pandas",
+    "scipy",
+    "holidays",
+    "lightning",
+    "sklearn",
+    "lightgbm",
+    "neuralforecast",
+)
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -38,6 +48,10 @@ def _commit() -> str | None:
     with suppress(OSError, subprocess.SubprocessError, PackageNotFoundError, KeyError, ValueError):
         if (_PACKAGE.parent / ".git").exists():
             command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-            return subprocess.run(command, cwd=_PACKAGE, capture_output=True, text=True, check=True, timeout=10).stdout.strip()
-        return json.loads(distribution("epf-torch").read_text("direct_url.json") or "{}")["vcs_info"]["commit_id"]
+            return subprocess.run(
+                command, cwd=_PACKAGE, capture_output=True, text=True, check=True, timeout=10
+            ).stdout.strip()
+        return json.loads(distribution("epf-torch").read_text("direct_url.json") or "{}")["vcs_info"][
+            "commit_id"
+        ]
     return None

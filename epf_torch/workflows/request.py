@@ -57,7 +57,13 @@ class Request:
     resume_in: Sequence[Path] = ()
 
     def __post_init__(self) -> None:
-        vars(self).update({key: value.tolist() for key, value in vars(self).items() if isinstance(value, np.generic | np.ndarray) and key != "day"})
+        vars(self).update(
+            {
+                key: value.tolist()
+                for key, value in vars(self).items()
+                if isinstance(value, np.generic | np.ndarray) and key != "day"
+            }
+        )
         require(type(self.seed) is int, f"seed={self.seed} must be a whole number.")
         require(isinstance(self.strict, bool), "strict must be true or false.")
         require(self.output is None or isinstance(self.output, str | Path), "output must be a path.")
@@ -82,7 +88,10 @@ class Request:
         """The paths and chances. A forecast always has blocks."""
         given: dict[str, Any] = {key: getattr(self, key) for key in ("paths", "below", "above", "peak")}
         blocks = self.command == "forecast"
-        require(self.peak is None or self.paths or blocks, "peak sets a block's hours, and blocks come with paths=200.")
+        require(
+            self.peak is None or self.paths or blocks,
+            "peak sets a block's hours, and blocks come with paths=200.",
+        )
         return Scenarios(blocks=blocks, **given)
 
     def own_battery(self) -> Battery | None:

@@ -52,8 +52,15 @@ class Screened:
             latest: whether ``day`` follows the last prices, so that it rests on them.
             covariates: whether the model uses any.
         """
-        markets = {name: m if covariates else m.without(*m.covariates) for name, m in self.region.markets.items()}
-        result = replace(self, problems={name: _joined(self.problems[name], checks.gaps(markets[name], day)) for name in markets})
+        markets = {
+            name: m if covariates else m.without(*m.covariates) for name, m in self.region.markets.items()
+        }
+        result = replace(
+            self,
+            problems={
+                name: _joined(self.problems[name], checks.gaps(markets[name], day)) for name in markets
+            },
+        )
         if latest and set(self.region.targets) <= set(self.refusals):
             raise FailedChecksError(self.refusals[self.region.targets[0]], result.table)
         if strict:
@@ -68,7 +75,9 @@ class Screened:
             for sentence in checks.describe(checks.recent(found, day))
         ]
         if sentences:
-            raise FailedChecksError(f"strict=true refuses these inputs: {' '.join(sentences[:5])}", self.table)
+            raise FailedChecksError(
+                f"strict=true refuses these inputs: {' '.join(sentences[:5])}", self.table
+            )
 
     @property
     def table(self) -> pd.DataFrame:

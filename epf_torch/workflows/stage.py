@@ -74,7 +74,9 @@ class Stage:
     grids: dict[str, Grid]
 
     @classmethod
-    def new(cls, region: Region, group: Sequence[str], track: Walk, layout: Layout, origin: pd.Timestamp) -> "Stage | None":
+    def new(
+        cls, region: Region, group: Sequence[str], track: Walk, layout: Layout, origin: pd.Timestamp
+    ) -> "Stage | None":
         """For a first fit at ``origin``. Of several zones, those with too short a history are left out."""
         markets = region.inputs(group, track.model.joint)
         step = math.gcd(*(min((layout.steps or {}).get(name, markets[name].step), DAY) for name in group))
@@ -109,7 +111,11 @@ class Stage:
         targets = [name for name in group if name in inputs]
         if not targets:
             return None
-        chosen = {name: grids[name].market if name in grids else _chosen(market, inputs[name]) for name, market in markets.items() if name in inputs}
+        chosen = {
+            name: grids[name].market if name in grids else _chosen(market, inputs[name])
+            for name, market in markets.items()
+            if name in inputs
+        }
         # A neighbour's longer history would only add days on which no target has a price.
         first = min(chosen[name].prices.index[0].tz_localize(None) for name in targets)
         for name, market in chosen.items():
@@ -149,7 +155,13 @@ class Stage:
     def walk_later(self, start: int, first: int, last: int, resume: Resume | None = None) -> None:
         """The same for each target's later days, once the first day's forecasts are made."""
         fitted, view = self.fitted, self.view.until(last)
-        plan = (self.model.name, repr(self.model.settings()), fitted.inputs, fitted.days_ahead, fitted.day_start)
+        plan = (
+            self.model.name,
+            repr(self.model.settings()),
+            fitted.inputs,
+            fitted.days_ahead,
+            fitted.day_start,
+        )
         for name, first_day in self.first_days(view).items():
             own = self.later_view(view, name, first_day)
             track = fitted.later.setdefault(name, Walk(later_model(self.model), fitted.track.schedule))
@@ -157,7 +169,10 @@ class Stage:
             skipped = len(view) - len(own)
             logged = int(np.isfinite(first_day[:, 0, 0]).argmax())
             least = max(least_periods(track.model, own), logged - skipped)
-            require(least <= first - skipped, f"Too short a history for days_ahead: {history_needed(track.model, own)}.")
+            require(
+                least <= first - skipped,
+                f"Too short a history for days_ahead: {history_needed(track.model, own)}.",
+            )
             span = (max(start - skipped, least), first - skipped, len(own))
             _walk(track, own, f"later days of {name}", span, resume or Resume(), (name, plan))
 
@@ -196,7 +211,9 @@ def validate_and_fit(
         track.restart(view.until(first))
 
 
-def _walk(track: Walk, view: Timeline, label: str, span: tuple[int, int, int], resume: Resume, plan: object) -> None:
+def _walk(
+    track: Walk, view: Timeline, label: str, span: tuple[int, int, int], resume: Resume, plan: object
+) -> None:
     start, first, last = span
     progress, fitted_before = track.model.runtime.progress, track.record.started
 
@@ -212,9 +229,14 @@ def _walk(track: Walk, view: Timeline, label: str, span: tuple[int, int, int], r
     resume.save(track, finished=True)
 
 
-def _usable(market: Market, model: Forecaster[Any], layout: Layout, fitted: Fitted, origin: pd.Timestamp) -> Grid:
+def _usable(
+    market: Market, model: Forecaster[Any], layout: Layout, fitted: Fitted, origin: pd.Timestamp
+) -> Grid:
     first = market.prices.index[0].tz_localize(None)
-    require(first < origin, f"Too short a history: its prices begin on {first:%Y-%m-%d}, and {model.name} needs at least {model.min_history} days before {origin:%Y-%m-%d}.")
+    require(
+        first < origin,
+        f"Too short a history: its prices begin on {first:%Y-%m-%d}, and {model.name} needs at least {model.min_history} days before {origin:%Y-%m-%d}.",
+    )
     grid = layout.grid(market, fitted.step, days_ahead=fitted.days_ahead)
     require_history(grid, model, grid.view.position(origin))
     return usable_part(grid, model, grid.view.position(origin))

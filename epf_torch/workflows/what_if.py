@@ -27,14 +27,20 @@ class Change:
 
 def parse_changes(given: Any, zone: str | None = None) -> list[Change]:
     """From ``{NAME: '-20%'}`` or ``{NAME: 2000}``, or from the same under a zone's name."""
-    require(given is None or isinstance(given, Mapping), "what_if takes names and changes, as in what_if.wind_forecast=-20%.")
+    require(
+        given is None or isinstance(given, Mapping),
+        "what_if takes names and changes, as in what_if.wind_forecast=-20%.",
+    )
     changes = []
     for name, value in (given or {}).items():
         if isinstance(value, Mapping) and zone is None:
             changes += parse_changes(value, str(name))
             continue
         match = re.fullmatch(r"([+-]?\d*\.?\d+(?:e[+-]?\d+)?)\s*(%?)", str(value).strip())
-        require(match and math.isfinite(float(match[1])), f"what_if.{name}={value} won't do: give a change such as -20% or +2000.")
+        require(
+            match and math.isfinite(float(match[1])),
+            f"what_if.{name}={value} won't do: give a change such as -20% or +2000.",
+        )
         assert match is not None
         size = float(match[1])
         changes.append(Change(str(name), *((1 + size / 100, 0.0) if match[2] else (1.0, size)), zone))
@@ -44,7 +50,10 @@ def parse_changes(given: Any, zone: str | None = None) -> list[Change]:
 def what_if(outcome: FinishedWalk, changes: list[Change]) -> FinishedWalk:
     """``outcome`` with a column ``what_if``. Nothing is refitted."""
     stretch, columns, applied = outcome.stretches[-1], {}, set[Change]()
-    require(outcome.track.model.uses_covariates, f"{outcome.track.model.name} uses no covariate, so what_if can't change it.")
+    require(
+        outcome.track.model.uses_covariates,
+        f"{outcome.track.model.name} uses no covariate, so what_if can't change it.",
+    )
     for stage in stretch.stages:
         seen = stretch.seen(stage)
         views = dict(zip(stage.grids, seen.views if isinstance(seen, Panel) else [seen], strict=True))
@@ -53,12 +62,22 @@ def what_if(outcome: FinishedWalk, changes: list[Change]) -> FinishedWalk:
                 name = column_named(change.name, grid.market)
                 meant = zone in stage.fitted.targets if change.zone is None else zone == change.zone
                 if meant and name in views[zone].known_names:
-                    views[zone] = _changed(views[zone], name, change, f"{zone}'s " * (len(outcome.region.markets) > 1))
+                    views[zone] = _changed(
+                        views[zone], name, change, f"{zone}'s " * (len(outcome.region.markets) > 1)
+                    )
                     applied.add(change)
-        changed = replace(seen, views=tuple(views.values())) if isinstance(seen, Panel) else views[stage.fitted.targets[0]]
+        changed = (
+            replace(seen, views=tuple(views.values()))
+            if isinstance(seen, Panel)
+            else views[stage.fitted.targets[0]]
+        )
         columns |= {d.zone: {"what_if": d.by_day(d.values[-1:])} for d in stretch.deliver(stage, changed)}
     for change in set(changes) - applied:
-        raise unknown("known-ahead covariate in what_if", ".".join(filter(None, [change.zone, change.name])), outcome.grid.view.known_names)
+        raise unknown(
+            "known-ahead covariate in what_if",
+            ".".join(filter(None, [change.zone, change.name])),
+            outcome.grid.view.known_names,
+        )
     return replace(outcome, columns=columns)
 
 
