@@ -117,8 +117,8 @@ class Model:
 def fit(data: Data = None, model: ModelSpec | None = None, *, device: str = "auto", **settings: Any) -> Model:
     """Fit on all of ``data``, on ``device`` (auto, cpu or gpu).
 
-    ``model`` is a name, or a class or an instance of your own, which is copied. By default it is ``ensemble``,
-    ``coupled`` for several zones, and ``grey_pso`` for monthly prices.
+    ``model`` is a name, or a class or an instance of your own, which is copied. By default it is
+    ``ensemble``, ``coupled`` for several zones, and ``grey_pso`` for monthly prices.
     """
     return Model(jobs.fit(_request("fit", data, model, device, settings)))
 

@@ -6,7 +6,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "epf_torch"
 LAYERS = ["errors", "storage", "market", "io", "features", "nn", "solvers", "core", "training", "uncertainty"]
-LAYERS += ["models", "evaluation", "workflows", "papers", "report", "api", "commands"]
+LAYERS += ["models", "evaluation", "workflows", "papers", "report", "api", "testing", "commands"]
 
 
 def imports(layer):

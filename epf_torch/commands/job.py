@@ -56,7 +56,7 @@ def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
 
 
 def _for_this_job(request: Request, folder: Path) -> Request:
-    """With the folders of a backtest's progress, and with an ``output`` of its own for each job of a sweep."""
+    """With the folders of a backtest's progress, and an ``output`` of its own for each job of a sweep."""
     if request.command == "backtest":
         # A command that is run again gets a new folder, so the earlier ones beside it count too.
         earlier = [path.parent for path in folder.parent.glob("*/progress-*.ckpt")]

@@ -42,7 +42,7 @@ _ELSEWHERE = (
 def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen: bool) -> Request:
     """The job that a config describes. Unless the model is ``chosen``, the data decides which it is."""
     for key in config:
-        if key not in (*Request.keys(), *_ELSEWHERE):
+        if key not in (*Request.names(), *_ELSEWHERE):
             log.warning(f"{command} has no key '{key}', so it has no effect on the forecasts.")
     spec = _with_targets(config["model"])
     model, label = spec.pop("name", None), None
@@ -51,7 +51,7 @@ def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen:
         label = config["model"].get("name") or HydraConfig.get().runtime.choices.get("model")
     if config.get("case") is not None:
         spec["case"] = config["case"]
-    keys = {key: config[key] for key in Request.keys() if key in config and key != "model"}
+    keys = {key: config[key] for key in Request.names() if key in config and key != "model"}
     if keys.get("output") is not None:
         keys["output"] = str(keys["output"])
     source = source_from(
@@ -101,7 +101,7 @@ def running(trainer: Any, folder: Path) -> Iterator[tuple[Runtime, Board]]:
 
 
 def trainer_keys(config: dict[str, Any]) -> dict[str, Any]:
-    """The ``trainer`` keys, with ``logger`` and ``callbacks`` also from the top, where Hydra groups put them."""
+    """The ``trainer`` keys, with ``logger`` and ``callbacks`` also from the top, where groups put them."""
     keys = dict(config["trainer"])
     for key in ("logger", "callbacks"):
         if config.get(key) is not None:

@@ -31,7 +31,7 @@ class Resume:
         self._saved_at = time.monotonic()
 
     def load(self, track: Walk, plan: object) -> None:
-        """Bring a fresh walk as far as it was saved. ``plan`` is whatever else shapes it, such as its days."""
+        """Bring a fresh walk as far as it was saved. ``plan`` is what else shapes it, such as its days."""
         if not self._folders:
             return
         model, runtime = track.model, track.model.runtime

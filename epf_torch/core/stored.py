@@ -59,7 +59,7 @@ def _packed(value: Any, place: str) -> Any:
         return str.__str__(value)
     raise InputError(
         f"A checkpoint can't hold the {type(value).__name__} at {place.rpartition('/model')[2].strip('/')}. "
-        "A model's state() may have tensors, NumPy arrays and plain values; of a module, give its state_dict()."
+        "A model's state() may have tensors, NumPy arrays and plain values, such as a state_dict()."
     )
 
 

@@ -204,11 +204,9 @@ class Source:
 
 def is_market_name(source: object) -> bool:
     """Whether text is meant as a market's name, and not as a path."""
-    return (
-        isinstance(source, str)
-        and not os.path.exists(source)
-        and source.replace("_", "").replace("-", "").isalnum()
-    )  # noqa: PTH110
+    if not isinstance(source, str) or os.path.exists(source):  # noqa: PTH110 (takes any text)
+        return False
+    return source.replace("_", "").replace("-", "").isalnum()
 
 
 def _among(reading: Reading, own: Mapping[str, Reading]) -> bool:

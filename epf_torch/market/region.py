@@ -70,7 +70,7 @@ class Region:
     def groups(self, joint: bool) -> list[tuple[str, ...]]:
         """The targets that one copy of a model forecasts together.
 
-        An earlier auction stands apart: its price is an input of the others, and would reach its own forecast.
+        An earlier auction stands apart: its price is the others' input, and would reach its own forecast.
         """
         apart = [name for name in self.targets if not joint or name in self.early]
         together = tuple(name for name in self.targets if name not in apart)

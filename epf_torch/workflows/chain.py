@@ -17,7 +17,7 @@ _OTHER_UNIT = 30.0
 
 
 def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
-    """The saved zones with the newer data, and any new ones. A zone that ``newer`` lacks keeps its history."""
+    """The saved zones with the newer data, and any new ones. One that ``newer`` lacks keeps its history."""
     if not newer.zoned and not saved.zoned:
         own, key = newer.targets[0], saved.targets[0]
         newer = replace(
@@ -122,18 +122,13 @@ def _require_same_prices(saved: Market, prices: pd.Series) -> None:
         recent = saved.prices.iloc[-12:]
     else:
         recent = saved.prices[saved.prices.index > saved.prices.index[-1] - pd.Timedelta(days=28)]
-    level, new_level = (
-        float(series.abs().quantile(0.75)) for series in (recent, prices.iloc[-len(recent) :])
-    )
-    highest, lowest = (
-        float(prices.iloc[-len(recent) :].abs().max()),
-        float(prices.iloc[-len(recent) :].abs().quantile(0.05)),
-    )
+    old, new = recent.abs(), prices.iloc[-len(recent) :].abs()
+    level = old.quantile(0.75)
+    too_small = new.max() * _OTHER_UNIT <= level
+    too_large = new.quantile(0.05) >= _OTHER_UNIT * max(level, old.max() / 3)
     _same(
-        highest * _OTHER_UNIT > level
-        and lowest < _OTHER_UNIT * max(level, recent.abs().max() / 3)
-        or level == 0,
-        f"its prices are about {level:.4g}, and these about {new_level:.4g}, as in another unit",
+        level == 0 or not (too_small or too_large),
+        f"its prices are about {level:.4g}, and these about {new.quantile(0.75):.4g}, as in another unit",
     )
     both = pd.concat([saved.prices, prices], axis=1, join="inner", keys=["old", "new"])
     gaps = (both["old"] - both["new"]).abs()
@@ -157,7 +152,7 @@ def _require_same_prices(saved: Market, prices: pd.Series) -> None:
 
 
 def _require_same_load(saved: Market, frame: pd.DataFrame) -> None:
-    """A zone's load tells it from another, even where no day overlaps. A power of ten is only another unit."""
+    """A zone's load tells it from another, even where no day overlaps. A power of ten is only a unit."""
     for name in (name for name in saved.covariates if "load" in name or "demand" in name):
         old, new = saved.frame[name].dropna(), frame[name].dropna()
         if len(old) and len(new) > 3 and old.min() > 0 and new.min() > 0 and new.nunique() > 1:
@@ -165,5 +160,6 @@ def _require_same_load(saved: Market, frame: pd.DataFrame) -> None:
             unit = 1000.0 ** np.round(np.log10(new.median() / old.median()) / 3)
             _same(
                 0.6 * low < new.median() / unit < 1.5 * high,
-                f"its {name} lies between {low:.4g} and {high:.4g}, and this is about {new.median():.4g}, as in another market",
+                f"its {name} lies between {low:.4g} and {high:.4g}, and this is about {new.median():.4g}, "
+                "as in another market",
             )

@@ -1,4 +1,4 @@
-"""Between a model's periods and what is delivered: one :class:`Forecast` of all zones, and each zone's rows."""
+"""Between a model's periods and what is delivered: one ``Forecast`` of all zones, and each zone's rows."""
 
 import math
 from collections.abc import Sequence

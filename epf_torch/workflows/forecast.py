@@ -172,7 +172,8 @@ def _missing_inputs(grid: Grid, model: Forecaster[Any], origin: int, refitted: b
     view, day = grid.view, grid.view.periods[origin]
     if not view.observed[origin - 1].any():
         log.warning(
-            f"The prices just before {day:%Y-%m-%d} are missing and bridged, so expect larger errors than the intervals show."
+            f"The prices just before {day:%Y-%m-%d} are missing and bridged, so expect "
+            "larger errors than the intervals show."
         )
     if not model.uses_covariates:
         return []

@@ -90,7 +90,7 @@ class Result:
 
 
 def evaluate(request: Request, data: Data | None = None) -> Result:
-    """``train`` or ``backtest``. With no market named, the model's own is taken, or else the simulated one."""
+    """``train`` or ``backtest``. The default market is the model's own, or else the simulated one."""
     if request.model is not None:
         _model(request, None)  # a mistake in the settings shows before the data is read
     region, problems = data or _test_data(request)
@@ -186,7 +186,7 @@ def _within(region: Region, model: Forecaster[Any], request: Request) -> bool:
 
 
 def _without_strays(given: Region, checked: Region) -> Region:
-    """The history to keep: as it was given, so that a wrong verdict loses nothing, less rows of stray dates."""
+    """The history to keep: as given, so that a wrong verdict loses nothing, less rows of stray dates."""
     markets = {
         name: replace(market, frame=market.frame.loc[kept])
         if len(kept := checked.markets[name].frame.index) < len(market.frame)

@@ -39,7 +39,7 @@ def note_if_begun(market: Market, layout: Layout, origin: pd.Timestamp) -> None:
 def _in_real_time(
     region: Region, wanted: pd.Timestamp | None, days_ahead: int
 ) -> tuple[Layout, pd.Timestamp]:
-    """From where the prices end. A day that lies wholly behind that is forecast at its gate, as in a backtest."""
+    """From where the prices end. A day wholly behind that is forecast at its gate, as in a backtest."""
     markets = [region.markets[name] for name in region.targets]
     step = max(market.step for market in markets)
     end = reached_by_enough(

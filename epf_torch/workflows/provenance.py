@@ -30,7 +30,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def provenance(region: Region, runtime: Runtime) -> dict[str, Any]:
-    """The versions of the libraries in use, the commit if there is one, the hardware and a hash of the data."""
+    """The libraries' versions, the commit if there is one, the hardware and a hash of the data."""
     used = {name: str(sys.modules[name].__version__) for name in _LIBRARIES if name in sys.modules}
     gpu = runtime.device.type == "cuda"
     return {

@@ -72,7 +72,7 @@ class Request:
         parse_changes(self.what_if)
 
     @classmethod
-    def keys(cls) -> list[str]:
+    def names(cls) -> list[str]:
         """The names of the fields."""
         return [item.name for item in fields(cls)]
 

@@ -48,7 +48,8 @@ class Layout:
         )
         require(
             self.days_ahead == 1 or self.resolution is Resolution.DAY,
-            f"days_ahead is for models of the day's curve, and this one forecasts the {self.resolution.words}.",
+            f"days_ahead is for models of the day's curve, and this one forecasts the "
+            f"{self.resolution.words}.",
         )
 
     @property
@@ -93,7 +94,7 @@ class Stage:
         origin: pd.Timestamp,
         markets: dict[str, Market] | None = None,
     ) -> "Stage | None":
-        """For a model that keeps the inputs that it has. Zones that are new to it are judged at ``origin``."""
+        """For a model that keeps the inputs that it has. Zones new to it are judged at ``origin``."""
         model, inputs, grids = fitted.track.model, dict(fitted.inputs), {}
         markets = markets or region.inputs(group, model.joint)
         for name in [name for name in markets if name not in inputs]:
@@ -235,7 +236,8 @@ def _usable(
     first = market.prices.index[0].tz_localize(None)
     require(
         first < origin,
-        f"Too short a history: its prices begin on {first:%Y-%m-%d}, and {model.name} needs at least {model.min_history} days before {origin:%Y-%m-%d}.",
+        f"Too short a history: its prices begin on {first:%Y-%m-%d}, and {model.name} needs at least "
+        f"{model.min_history} days before {origin:%Y-%m-%d}.",
     )
     grid = layout.grid(market, fitted.step, days_ahead=fitted.days_ahead)
     require_history(grid, model, grid.view.position(origin))

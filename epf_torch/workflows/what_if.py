@@ -91,7 +91,7 @@ def _changed(view: View, name: str, change: Change, owner: str) -> View:
     past = view.known[:-1, :, column]
     if np.nanmin(values) < past.min() or np.nanmax(values) > past.max():
         log.warning(
-            f"what_if puts {owner}{name} between {np.nanmin(values):.5g} and {np.nanmax(values):.5g}, outside the "
-            f"{past.min():.5g} to {past.max():.5g} that the model has seen, so it extrapolates."
+            f"what_if puts {owner}{name} between {np.nanmin(values):.5g} and {np.nanmax(values):.5g}, "
+            f"outside the {past.min():.5g} to {past.max():.5g} that the model has seen, so it extrapolates."
         )
     return replace(view, known=known, later=later)

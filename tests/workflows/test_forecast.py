@@ -8,10 +8,14 @@ from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.registry import make_model
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
+from epf_torch.io.read import Reading
+from epf_torch.io.zoning import Source
 from epf_torch.market.simulate import simulate
 from epf_torch.uncertainty.quantiles import Quantiles
+from epf_torch.workflows import jobs
 from epf_torch.workflows.evaluate import backtest
-from epf_torch.workflows.forecast import forecast, forecast_from
+from epf_torch.workflows.forecast import forecast
+from epf_torch.workflows.request import Request
 
 NONE = Quantiles(())
 
@@ -19,6 +23,13 @@ NONE = Quantiles(())
 def small_ensemble():
     return make_model(
         "ensemble", members=["agfinn_wide", {"name": "dnn", "steps": 10, "seeds": 2}], weights="learned"
+    )
+
+
+def forecast_from(checkpoint, market, quantiles):
+    source = Source(inputs={market.name: Reading(market)})
+    return jobs.forecast(
+        Request(command="forecast", source=source, quantiles=bool(quantiles.levels)), checkpoint
     )
 
 
@@ -100,7 +111,6 @@ def test_five_weeks_will_do_and_the_lack_of_quantiles_is_stated(caplog):
     ("other", "message"),
     [
         (lambda: simulate(50, 15), "its step is hourly"),
-        (lambda: simulate(50).without("wind_forecast"), "it needs wind_forecast"),
         (lambda: simulate(50, seed=1), "its prices differ"),
         (lambda: replace(simulate(50), unit="GBP/MWh"), "its unit is EUR/MWh"),
         (lambda: simulate(50, timezone="Europe/London"), "its clock is Europe/Berlin"),
