@@ -89,7 +89,7 @@ def import_target(path: object) -> type[Forecaster[Any]]:
 def _named_in(module: str) -> dict[str, type[Forecaster[Any]]]:
     members = vars(importlib.import_module(f"{_ZOO}.{module}")).values()
     classes = [m for m in members if inspect.isclass(m) and Forecaster in getattr(m, "__mro__", ())]
-    return {cls.name: cls for cls in classes if "name" in vars(cls)}
+    return {cls.name: cls for cls in classes if "name" in vars(cls) and cls.__module__.startswith(_ZOO)}
 
 
 @cache

@@ -50,6 +50,17 @@ def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
     return Region(markets, newer.targets, neighbours, newer.zoned, saved.auctions | newer.auctions)
 
 
+def require_newer(region: Region, updated: pd.Timestamp) -> None:
+    """Refuse data that ends before the origin at which a checkpoint's model last learned."""
+    markets = [region.markets[name] for name in region.targets]
+    end = max(m.prices.index[-1].tz_localize(None) + pd.Timedelta(minutes=m.step) for m in markets)
+    require(
+        end >= updated - pd.Timedelta(days=1),
+        f"The checkpoint has already seen the prices of {end:%Y-%m-%d}, where these end. Give newer ones, "
+        "or leave the checkpoint out.",
+    )
+
+
 def _joined(saved: Market, newer: Market, uses_covariates: bool) -> Market:
     _require_same_facts(saved, newer)
     frame = newer.frame.reindex(columns=saved.frame.columns)

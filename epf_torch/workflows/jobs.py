@@ -18,7 +18,7 @@ from epf_torch.market.region import Region
 from epf_torch.storage import require_no_input
 from epf_torch.uncertainty.scenarios import Scenarios
 from epf_torch.workflows import forecast as ahead
-from epf_torch.workflows.chain import continued
+from epf_torch.workflows.chain import continued, require_newer
 from epf_torch.workflows.evaluate import backtest
 from epf_torch.workflows.origin import forecast_origin
 from epf_torch.workflows.outcome import FinishedWalk
@@ -146,6 +146,7 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
                 if region.zoned
                 else problems | {checkpoint.region.targets[0]: problems[region.targets[0]]}
             )
+            require_newer(region, checkpoint.track.record.updated)
             region = continued(checkpoint.region, region, model.uses_covariates)
         if schedule.refit_every == 0:  # a model from `train` now learns from the days since its fit
             schedule = replace(schedule, refit_every=None)
