@@ -3,12 +3,24 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from epf_torch.core.findings import Influence
 from epf_torch.evaluation.battery import Battery
 from epf_torch.market.view import Resolution
 from epf_torch.report.page import write_report
-from tests.made_runs import made_explanation, made_forecast, made_run, simulated
+from tests.made_runs import (
+    made_explanation,
+    made_forecast,
+    made_leads,
+    made_run,
+    made_week,
+    made_zones,
+    mae,
+    simulated,
+    unlike_zones,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -94,3 +106,35 @@ def test_constant_and_missing_prices(words):
     run = made_run()
     assert "mean absolute error of 0.000" in words(replace(run, table=run.table * 0), battery=Battery())
     assert "No forecast has a price" in words(replace(run, table=run.table.assign(actual=np.nan)))
+
+
+def test_a_week_shows_what_people_act_on(words):
+    run = made_week(3, figures={"battery_planned_profit": 81.5})
+    text = words(run)
+    titles = ["Day by day", "Blocks", "8 of 30 paths", "Chances", "What if", "schedule earns 81.50 EUR"]
+    places = [text.index(title) for title in [*titles, "=stuck at one value"]]
+    assert places == sorted(places)
+    assert (
+        "it expects 5.00 more" in text and "Input checks failed on the last days, for wind_forecast" in text
+    )
+
+
+def test_zones_lead_with_their_table_and_who_informs_whom(words):
+    run = made_zones(made_leads, periods=3, leads=2)
+    weights = pd.DataFrame([[0, 1], [1, 0]], index=list(run.zones), columns=list(run.zones))
+    text = words(run, influence=Influence(weights))
+    places = [
+        text.index(title) for title in ("Zones", "Which zones inform which", "Ranking", "Error by lead")
+    ]
+    assert places == sorted(places)
+    assert f"south {mae(run.by_zone()['south'].at_lead(1).table):.3f}" in text
+    assert not re.search(
+        r"\b(nan|inf)\b", words(unlike_zones(periods=3)) + words(unlike_zones(made_week, days=2))
+    )
+
+
+def test_rules_that_move_nothing_are_called_so(words):
+    explanation = made_explanation()
+    idle = replace(explanation, rules=explanation.rules.assign(effect=[0.02, -0.01]))
+    assert "next to nothing" in words(made_forecast(), explanation=idle)
+    assert "next to nothing" not in words(made_forecast(), explanation=explanation)
