@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "epf_torch"
-LAYERS = ["errors", "storage", "market", "io", "features", "nn", "solvers", "core", "training", "uncertainty"]
+LAYERS = ["errors", "storage", "market", "io", "features", "solvers", "nn", "core", "training", "uncertainty"]
 LAYERS += ["models", "evaluation", "workflows", "papers", "report", "api", "testing", "commands"]
 
 

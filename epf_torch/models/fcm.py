@@ -16,7 +16,7 @@ from epf_torch.features.scaling import LOOKBACK, day_scales, typical_spread
 from epf_torch.market.view import View
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.solvers.consequents import Penalty, solve_consequents
-from epf_torch.training.clustering import Clustering
+from epf_torch.training.optimisation import Optimisation
 
 _PENALTY = Penalty(ridge=0.1, shrinkage=10.0)
 _TERMS = {
@@ -24,16 +24,6 @@ _TERMS = {
     "last week's prices": slice(2, 3),
     "weekday and regime": slice(3, None),
 }
-
-
-class _Descent(Clustering):
-    """The c-means objective, by gradient alone."""
-
-    def after_step(self, step: int) -> None:
-        """The optimiser has already moved the centres."""
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.network.parameters(), lr=0.05, betas=(0.7, 0.99))
 
 
 class _Days(NamedTuple):
@@ -55,22 +45,36 @@ class Fcm(BatchForecaster):
         fuzzifier: above 1. At 2, the centres of long curves tend to merge.
         training: ``alternating`` updates, or ``gradient`` steps on the same objective.
         epochs: the most updates or steps.
+        learning_rate, optimizer, scheduler: of the gradient steps, as for the other networks.
     """
 
     name = "fcm"
     refit_every = 28
+    trains = True
     uses_covariates = False
 
     clusters: int = 5
     fuzzifier: float = 1.5
     training: str = "alternating"
     epochs: int = 150
+    learning_rate: float = 0.05
+    optimizer: str | dict[str, Any] = "adam"
+    scheduler: str | dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         require(1 <= self.clusters <= 50, "model.clusters must be from 1 to 50.")
         require(1 < self.fuzzifier <= 10, "model.fuzzifier must be above 1 and at most 10.")
         require(self.epochs >= 1, "model.epochs must be at least 1.")
         require_choice("model.training", self.training, ("alternating", "gradient"))
+        self._optimisation = Optimisation(
+            self.optimizer, self.learning_rate, self.scheduler, betas=(0.7, 0.99)
+        )
+        require(
+            self.training == "gradient"
+            or (self.optimizer, self.learning_rate, self.scheduler)
+            == (Fcm.optimizer, Fcm.learning_rate, None),
+            "Alternating updates have no optimizer, learning_rate or scheduler. Add model.training=gradient.",
+        )
         self._learned: dict[str, Any] = {}
 
     @property
@@ -80,10 +84,7 @@ class Fcm(BatchForecaster):
     def fit(self, view: View) -> None:
         self._learned = {"typical": typical_spread(view.prices)}
         days = self._days(view, len(view) - 6)
-        clusters = FuzzyCMeans.from_samples(days.yesterday, self.clusters, self.generator(), self.fuzzifier)
-        task = (_Descent if self.training == "gradient" else Clustering)(clusters, days.yesterday, self.name)
-        task.run(self.epochs, self.runtime)
-        centres = clusters.centres.detach()
+        centres = self._cluster(days.yesterday)
         self._learned["centres"] = centres[:, centres[0].mean(dim=1).argsort()]
         self._learned["range"] = [float(days.y.min()) - 0.5, float(days.y.max()) + 0.5]
         firing = self._memberships(days)[:, :-1].expand(view.slots, -1, -1)
@@ -104,7 +105,7 @@ class Fcm(BatchForecaster):
         curves = pd.DataFrame(self._learned["curves"].cpu().numpy().T, slot_labels(view.slots), names)
         title = "Mean price curve of each regime"
         return [
-            Table("regimes", "Regimes of the training days", table),
+            Table("regimes", "Regimes of the training days, and their usual effect on the next day", table),
             Curves("regime_curves", title, {title: curves}, f"price {view.unit}".strip()),
         ]
 
@@ -121,7 +122,7 @@ class Fcm(BatchForecaster):
                 for words, mean in zip(regimes["description"], means, strict=True)
             ],
             "share": regimes["share"],
-            "effect": regimes["effect"],
+            "effect": self._effects(days),
             "firing": self._memberships(days)[0, 0].cpu().numpy(),
         }
         contributions = pd.DataFrame(table, slot_labels(view.slots), ["recent level", *_TERMS])
@@ -133,6 +134,17 @@ class Fcm(BatchForecaster):
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._learned = dict(state)
+
+    def _cluster(self, curves: Tensor) -> Tensor:
+        """[1, regimes, slots] the centres of ``curves`` [1, days, slots]."""
+        from epf_torch.training.clustering import Clustering, ClusteringByGradient
+
+        clusters = FuzzyCMeans.from_samples(curves, self.clusters, self.generator(), self.fuzzifier)
+        task: Clustering | ClusteringByGradient = Clustering(clusters, curves, self.name)
+        if self.training == "gradient":
+            task = ClusteringByGradient(clusters.float(), curves.float(), self.name, self._optimisation)
+        task.run(self.epochs, self.runtime, keep_best=False)
+        return clusters.centres.detach().double()
 
     def _days(self, view: View, count: int) -> _Days:
         view = view.last(count + LOOKBACK)
@@ -159,11 +171,19 @@ class Fcm(BatchForecaster):
         blended = self._memberships(days) @ self._learned["consequents"][..., 0]
         return (blended * days.terms).transpose(0, 1).cpu().numpy()
 
+    def _effects(self, day: _Days) -> np.ndarray:
+        """[regimes] what each adds to the mean regime's forecast for one day, as a mean over the slots."""
+        outputs = (self._learned["consequents"][..., 0] @ day.terms.mT)[..., 0].cpu().numpy()
+        shared = outputs.mean(axis=1, keepdims=True)
+        parts = self._memberships(day)[0].cpu().numpy() * (outputs - shared)
+        without, full = (self._prices(terms[None], day)[0] for terms in (shared, np.hstack([shared, parts])))
+        return rescale_contributions(parts, without, full).mean(axis=0)
+
     def _prices(self, parts: np.ndarray, days: _Days) -> np.ndarray:
         return days.level + days.scale * np.sinh(parts.sum(axis=2).clip(*self._learned["range"]))
 
     def _describe(self, view: View, days: _Days) -> None:
-        """LoggedModel what the regimes were like on the training days."""
+        """Record what the regimes were like on the training days."""
         memberships = self._memberships(days)[0].cpu().numpy()
         weights = (memberships / memberships.sum(axis=0).clip(min=1e-12)).T
         curves, centres = weights @ view.prices[6:], self._learned["centres"][0].cpu().numpy()

@@ -3,13 +3,16 @@
 import torch
 from torch import Tensor, nn
 
+from epf_torch.nn.shapes import as_batch, like
+
 
 class FuzzyCMeans(nn.Module):
     """Cluster centres whose memberships and objective are differentiable.
 
     Train it with :meth:`fit` or :meth:`step` (alternating updates), by gradient on :meth:`objective`, or as
     a layer of another network. ``x`` is [batch, samples, inputs], or [1, samples, inputs] for the same data
-    under every set of centres. ``weights`` is [batch, samples]; zero leaves a sample out.
+    under every set of centres. ``weights`` is [batch, samples]; zero leaves a sample out. For a single data
+    set, leave the batch axis out of the centres and of everything else.
 
     Args:
         centres: [batch, clusters, inputs] the start.
@@ -25,9 +28,11 @@ class FuzzyCMeans(nn.Module):
 
     @classmethod
     def from_samples(
-        cls, x: Tensor, clusters: int, generator: torch.Generator, fuzzifier: float = 2.0
+        cls, x: Tensor, clusters: int, generator: torch.Generator | None = None, fuzzifier: float = 2.0
     ) -> "FuzzyCMeans":
         """Start from randomly chosen samples, different ones in each member of the batch."""
+        if x.dim() == 2:
+            return cls(cls.from_samples(x[None], clusters, generator).centres[0], fuzzifier)
         batch, samples, inputs = x.shape
         order = torch.rand(batch, samples, generator=generator, device="cpu").argsort(dim=1).to(x.device)
         chosen = order[:, torch.arange(clusters, device=x.device) % samples]
@@ -35,13 +40,15 @@ class FuzzyCMeans(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """[batch, samples, clusters] memberships, adding up to 1 over the clusters."""
-        return self._memberships(self._squared_distances(x)).mT
+        memberships = self._memberships(self._squared_distances(x)).mT
+        return like(x, memberships) if self._single else memberships
 
     def objective(self, x: Tensor, weights: Tensor | None = None) -> Tensor:
         """[batch] the sum of squared distances, each times its membership to the power of the fuzzifier."""
         distances = self._squared_distances(x)
         costs = (self._memberships(distances).pow(self.fuzzifier) * distances).sum(dim=1)
-        return (costs if weights is None else costs * weights).sum(dim=1)
+        total = (costs if weights is None else costs * weights).sum(dim=1)
+        return total[0] if self._single else total
 
     def step(self, x: Tensor, weights: Tensor | None = None, active: Tensor | None = None) -> Tensor:
         """One alternating update of the members where ``active`` [batch] holds. Returns [batch] the move."""
@@ -59,12 +66,13 @@ class FuzzyCMeans(nn.Module):
         self, x: Tensor, weights: Tensor | None, active: Tensor | None, rounds: int, tolerance: float
     ) -> Tensor:
         """[batch] each member's last move. Members leave the batch as they settle, and cost nothing after."""
-        origin = self.centres.mean(dim=1, keepdim=True)
+        x, stored = self._batched(x)
+        origin = stored.mean(dim=1, keepdim=True)
         x = (x - origin).mT
         # With rows (x, 1, |x|²), one product gives the squared distances and another the weighted sums.
         rows = torch.cat([x, torch.ones_like(x[:, :1]), x.square().sum(dim=1, keepdim=True)], dim=1)
-        weighted = rows[:, :-1] if weights is None else rows[:, :-1] * weights[:, None]
-        members, centres = torch.arange(len(x), device=x.device), self.centres - origin
+        weighted = rows[:, :-1] if weights is None else rows[:, :-1] * weights[..., None, :]
+        members, centres = torch.arange(len(x), device=x.device), stored - origin
         moves, work = x.new_zeros(len(x)), x.new_empty(*centres.shape[:2], x.shape[2])
         for _ in range(rounds):
             if active is not None and not active.all():
@@ -76,8 +84,20 @@ class FuzzyCMeans(nn.Module):
             moved = self._next_centres(centres, rows, weighted, work[: len(members)])
             move = (moved - centres).abs_().amax(dim=(1, 2))
             moves[members], centres, active = move, moved, move > tolerance
-            self.centres[members] = centres + origin[members]
+            stored[members] = centres + origin[members]
         return moves
+
+    @property
+    def _single(self) -> bool:
+        return self.centres.dim() == 2
+
+    def _batched(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The samples and the centres, each with a batch axis."""
+        return (
+            (as_batch(x, None, self.centres.shape[1]), self.centres[None])
+            if self._single
+            else (x, self.centres)
+        )
 
     def _next_centres(self, centres: Tensor, rows: Tensor, weighted: Tensor, work: Tensor) -> Tensor:
         """The pull-weighted means, computed in place in ``work`` [batch, clusters, samples]."""
@@ -93,8 +113,9 @@ class FuzzyCMeans(nn.Module):
 
     def _squared_distances(self, x: Tensor) -> Tensor:
         """[batch, clusters, samples]; samples come last because sums over clusters are faster that way."""
-        origin = self.centres.detach().mean(dim=1, keepdim=True)  # keeps the expanded square precise
-        x, centres = x - origin, self.centres - origin
+        x, centres = self._batched(x)
+        origin = centres.detach().mean(dim=1, keepdim=True)  # keeps the expanded square precise
+        x, centres = x - origin, centres - origin
         norms = centres.square().sum(dim=2)[:, :, None] + x.square().sum(dim=2)[:, None, :]
         return torch.baddbmm(norms, centres, x.mT, alpha=-2).clamp_min(torch.finfo(x.dtype).eps ** 2)
 

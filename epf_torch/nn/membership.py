@@ -84,6 +84,9 @@ def _two_sided_squares(x: Tensor, centres: Tensor, left: Tensor, right: Tensor |
     One matrix product gives the sum as if every offset lay on the left. Only the correction for those on
     the right needs a tensor of [batch, rules, inputs, samples].
     """
+    if x.shape[1] == 1:  # learning pair by pair, where the number of calls is all that costs
+        offsets = x - centres
+        return (offsets / (left if right is None else left.where(offsets < 0, right))).square().sum(2, True)
     origin = centres.detach().mean(dim=1, keepdim=True)  # keeps the expanded square precise
     x, centres, weights = (x - origin).mT.contiguous(), centres - origin, left**-2
     pulls = weights * centres

@@ -46,19 +46,28 @@ def consequent_covariance(firing: Tensor, terms: Tensor, weights: Tensor, penalt
     return torch.cholesky_inverse(_factor(design, penalty.over_rules(firing)))
 
 
-def recursive_update(
+def first_covariance(consequents: Tensor, penalty: Penalty) -> Tensor:
+    """The matrix P before any sample."""
+    batch, _, terms, _ = consequents.shape
+    over_rules = torch.linalg.inv(penalty.over_rules(consequents[..., 0].mT)).contiguous()
+    identity = torch.eye(terms, dtype=consequents.dtype, device=consequents.device)
+    return torch.kron(over_rules, identity).repeat(batch, 1, 1)
+
+
+def recursive_update_(
     consequents: Tensor, covariance: Tensor, firing: Tensor, terms: Tensor, y: Tensor, weights: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Recursive least squares with forgetting factor 1: the consequents and P after some new samples."""
+) -> None:
+    """Recursive least squares with forgetting factor 1: new samples move the consequents and P in place."""
     root = weights.sqrt()[..., None]
-    design = _design(firing, terms * root)
-    reach = covariance @ design
-    innovation = design.mT @ reach
+    design = _design(firing, terms * root).mT
+    reach = design @ covariance
+    innovation = reach @ design.mT
     innovation.diagonal(dim1=1, dim2=2).add_(1)
-    gain = torch.linalg.solve(innovation, reach.mT).mT
-    step = gain @ (y * root - design.mT @ consequents.flatten(1, 2))
-    covariance = covariance - gain @ reach.mT
-    return consequents + step.view_as(consequents), (covariance + covariance.mT) / 2
+    factor = torch.linalg.cholesky_ex(innovation).L
+    errors = y * root - design @ consequents.flatten(1, 2)
+    gain, errors = (torch.linalg.solve_triangular(factor, part, upper=False) for part in (reach, errors))
+    consequents.add_((gain.mT @ errors).view_as(consequents))
+    covariance.baddbmm_(gain.mT, gain, alpha=-1)
 
 
 def _design(firing: Tensor, terms: Tensor) -> Tensor:

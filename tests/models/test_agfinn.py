@@ -6,11 +6,13 @@ import pytest
 import torch
 
 from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.io.catalog import load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
+from epf_torch.models.per_slot.slot_rules import rule_effects
 from epf_torch.workflows.evaluate import train
 
 MARKET = simulate(420, step=240, timezone=None)
@@ -67,6 +69,67 @@ def test_daily_rls_updates_equal_one_batch_solve():
     by_batch.update(VIEW)
     torch.testing.assert_close(by_rls.network.consequents, by_batch.network.consequents)
     assert np.abs(by_rls.predict(VIEW) - before).max() > 0.01
+
+
+PAIRS = {
+    "updates": "pair",
+    "validate": False,
+    "clip": None,
+    "optimizer": "sgd",
+    "loss": "squared",
+    "epochs": 1,
+}
+SHORT = VIEW.last(40)
+
+
+def test_one_pass_pair_by_pair_with_resting_premises_ends_at_the_batch_solve():
+    settings = {**PAIRS, "rules": 3, "learning_rate": 1e-12, "shrinkage": 2.0}
+    by_pair, at_once = fitted(view=SHORT, **settings), fitted(view=SHORT, **{**settings, "updates": "epoch"})
+    torch.testing.assert_close(by_pair.network.consequents, at_once.network.consequents, atol=1e-4, rtol=0)
+    covariances = (model.state()["learned"]["covariance"] for model in (by_pair, at_once))
+    torch.testing.assert_close(*covariances, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("trainer", [{}, {"log_every_n_steps": 5}], ids=["alone", "with the Trainer"])
+def test_pair_by_pair_is_plain_gradient_descent_in_time_order(trainer):
+    model = make_model("mlp", **{**PAIRS, "epochs": 2}).using(Runtime(trainer=trainer))
+    model.fit(SHORT)
+    network, (x, y, _) = fitted("mlp", SHORT, epochs=0).network, model._days(model._history(SHORT))
+    for day in 2 * list(range(x.shape[1])):
+        loss = (network(x[:, [day]]) - y[:, [day]]).square().sum() / 2
+        for weights, slope in zip(
+            network.parameters(), torch.autograd.grad(loss, list(network.parameters())), strict=True
+        ):
+            weights.data -= model.learning_rate * slope
+    torch.testing.assert_close(model.network.state_dict(), network.state_dict(), atol=1e-5, rtol=0)
+
+
+def test_a_diverging_fit_says_what_to_do():
+    with pytest.raises(InputError, match="diverged"):
+        fitted("mlp", SHORT, **{**PAIRS, "learning_rate": 1.0, "hidden": [], "epochs": 3})
+
+
+def test_an_update_leaves_an_earlier_state_alone():
+    model = fitted(view=VIEW.until(380), epochs=0)
+    covariance = model.state()["learned"]["covariance"]
+    before = covariance.clone()
+    model.update(VIEW.until(381))
+    assert torch.equal(covariance, before)
+
+
+@pytest.mark.parametrize("name", ["agfinn", "agfinn_ca"])
+def test_the_rules_effects_are_what_this_forecast_loses_without_them(name):
+    model = fitted(name, epochs=2)
+    rules, full = model.explain(VIEW).rules, model.predict(VIEW)
+    effects = rule_effects(model, model.network, model.inputs.samples(VIEW, 1))
+    strongest = rules["rule"].str.extract(r"rule (\d+)")[0].astype(int) - 1
+    assert rules["effect"].tolist() == effects[range(6), strongest].tolist()
+    consequents = model.network.consequents.data
+    shared = consequents.mean(dim=1, keepdim=True)
+    consequents[range(6), strongest.tolist()] = shared[:, 0]
+    assert rules["effect"].to_numpy() == pytest.approx(full - model.predict(VIEW), rel=0.1, abs=0.01)
+    consequents[:] = shared
+    assert rules["all_rules"].to_numpy() == pytest.approx(full - model.predict(VIEW))
 
 
 def test_a_rolling_window_forgets_the_days_that_left():
@@ -147,6 +210,9 @@ def test_membership_curves_peak_at_one_on_real_axes():
     ("settings", "message"),
     [
         ({"rules": 0}, "model.rules"),
+        ({"clip": 0.0}, "model.clip"),
+        ({"optimizer": "adan"}, "Unknown optimizer"),
+        ({"updates": "pair", "rules": 200}, "too many to update"),
         ({"ridge": 0.0}, "model.ridge"),
         ({"shrinkage": -1.0}, "model.shrinkage"),
         ({"placement": "grids"}, "Did you mean 'grid'"),

@@ -52,3 +52,17 @@ def test_a_day_unlike_any_regime_is_flagged():
 def test_a_fuzzifier_of_one_is_refused():
     with pytest.raises(InputError, match="above 1"):
         Fcm(fuzzifier=1.0)
+
+
+def test_the_regimes_effects_add_up_to_what_this_forecast_loses_without_them():
+    model = fitted()
+    effects, full = model.explain(VIEW).rules["effect"], model.predict(VIEW)
+    consequents = model.state()["consequents"]
+    consequents[:] = consequents.mean(dim=1, keepdim=True)
+    assert effects.sum() == pytest.approx((full - model.predict(VIEW)).mean())
+    assert effects.abs().min() < 0.01 * effects.abs().max()
+
+
+def test_alternating_updates_refuse_an_optimizer():
+    with pytest.raises(InputError, match="training=gradient"):
+        Fcm(optimizer="sgd")

@@ -3,7 +3,13 @@ import pytest
 import torch
 from sklearn.linear_model import Ridge
 
-from epf_torch.solvers.consequents import Penalty, consequent_covariance, recursive_update, solve_consequents
+from epf_torch.solvers.consequents import (
+    Penalty,
+    consequent_covariance,
+    first_covariance,
+    recursive_update_,
+    solve_consequents,
+)
 
 
 def problem(samples, outputs=2):
@@ -46,19 +52,20 @@ def test_great_shrinkage_leaves_one_linear_model():
 def test_rls_from_a_large_identity_ends_at_the_ridge_solution():
     data = problem(40)
     consequents = torch.zeros(2, 4, 3, 2, dtype=torch.float64)
-    covariance = 1e4 * torch.eye(12, dtype=torch.float64).repeat(2, 1, 1)
+    covariance = first_covariance(consequents, Penalty(1e-4))
+    torch.testing.assert_close(covariance[1], 1e4 * torch.eye(12).double())
     for sample in zip(*(part.split(1, dim=1) for part in data), strict=True):
-        consequents, covariance = recursive_update(consequents, covariance, *sample)
+        recursive_update_(consequents, covariance, *sample)
     torch.testing.assert_close(consequents, solve_consequents(*data, Penalty(1e-4)))
 
 
 def test_rls_goes_on_from_a_batch_solve():
     data, penalty = problem(40), Penalty(0.1, 5.0)
     firing, terms, y, weights = (part[:, :30] for part in data)
-    consequents, covariance = recursive_update(
-        solve_consequents(firing, terms, y, weights, penalty),
-        consequent_covariance(firing, terms, weights, penalty),
-        *(part[:, 30:] for part in data),
-    )
+    consequents = solve_consequents(firing, terms, y, weights, penalty)
+    covariance = consequent_covariance(firing, terms, weights, penalty)
+    before_any = consequent_covariance(firing, terms, 0 * weights, penalty)
+    torch.testing.assert_close(first_covariance(consequents, penalty), before_any)
+    recursive_update_(consequents, covariance, *(part[:, 30:] for part in data))
     torch.testing.assert_close(consequents, solve_consequents(*data, penalty))
     torch.testing.assert_close(covariance, consequent_covariance(data[0], data[1], data[3], penalty))

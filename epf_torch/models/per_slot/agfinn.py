@@ -10,18 +10,17 @@ from epf_torch.core.findings import Explanation, Figures, Finding
 from epf_torch.errors import require, require_choice
 from epf_torch.features.case_inputs import CaseSamples
 from epf_torch.market.view import View
-from epf_torch.models.per_slot.base import GradientForecaster, GradientTask, TrainingDays
-from epf_torch.models.per_slot.hybrid import HybridTask, solve
+from epf_torch.models.per_slot.base import GradientForecaster, TrainingDays
 from epf_torch.models.per_slot.slot_rules import RuleRecord, explain_rules, membership_curves
-from epf_torch.nn.membership import GaussianRules, GridRules
-from epf_torch.nn.neurofuzzy import PLACEMENTS, NeuroFuzzy, place_rules
-from epf_torch.solvers.consequents import Penalty, consequent_covariance, recursive_update
+from epf_torch.nn.neurofuzzy import AGFINN, PLACEMENTS
+from epf_torch.solvers.consequents import Penalty, consequent_covariance, recursive_update_
 
 _SHRINKAGES = (300.0, 40.0, 10.0, 3.0)
 _MOST_GRID_INPUTS = 9
 _LARGEST_RLS = (
-    256  # unknowns per network; beyond that, P is too large to keep and a new solve takes its place
+    256  # unknowns per network; beyond that, P is too large to save and a new solve takes its place
 )
+_LARGEST_PAIRWISE = 1024
 _REFIT_AFTER_DAYS = 182
 _REFIT_AFTER_GROWTH = 1.25
 
@@ -52,21 +51,21 @@ class FuzzyForecaster(GradientForecaster):
         require(1 < self.fuzzifier <= 10, "model.fuzzifier must be above 1 and at most 10.")
         require(self.outputs >= 1, "model.outputs must be at least 1.")
         require_choice("model.placement", self.placement, PLACEMENTS)
-        self.network: NeuroFuzzy
+        self.network: AGFINN
         self._record: RuleRecord
 
     def findings(self, view: View, count: int) -> list[Finding]:
-        return [membership_curves(self, self.network.premises, self._record, view)]
+        return [membership_curves(self, self.network, self._record, view)]
 
     def explain(self, view: View) -> Explanation:
-        return explain_rules(self, self.network.premises, self._record, view)
+        return explain_rules(self, self.network, self._record, view)
 
     def state(self) -> dict[str, Any]:
         return {**super().state(), "record": self._record.state()}
 
     def load_state(self, state: dict[str, Any]) -> None:
         super().load_state(state)
-        self._record = RuleRecord(**state["record"])
+        self._record = RuleRecord.restore(state["record"])
 
     def _train(self, samples: CaseSamples) -> None:
         days = self._days(samples)
@@ -75,27 +74,34 @@ class FuzzyForecaster(GradientForecaster):
             f"A grid over {days.x.shape[2]} inputs has too many rules. "
             f"Use a case of at most {_MOST_GRID_INPUTS} inputs, or model=agfinn.",
         )
-        premises = place_rules(
-            days.x, self.placement, self.rules, self.generator(), self.symmetric, self.fuzzifier
-        )
-        self.network = NeuroFuzzy(premises, self.linear, outputs=days.y.shape[2])
+        self.network = self._untrained(*days.x.shape[::2], days.y.shape[2])
+        self.network.place_rules(days.x, self.generator(), self.fuzzifier, standardise=False)
         self._learn(days)
-        self._record = RuleRecord.of(self, premises, samples)
+        self._record = RuleRecord.of(self.network, self.network_inputs(samples.x))
 
     def _learn(self, days: TrainingDays) -> None:
         """Start each rule at the mean target of the days when it fires, then descend on everything."""
-        task = GradientTask(self, days)
-        x, y, weights = task.training_days
+        x, y, weights = days.split()[0] if self.validate else days
         with torch.no_grad():
-            pull = self.network.premises(x) * weights[..., None]
+            pull = self.network.firing(x) * weights[..., None]
             self.network.consequents[:, :, -1] = pull.mT @ y / pull.sum(dim=1)[..., None].clamp_min(1e-12)
-        task.descend()
+        self._descend(days)
 
-    def _shaped_like(self, weights: dict[str, Tensor]) -> NeuroFuzzy:
-        ones = torch.ones_like(weights["premises.centres"])
-        kind = GridRules if self.placement == "grid" else GaussianRules
-        premises = kind(ones, ones, None if self.symmetric else ones)
-        return NeuroFuzzy(premises, self.linear, outputs=weights["consequents"].shape[3])
+    def _shaped_like(self, weights: dict[str, Tensor]) -> AGFINN:
+        return self._untrained(*weights["premises.centres"].shape[::2], weights["consequents"].shape[3])
+
+    def _untrained(self, networks: int, inputs: int, outputs: int) -> AGFINN:
+        network = AGFINN(
+            inputs,
+            self.rules,
+            outputs,
+            networks=networks,
+            linear=self.linear,
+            placement=self.placement,
+            symmetric=self.symmetric,
+            generator=self.generator(),
+        )
+        return network.to(self.runtime.device, torch.float64)
 
     def _outputs(self, slots: int) -> int:
         outputs = min(self.outputs, slots)
@@ -166,45 +172,51 @@ class Agfinn(FuzzyForecaster):
 
     def _learn(self, days: TrainingDays) -> None:
         """Tune the premises and the shrinkage, then solve for the consequents on all days."""
+        from epf_torch.models.per_slot._tasks import HybridTask
+
+        unknowns = self.network.consequents[0, ..., 0].numel()
+        require(
+            self.updates == "epoch" or unknowns <= _LARGEST_PAIRWISE,
+            f"{unknowns} consequents per network are too many to update pair by pair. "
+            "Use fewer rules or inputs, or model.updates=epoch.",
+        )
         shrinkages = _SHRINKAGES if self.shrinkage is None else (self.shrinkage,)
         task = HybridTask(self, days, [self._penalty(shrinkage) for shrinkage in shrinkages])
-        task.descend()
+        task.descend(self.runtime)
         with torch.no_grad():
             typical = days.typical_error(self.network(days.x))
         self._learned = {
             "shrinkage": float(task.penalty.shrinkage),
-            "best_epoch": task.best_step if self.validate else self.epochs,
+            "best_epoch": -(-task.best_step // task.steps_per_epoch) if self.validate else self.epochs,
             "typical": typical,
         }
-        self._solve(days)
+        if self.updates == "pair" and self.epochs and not self.validate:  # the recursion has seen every day
+            self.network.consequents.copy_(task.consequents)
+            self._learned["covariance"] = task.covariance if unknowns <= _LARGEST_RLS else None
+        else:
+            self._solve(days)
 
     @torch.no_grad()
     def _solve(self, days: TrainingDays) -> None:
-        network, firing = self.network, self.network.premises(days.x)
+        network, firing = self.network, self.network.firing(days.x)
         penalty, weights = self._penalty(self._learned["shrinkage"]), self._weights(days, firing)
-        solve(network, days._replace(weights=weights), penalty, firing)
-        self._learned["covariance"] = None
-        if network.consequents[0, ..., 0].numel() <= _LARGEST_RLS:
-            self._learned["covariance"] = consequent_covariance(
-                firing, network.terms(days.x), weights, penalty
-            )
+        network.solve_consequents(days.x, days.y, weights, firing=firing, **vars(penalty))
+        small = network.consequents[0, ..., 0].numel() <= _LARGEST_RLS
+        terms = network.terms(days.x)
+        self._learned["covariance"] = (
+            consequent_covariance(firing, terms, weights, penalty) if small else None
+        )
 
     @torch.no_grad()
     def _add(self, days: TrainingDays) -> None:
         """Take new days into the consequents by recursive least squares."""
-        network, firing = self.network, self.network.premises(days.x)
-        consequents, self._learned["covariance"] = recursive_update(
-            network.consequents,
-            self._learned["covariance"],
-            firing,
-            network.terms(days.x),
-            days.y,
-            self._weights(days, firing),
-        )
-        network.consequents.copy_(consequents)
+        network, firing = self.network, self.network.firing(days.x)
+        covariance = self._learned["covariance"] = self._learned["covariance"].clone()  # a state may hold it
+        weights = self._weights(days, firing)
+        recursive_update_(network.consequents, covariance, firing, network.terms(days.x), days.y, weights)
 
     def _penalty(self, shrinkage: float) -> Penalty:
-        return Penalty(self.ridge / self.network.consequents.shape[1], shrinkage)
+        return Penalty(self.ridge / self.network.rules, shrinkage)
 
     def _weights(self, days: TrainingDays, firing: Tensor) -> Tensor:
         if self.loss == "squared":

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require
 from epf_torch.market.view import View
+from epf_torch.models.per_slot.base import CITATION
 
 
 @dataclass(kw_only=True, eq=False)
@@ -20,6 +21,7 @@ class Arima(BatchForecaster):
     """
 
     name = "arima"
+    citation = CITATION
     uses_covariates = False
 
     lags: int = 4

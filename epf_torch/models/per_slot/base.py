@@ -14,8 +14,12 @@ from epf_torch.features.case_inputs import SCALINGS, CaseInputs, CaseSamples
 from epf_torch.features.cases import parse_case
 from epf_torch.features.load import market_load
 from epf_torch.market.view import View
-from epf_torch.training.task import Task
+from epf_torch.training.optimisation import Optimisation
 
+CITATION = (
+    "Alshejari, A.; Kodogiannis, V. S.; Leonidis, S. Development of Neurofuzzy Architectures for Electricity "
+    "Price Forecasting. Energies 2020, 13(5), 1209. doi:10.3390/en13051209"
+)
 _HELD_OUT_EVERY = 5  # shares no factor with 7, so every weekday is held out in turn
 
 
@@ -61,6 +65,8 @@ class PerSlotForecaster(BatchForecaster):
         case: 1, 2 or 3, or a case's YAML as a dict.
         scaling: ``recent`` measures each day's inputs against its own past; ``standard`` only standardises.
     """
+
+    citation = CITATION
 
     case: int | dict[str, Any] = 3
     scaling: str = "recent"
@@ -133,18 +139,24 @@ class PerSlotForecaster(BatchForecaster):
 
 @dataclass(kw_only=True, eq=False)
 class GradientForecaster(PerSlotForecaster):
-    """A per-slot model that learns by full-batch gradient steps.
+    """A per-slot model that learns by gradient steps.
 
     Attributes:
-        epochs: the most steps.
-        optimizer: ``adam`` or ``sgd``.
+        epochs: the most passes through the training days.
+        updates: one step per ``epoch`` or, as in the paper, one per training ``pair`` in time order.
+        optimizer: a class of ``torch.optim`` by name, or a dict of ``name`` and arguments.
+        scheduler: the same from ``torch.optim.lr_scheduler``, or ``cosine``. It moves at every step.
+        clip: the bound on each element of the gradient, so that one spike can't throw a rule away.
         loss: ``huber``, on which a spike pulls no harder than a typical error, or ``squared``.
         validate: hold out every fifth day, and keep the epoch that does best on those days.
     """
 
     epochs: int = 300
+    updates: str = "epoch"
     learning_rate: float = 0.03
-    optimizer: str = "adam"
+    optimizer: str | dict[str, Any] = "adam"
+    scheduler: str | dict[str, Any] | None = None
+    clip: float | None = 1.0
     loss: str = "huber"
     validate: bool = True
 
@@ -152,38 +164,14 @@ class GradientForecaster(PerSlotForecaster):
         super().__post_init__()
         require(self.epochs >= 0, "model.epochs must not be negative.")
         require(0 < self.learning_rate <= 1, "model.learning_rate must be above 0 and at most 1.")
-        require_choice("model.optimizer", self.optimizer, ("adam", "sgd"))
+        require(self.clip is None or self.clip > 0, "model.clip must be above 0, or null.")
+        require_choice("model.updates", self.updates, ("epoch", "pair"))
         require_choice("model.loss", self.loss, ("huber", "squared"))
+        self.optimisation = Optimisation(self.optimizer, self.learning_rate, self.scheduler)
+        self.trains = self.epochs > 0
 
+    def _descend(self, days: TrainingDays) -> None:
+        """Train all of ``network`` by gradient."""
+        from epf_torch.models.per_slot._tasks import GradientTask
 
-class GradientTask(Task):
-    """Descends on the model's network. The networks' losses are summed, so each learns as if alone."""
-
-    def __init__(self, model: GradientForecaster, days: TrainingDays) -> None:
-        super().__init__(model.network, model.name)
-        self.model, self.robust = model, model.loss == "huber"
-        self.held_out: TrainingDays | None
-        self.training_days, self.held_out = days.split() if model.validate else (days, None)
-
-    def descend(self) -> None:
-        """Train for the model's epochs, or until a fifth of them bring no gain."""
-        epochs = self.model.epochs
-        self.run(epochs, self.model.runtime, validate_every=1 + epochs // 100, patience=max(5, epochs // 5))
-
-    def loss(self, step: int) -> Tensor:
-        return self._loss_of(self.network(self.training_days.x))
-
-    def validation_error(self) -> Tensor | None:
-        return None if self.held_out is None else self.held_out.mean_error(self.network(self.held_out.x))
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        kind = torch.optim.Adam if self.model.optimizer == "adam" else torch.optim.SGD
-        return kind([p for p in self.network.parameters() if p.requires_grad], lr=self.model.learning_rate)
-
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        nn.utils.clip_grad_value_(self.network.parameters(), 1.0)  # one spike must not throw a rule away
-
-    def _loss_of(self, forecasts: Tensor) -> Tensor:
-        days = self.training_days
-        self.weights = days.huber_weights(forecasts) if self.robust else days.weights
-        return (self.weights[..., None] * (forecasts - days.y).square()).mean(dim=(1, 2)).sum() / 2
+        GradientTask(self, days).descend(self.runtime)

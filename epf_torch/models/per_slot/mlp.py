@@ -7,7 +7,7 @@ from torch import Tensor
 
 from epf_torch.errors import require
 from epf_torch.features.case_inputs import CaseSamples
-from epf_torch.models.per_slot.base import GradientForecaster, GradientTask
+from epf_torch.models.per_slot.base import GradientForecaster
 from epf_torch.nn.stacked import StackedMLP
 
 
@@ -32,7 +32,7 @@ class Mlp(GradientForecaster):
 
     def _train(self, samples: CaseSamples) -> None:
         self.network = self._untrained(len(samples.x))
-        GradientTask(self, self._days(samples)).descend()
+        self._descend(self._days(samples))
 
     def _shaped_like(self, weights: dict[str, Tensor]) -> StackedMLP:
         return self._untrained(len(next(iter(weights.values()))))

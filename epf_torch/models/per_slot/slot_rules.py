@@ -15,6 +15,7 @@ from epf_torch.features.case_inputs import CaseSamples
 from epf_torch.market.view import View
 from epf_torch.models.per_slot.base import PerSlotForecaster
 from epf_torch.nn.membership import GaussianRules
+from epf_torch.nn.neurofuzzy import AGFINN
 
 _INPUTS_NAMED = 3
 _MOST_NETWORKS_LISTED = 24
@@ -27,29 +28,26 @@ class RuleRecord:
 
     Attributes:
         share: [networks, rules] mean firing.
-        effect: [networks, rules] how much further above the level the forecast lies on the days when a rule
-            fires than on the average day, in price units.
         quantiles: [networks, inputs, 41] of the scaled inputs.
         limit: the distance that one day in a hundred exceeds.
     """
 
     share: Tensor
-    effect: Tensor
     quantiles: Tensor
     limit: Tensor
 
     @classmethod
     @torch.no_grad()
-    def of(cls, model: PerSlotForecaster, premises: GaussianRules, samples: CaseSamples) -> Self:
-        """The record of a trained model on its training ``samples``."""
-        x = model.network_inputs(samples.x)
-        firing = premises(x)
-        moves = model.inputs.prices(model.scaled_forecasts(samples.x), samples) - samples.level
-        centred = model.network_inputs((moves - moves.mean(axis=1, keepdims=True))[..., None])
-        effect = (firing * centred).sum(dim=1) / firing.sum(dim=1).clamp_min(1e-12)
+    def of(cls, network: AGFINN, x: Tensor) -> Self:
+        """The record of a trained network on its training inputs [networks, days, inputs]."""
         ranks = torch.linspace(0, x.shape[1] - 1, 41, device=x.device).round().long()
         quantiles = x.sort(dim=1).values[:, ranks].mT
-        return cls(firing.mean(dim=1), effect, quantiles, _distances(premises, x).quantile(0.99))
+        return cls(network.firing(x).mean(dim=1), quantiles, _distances(network.premises, x).quantile(0.99))
+
+    @classmethod
+    def restore(cls, state: dict[str, Tensor]) -> Self:
+        """The record that gave this :meth:`state`."""
+        return cls(*(state[field.name] for field in fields(cls)))
 
     def state(self) -> dict[str, Tensor]:
         """The constructor's arguments."""
@@ -57,17 +55,14 @@ class RuleRecord:
 
 
 @torch.no_grad()
-def explain_rules(
-    model: PerSlotForecaster, premises: GaussianRules, record: RuleRecord, view: View
-) -> Explanation:
+def explain_rules(model: PerSlotForecaster, networks: AGFINN, record: RuleRecord, view: View) -> Explanation:
     """The strongest rule of each hour's network, and what each group of inputs adds to the forecast."""
     samples = model.inputs.samples(view, 1)
-    x = model.network_inputs(samples.x)
+    x, premises = model.network_inputs(samples.x), networks.premises
     firing, centres = premises(x)[:, 0].cpu().numpy(), premises.by_rule()[0].detach().cpu().numpy()
     real, times = _real_units(model, centres, samples), _network_times(view, len(x))
-    share, effect, quantiles = (
-        part.cpu().numpy() for part in (record.share, record.effect, record.quantiles)
-    )
+    share, quantiles = record.share.cpu().numpy(), record.quantiles.cpu().numpy()
+    effect = rule_effects(model, networks, samples)
     units = [view.unit] * len(model.inputs.case.prices) + [""] * len(model.inputs.columns)
     rows = []
     for network in range(0, len(x), max(1, len(x) // _MOST_NETWORKS_LISTED)):
@@ -79,19 +74,31 @@ def explain_rules(
             for j in np.argsort(-np.abs(centre), kind="stable")[:_INPUTS_NAMED]
         ]
         words = f"{times[network]}, rule {rule + 1}: {', '.join(clauses)}"
-        rows.append((words, share[network, rule], effect[network, rule], firing[network, rule]))
-    rules = pd.DataFrame(rows, columns=["rule", "share", "effect", "firing"])
+        rows.append(
+            (words, share[network, rule], effect[network, rule], firing[network, rule], effect[network].sum())
+        )
+    rules = pd.DataFrame(rows, columns=["rule", "share", "effect", "firing", "all_rules"])
     distance = float(_distances(premises, x)[0])
     return Explanation(view.target, rules, _contributions(model, samples), distance, float(record.limit))
 
 
 @torch.no_grad()
-def membership_curves(
-    model: PerSlotForecaster, premises: GaussianRules, record: RuleRecord, view: View
-) -> Curves:
+def rule_effects(model: PerSlotForecaster, networks: AGFINN, samples: CaseSamples) -> np.ndarray:
+    """[networks, rules] what each rule adds, in price units, to the mean rule's forecast for one day."""
+    x = model.network_inputs(samples.x)[:, 0]
+    outputs = networks.rule_outputs(x)
+    shared = outputs.mean(dim=1, keepdim=True)
+    parts = networks.firing(x)[..., None] * (outputs - shared)
+    parts, shared = (part.mT.flatten(0, 1).cpu().numpy() for part in (parts, shared))  # a row per slot
+    without, full = (model.inputs.prices(y, samples)[:, 0] for y in (shared, shared + parts.sum(1)[:, None]))
+    return rescale_contributions(parts, without, full).reshape(len(x), -1, networks.rules).mean(axis=1)
+
+
+@torch.no_grad()
+def membership_curves(model: PerSlotForecaster, networks: AGFINN, record: RuleRecord, view: View) -> Curves:
     """The membership functions at 21:00, the paper's evening hour, in real units on the view's target day."""
     network = len(record.share) * 21 // 24
-    centres, left, right = (part[network].detach().cpu().numpy() for part in premises.by_rule())
+    centres, left, right = (part[network].detach().cpu().numpy() for part in networks.premises.by_rule())
     quantiles = record.quantiles.cpu().numpy()
     axes = np.linspace(quantiles[..., 1] - 1, quantiles[..., -2] + 1, 121, axis=1)
     real = _real_units(model, axes, model.inputs.samples(view, 1))[network]
@@ -100,9 +107,8 @@ def membership_curves(
     panels = {}
     for j, name in enumerate(model.inputs.names):
         unit = view.unit if j < len(model.inputs.case.prices) else ""
-        distinct = np.sort(np.unique(centres[:, j], return_index=True)[1])[
-            :_MOST_CURVES
-        ]  # a grid repeats them
+        first_of_each = np.unique(centres[:, j], return_index=True)[1]  # a grid repeats them
+        distinct = np.sort(first_of_each)[:_MOST_CURVES]
         index = pd.Index(real[:, j], name=unit or name)
         panels[name] = pd.DataFrame(memberships[:, distinct, j], index, [f"rule {r + 1}" for r in distinct])
     time = _network_times(view, len(record.share))[network]
