@@ -24,24 +24,19 @@ class WeeklySamples:
         x: [origins, inputs, slots].
         level: [origins, slots] what an output of zero stands for. ``None`` in the published form.
         spread: [origins, 1] the unit of differences from the level. Large ones are damped by ``asinh``.
-        knee: [origins, 1]. If given, values are first taken as ``asinh(value / knee)``, a logarithm that
-            allows for zero and negative prices. The level is on that scale too.
     """
 
     x: np.ndarray
     level: np.ndarray | None = None
     spread: np.ndarray | float = 1.0
-    knee: np.ndarray | None = None
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         """[origins, slots] the outputs that stand for ``values``."""
-        values = values if self.knee is None else np.arcsinh(values / self.knee)
         return values if self.level is None else np.arcsinh((values - self.level) / self.spread)
 
     def decode(self, outputs: np.ndarray) -> np.ndarray:
         """The values that ``outputs`` [..., origins, slots] stand for."""
-        values = outputs if self.level is None else self.level + self.spread * np.sinh(outputs)
-        return values if self.knee is None else self.knee * np.sinh(values)
+        return outputs if self.level is None else self.level + self.spread * np.sinh(outputs)
 
     def with_inputs(self, more: np.ndarray) -> "WeeklySamples":
         """The same samples with ``more`` [origins, inputs, slots] appended."""
@@ -54,8 +49,8 @@ def latest(series: np.ndarray, origins: np.ndarray, count: int) -> np.ndarray:
 
 
 def last_day(view: View, origins: np.ndarray) -> np.ndarray:
-    """[origins, intervals] the prices of the day before each origin, and no fewer than seven."""
-    return latest(view.prices, origins, max(view.periods_per_day, 7))[..., 0]
+    """[origins, intervals] the prices of the day before each origin, no fewer than seven, the latest last."""
+    return latest(view.prices, origins, max(view.periods_per_day, 7))[:, ::-1, 0]
 
 
 def interval_demand_samples(
@@ -73,31 +68,28 @@ def interval_demand_samples(
     return WeeklySamples(np.arcsinh(changes / spread[:, None]), recent[:, 0], spread)
 
 
-def interval_price_samples(
-    view: View, origins: np.ndarray, relative: bool, deviation: float
-) -> WeeklySamples:
-    """Eight inputs: the same interval's price on four like days, then the four latest prices.
+def interval_price_inputs(view: View, origins: np.ndarray, knee: np.ndarray | None) -> np.ndarray:
+    """[origins, 8] the same interval's price on four like days, then the four latest prices.
 
-    The relative form works on a logarithmic scale, where a spike's collapse mirrors its rise. The like days
-    give their change into that interval. The last price gives its height above the last day's median, and
-    the three before it their distance from it. ``deviation`` keeps the scale's knee away from zero.
+    With ``knee`` [origins] they are relative, on the scale ``asinh(price / knee)``, where a spike's collapse
+    mirrors its rise. The like days give their change into that interval. The last price gives its height
+    above the last day's median, and the three before it their distance from it.
     """
-    like = like_periods(view, origins, PRICE_WEEKS)
-    recent = latest(view.prices, origins, LATEST_PRICES)
-    if not relative:
-        return WeeklySamples(np.concatenate([view.prices[like], recent], axis=1))
-    usual = np.median(last_day(view, origins), axis=1)[:, None, None]
-    knee = np.maximum(np.abs(usual), deviation) / 2
+    like, prices = like_periods(view, origins, PRICE_WEEKS), view.prices[:, 0]
+    recent = latest(prices, origins, LATEST_PRICES)
+    if knee is None:
+        return np.hstack([prices[like], recent])
+    usual = np.median(last_day(view, origins), axis=1, keepdims=True)
     into, before, usual, recent = (
-        np.arcsinh(prices / knee)
-        for prices in (view.prices[like], view.prices[np.maximum(like - 1, 0)], usual, recent)
+        np.arcsinh(part / knee[:, None])
+        for part in (prices[like], prices[np.maximum(like - 1, 0)], usual, recent)
     )
     last = recent[:, :1]
     weekly, recent = (
         np.arcsinh(change / _SPREAD_OF_LEVEL) for change in (into - before, recent[:, 1:] - last)
     )
     height = last - usual  # not damped: it tells a spike that will last from one that will collapse
-    return WeeklySamples(np.concatenate([weekly, height, recent], axis=1), last[:, 0], knee=knee[:, 0])
+    return np.hstack([weekly, height, recent])
 
 
 def day_samples(

@@ -40,7 +40,7 @@ class FuzzyBlend(nn.Module):
         return self.logits.sigmoid()
 
     def memberships(self, x: Tensor) -> Tensor:
-        """[samples, inputs, 3] from ``x`` [samples, inputs]."""
+        """[..., inputs, 3] from ``x`` [..., inputs]."""
         left, middle, right = self.peaks.unbind(dim=-1)
         low, high = (
             ((middle - x) / (middle - left)).clamp(0, 1),
@@ -49,24 +49,28 @@ class FuzzyBlend(nn.Module):
         return torch.stack([low, 1 - low - high, high], dim=-1)
 
     def firing(self, x: Tensor) -> Tensor:
-        """[samples, rules] the product of each rule's memberships."""
-        firing, *others = self.memberships(x).unbind(dim=1)
+        """[..., rules] the product of each rule's memberships."""
+        firing, *others = self.memberships(x).unbind(dim=-2)
         for memberships in others:
-            firing = (firing[:, :, None] * memberships[:, None]).flatten(1)
+            firing = (firing[..., None] * memberships[..., None, :]).flatten(-2)
         return firing
 
     def distance(self, x: Tensor) -> Tensor:
-        """[samples] the root mean square distance to the nearest rule's peaks, in units of the inputs."""
+        """[...] the root mean square distance to the nearest rule's peaks, in units of the inputs."""
         return (x[..., None] - self.peaks).square().amin(dim=-1).mean(dim=-1).sqrt()
 
     @staticmethod
     def reach(position: Tensor) -> Tensor:
-        """[samples] how much say the rules have: 1 inside the band, fading to 0 outside."""
+        """[...] how much say the rules have: 1 inside the band, fading to 0 outside."""
         return (1 - (position.abs() - 1) / _FADE).clamp(0, 1)
 
     def forward(self, x: Tensor, own: Tensor, neighbour: Tensor) -> Tensor:
-        """[samples] the ``own`` regime's estimate, moved towards its ``neighbour`` as the rules conclude."""
-        return torch.lerp(own, neighbour, self.reach(x[:, 0]) * (self.firing(x) @ self.conclusions))
+        """[...] the ``own`` regime's estimate, moved towards its ``neighbour`` as the rules conclude."""
+        return own + self.corrections(x, own, neighbour).sum(dim=-1)
+
+    def corrections(self, x: Tensor, own: Tensor, neighbour: Tensor) -> Tensor:
+        """[..., rules] what each rule adds to ``own``."""
+        return (self.reach(x[..., 0]) * (neighbour - own))[..., None] * self.firing(x) * self.conclusions
 
     def in_words(self, labels: dict[str, list[str]]) -> list[str]:
         """The rules as sentences. ``labels`` gives each input's name, and its three peaks in real units."""

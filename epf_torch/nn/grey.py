@@ -5,25 +5,51 @@ Prices and factors are scaled. ``factors`` is [months, factors], ``prices`` is [
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn.functional import pad
 from torch.nn.utils.rnn import pad_sequence
 
+from epf_torch.errors import require_choice
+from epf_torch.solvers.swarm import ParticleSwarm, Search
+
+BLENDS = ("clipped", "printed", "even")
 _ROUNDING = 1e-10
 
 
 def minimum_norm(design: Tensor, response: Tensor) -> Tensor:
     """[..., columns + 1] least squares of [..., rows] on [rows, columns] and an intercept, which is last."""
-    ones = design.new_ones(len(design), 1)
-    return response @ torch.linalg.pinv(torch.cat([design, ones], dim=1), rtol=_ROUNDING).mT
+    inverse = torch.linalg.pinv(pad(design.double(), (0, 1), value=1.0), rtol=_ROUNDING)
+    return (response.double() @ inverse.mT).to(design.dtype)
 
 
 def grey_coefficients(factors: Tensor, prices: Tensor) -> Tensor:
     """[..., factors + 1] the regression of cumulative prices [..., months] on cumulative factors."""
     return minimum_norm(factors.cumsum(dim=0), prices.cumsum(dim=-1))
+
+
+class GreyModel(nn.Module):
+    """GM(0,N): cumulative prices are linear in cumulative factors.
+
+    Attributes:
+        coefficients: [factors + 1], the intercept last. It drops out when the sums are differenced.
+    """
+
+    def __init__(self, factors: int) -> None:
+        super().__init__()
+        self.coefficients = nn.Parameter(torch.zeros(factors + 1, device="cpu"))
+
+    @torch.no_grad()
+    def fit(self, factors: Tensor, prices: Tensor) -> Self:
+        """Least squares on the cumulative sums of the months, in the order given."""
+        self.coefficients.copy_(grey_coefficients(factors, prices))
+        return self
+
+    def forward(self, factors: Tensor) -> Tensor:
+        """[...] the prices of months with these ``factors`` [..., factors]."""
+        return factors @ self.coefficients[:-1]
 
 
 def correlations(factors: Tensor, prices: Tensor) -> Tensor:
@@ -59,21 +85,6 @@ class Ranking(NamedTuple):
     benchmark: int
     correlations: Tensor
 
-    def lower_weight(self, blend: str = "clipped") -> float:
-        """The lower bound's weight: how near the target's factors lie to those of its lower neighbour.
-
-        ``printed`` is the paper's unbounded mean over factors, ``clipped`` holds each factor's term between
-        0 and 1, and ``even`` is one half. At either end of the ranking there is only one bound.
-        """
-        if self.place in (0, len(self.factors) - 1):
-            return float(self.place > 0)
-        lower, target, upper = self.factors[self.place - 1 : self.place + 2]
-        apart = (upper - lower).abs() > _ROUNDING
-        terms, weights = ((upper - target) / (upper - lower))[apart], self.correlations.abs()[apart]
-        if blend == "even" or weights.sum() == 0:
-            return 0.5
-        return float((terms.clamp(0, 1) if blend == "clipped" else terms) @ weights / weights.sum())
-
 
 def rank(factors: Tensor, prices: Tensor, target: Tensor, shift: int = 0) -> Ranking:
     """Place the target by the benchmark factor, after any tie, and move it ``shift`` places."""
@@ -84,13 +95,11 @@ def rank(factors: Tensor, prices: Tensor, target: Tensor, shift: int = 0) -> Ran
     before, after = order[:place], order[place:]
     neighbours = (order[max(place - 1, 0)], order[min(place, len(order) - 1)])
     rows = torch.stack([torch.cat([before, neighbour[None], after]) for neighbour in neighbours])
-    return Ranking(
-        torch.cat([factors[before], target[None], factors[after]]), rows, place, benchmark, strength
-    )
+    ranked = torch.cat([factors[before], target[None], factors[after]])
+    return Ranking(ranked, rows, place, benchmark, strength)
 
 
-@dataclass(frozen=True)
-class GreyErrors:
+class GreyErrors(NamedTuple):
     """The mean percentage error of a batch of grey models, as a function of their coefficients.
 
     Differencing a cumulative fit removes its intercept and leaves the first month without error. What
@@ -98,25 +107,115 @@ class GreyErrors:
 
     Attributes:
         design: [problems, rows, factors], padded with rows of zeros.
-        response: [problems, rows].
+        response: [problems, rows, 1].
     """
 
     design: Tensor
     response: Tensor
 
     @classmethod
-    def of(
-        cls, rankings: Sequence[Ranking], prices: Sequence[Tensor], weights: Sequence[Tensor]
-    ) -> "GreyErrors":
-        """Two problems per ranking, the lower first. ``weights`` turn a month's error into a relative one."""
-        designs, responses = [], []
-        for ranking, price, weight in zip(rankings, prices, weights, strict=True):
-            rows = ranking.rows[:, 1:]
-            percent = weight[rows] * 100 / len(ranking.factors)
-            designs += list(percent[..., None] * ranking.factors[1:])
-            responses += list(percent * price[rows])
+    def of(cls, models: Sequence["IntervalGreyModel"]) -> "GreyErrors":
+        """Two problems per model, the lower first."""
+        designs = [problem for model in models for problem in model.design]
+        responses = [problem for model in models for problem in model.response]
         return cls(pad_sequence(designs, batch_first=True), pad_sequence(responses, batch_first=True))
 
     def __call__(self, coefficients: Tensor) -> Tensor:
-        """[problems, count] for coefficients [problems, factors, count]."""
-        return torch.bmm(self.design, coefficients).sub_(self.response[..., None]).abs_().sum(dim=1)
+        """[problems, count] for coefficients [problems, count, factors]."""
+        return torch.bmm(self.design, coefficients.mT).sub_(self.response).abs_().sum(dim=1)
+
+
+class IntervalGreyModel(nn.Module):
+    """Two grey models for one target month, which takes the price of its lower and of its upper neighbour.
+
+    The target's place among the known months is settled here, once. Both models start at least squares.
+    Improve them with :meth:`fit`, or by gradient on :meth:`objective`.
+
+    Args:
+        weights: [months] what turns a month's error into a relative one. By default all count alike.
+        blend: how the two are weighed. ``printed`` is the paper's unbounded mean over factors of how near
+            the target lies to each neighbour, ``clipped`` holds each factor's term between 0 and 1, and
+            ``even`` is one half. At either end of the ranking there is only one neighbour.
+        shift: moves the target by so many places.
+
+    Attributes:
+        coefficients: [2, factors] of the lower and the upper model.
+    """
+
+    design: Tensor
+    response: Tensor
+    reach: Tensor
+    virtual_prices: Tensor
+    upper: Tensor
+    gaps: Tensor
+    shares: Tensor
+
+    def __init__(
+        self,
+        factors: Tensor,
+        prices: Tensor,
+        target: Tensor,
+        weights: Tensor | None = None,
+        blend: str = "clipped",
+        shift: int = 0,
+    ) -> None:
+        super().__init__()
+        require_choice("blend", blend, BLENDS)
+        factors, prices = factors.detach(), prices.detach()
+        ranked, rows, place, self.benchmark, strength = rank(factors, prices, target.detach(), shift)
+        start = grey_coefficients(ranked, prices[rows])
+        self.coefficients, self.place, self.blend = nn.Parameter(start[:, :-1].clone()), place, blend
+        percent = (torch.ones_like(prices) if weights is None else weights)[rows[:, 1:]] * 100 / len(ranked)
+        lower, upper = ranked[max(place - 1, 0)], ranked[min(place + 1, len(prices))]
+        inside, apart = 0 < place < len(prices), (upper - lower).abs() > _ROUNDING
+        say = strength.abs() * apart * (inside and blend != "even")
+        self.fixed_weight = 0.0 if say.any() else 0.5 if inside else float(place > 0)
+        buffers = {
+            "design": percent[..., None] * ranked[1:],
+            "response": (percent * prices[rows[:, 1:]])[..., None],
+            "reach": start.abs().amax(dim=1),  # the intercept changes no error, so it only sets the reach
+            "virtual_prices": prices[rows[:, place]],
+            "upper": upper,
+            "gaps": (upper - lower).where(apart, 1.0),
+            "shares": say / say.sum() if say.any() else say,
+        }
+        for name, values in buffers.items():
+            self.register_buffer(name, values)
+
+    def bounds(self, target: Tensor) -> Tensor:
+        """[..., 2] the lower and the upper model's price for ``target`` [..., factors]. They may cross."""
+        bounds = target @ self.coefficients.mT
+        # The first month of a grey model is fitted exactly, so a target there keeps its virtual price.
+        return bounds if self.place else self.virtual_prices.expand_as(bounds)
+
+    def lower_weight(self, target: Tensor) -> Tensor:
+        """[...] the lower model's share in the forecast."""
+        terms = (self.upper - target) / self.gaps
+        return (terms.clamp(0, 1) if self.blend == "clipped" else terms) @ self.shares + self.fixed_weight
+
+    def forward(self, target: Tensor) -> Tensor:
+        """[...] the blend of the two bounds."""
+        lower, upper = self.bounds(target).unbind(dim=-1)
+        return upper + self.lower_weight(target) * (lower - upper)
+
+    def objective(self) -> Tensor:
+        """[2] each model's mean percentage error."""
+        return GreyErrors(self.design, self.response)(self.coefficients[:, None])[:, 0]
+
+    def fit(self, swarm: ParticleSwarm | None = None, generator: torch.Generator | None = None) -> Self:
+        """Minimise :meth:`objective` by particle swarm."""
+        self.fit_together([self], swarm or ParticleSwarm(), generator)
+        return self
+
+    @staticmethod
+    @torch.no_grad()
+    def fit_together(
+        models: Sequence["IntervalGreyModel"], swarm: ParticleSwarm, generator: torch.Generator | None = None
+    ) -> Search:
+        """Fit many models in one search, of two problems each. A model takes the mean over the trials."""
+        start = torch.cat([model.coefficients for model in models])
+        reach = torch.cat([model.reach for model in models])
+        found = swarm.minimise(GreyErrors.of(models), start, reach, generator)
+        for model, pair in zip(models, found.position.mean(dim=1).split(2), strict=True):
+            model.coefficients.copy_(pair)
+        return found

@@ -2,8 +2,11 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from epf_torch.nn.stacked import StackedMLP
+
+_FEWEST_SAMPLES = 5
 
 
 class GroupedMLP(nn.Module):
@@ -15,6 +18,7 @@ class GroupedMLP(nn.Module):
         relative: the data are differences around zero. They are scaled by their mean size, a weighted sum of
             the input curves is added to the output, and an untrained network gives zero. Otherwise the data
             are scaled to [0, 1].
+        linear: hidden units without the sigmoid.
     """
 
     x_offset: Tensor
@@ -24,24 +28,33 @@ class GroupedMLP(nn.Module):
     y_range: Tensor
 
     def __init__(
-        self, groups: int, inputs: int, hidden: int, slots: int, relative: bool, generator: torch.Generator
+        self,
+        groups: int,
+        inputs: int,
+        hidden: int,
+        slots: int,
+        relative: bool,
+        generator: torch.Generator,
+        linear: bool = False,
     ) -> None:
         super().__init__()
-        self.relative = relative
-        self.stack = StackedMLP(groups, (inputs * slots, hidden, slots), generator)
+        self.shape, self.relative, self.linear = [groups, inputs, hidden, slots], relative, linear
+        self.stack = StackedMLP(
+            groups, (inputs * slots, hidden, slots), generator, torch.positive if linear else torch.sigmoid
+        )
         self.direct = nn.Parameter(torch.zeros(groups, 1, inputs, 1, device="cpu"), requires_grad=relative)
-        per_input, per_group = (groups, 1, inputs, 1), (groups, 1, 1)
-        shapes = {
-            "x_offset": per_input,
-            "x_scale": per_input,
-            "y_offset": per_group,
-            "y_scale": per_group,
-            "y_range": (2,),
-        }
-        for name, shape in shapes.items():
-            self.register_buffer(name, torch.zeros(shape, device="cpu"))
+        for name, shape in {"x": (groups, 1, inputs, 1), "y": (groups, 1, 1)}.items():
+            self.register_buffer(f"{name}_offset", torch.zeros(shape, device="cpu"))
+            self.register_buffer(f"{name}_scale", torch.ones(shape, device="cpu"))
+        self.register_buffer("y_range", torch.tensor([-torch.inf, torch.inf], device="cpu"))
         if relative:
             nn.init.zeros_(self.stack.get_parameter("layers.1.weight"))
+
+    def pools(self, groups: Tensor) -> list[Tensor]:
+        """Each network's rows in ``groups`` [samples]. One with hardly any of its own gets all of them."""
+        rows = torch.arange(len(groups), device=groups.device)
+        own = [rows[groups == group] for group in range(len(self.direct))]
+        return [pool if len(pool) >= _FEWEST_SAMPLES else rows for pool in own]
 
     def fit_scaling(self, x: Tensor, y: Tensor, pools: list[Tensor]) -> None:
         """Take the scaling from training inputs [samples, inputs, slots] and targets [samples, slots].
@@ -54,7 +67,7 @@ class GroupedMLP(nn.Module):
             curves = x[rows].transpose(0, 1).flatten(1)
             self.x_offset[group, 0, :, 0], self.x_scale[group, 0, :, 0] = self._scaling(curves)
             self.y_offset[group], self.y_scale[group] = self._scaling(y[rows].flatten())
-        self.y_range = torch.stack([y.min(), y.max()])
+        self.y_range.copy_(torch.stack([y.min(), y.max()]))
 
     def forward(self, x: Tensor) -> Tensor:
         """[groups, samples, slots] from [groups, samples, inputs, slots], or from samples shared by all."""
@@ -63,6 +76,10 @@ class GroupedMLP(nn.Module):
         if self.relative:
             y = y + (self.direct * x).sum(dim=-2)
         return self.y_offset + self.y_scale * y
+
+    def bounded(self, x: Tensor) -> Tensor:
+        """The same, with relative outputs held within the range trained on: the way back magnifies them."""
+        return self(x).clamp(self.y_range[0], self.y_range[1]) if self.relative else self(x)
 
     def squared_weights(self) -> Tensor:
         """[groups] the sum of squares of each network's weights."""
@@ -73,3 +90,14 @@ class GroupedMLP(nn.Module):
         low = values.amin(dim=-1)
         scale = values.abs().mean(dim=-1) if self.relative else values.amax(dim=-1) - low
         return torch.zeros_like(low) if self.relative else low, torch.where(scale > 1e-6, scale, 1.0)
+
+
+def output_jacobian(network: StackedMLP, x: Tensor) -> Tensor:
+    """[batch, samples, weights] the derivatives of a network with one hidden layer and one output.
+
+    The hidden units are sigmoids, or else linear. The weights are in the order of ``network.parameters()``.
+    """
+    hidden, slopes = network.activation(network.layers[0](x)), network.get_parameter("layers.1.weight").mT
+    slopes = slopes * hidden * (1 - hidden) if network.activation is torch.sigmoid else slopes
+    first = pad(x, (0, 1), value=1.0)[..., None] * slopes[:, :, None]
+    return torch.cat([first.flatten(2), pad(hidden, (0, 1), value=1.0)], dim=2)

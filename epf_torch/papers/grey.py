@@ -14,8 +14,8 @@ from epf_torch.io.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table,
 from epf_torch.market.grid import Grid
 from epf_torch.market.view import Resolution
 from epf_torch.models.grey.grey import Grey
-from epf_torch.models.grey.grey_pso import GreyPSO, exact_coefficients, fold_errors
-from epf_torch.nn.grey import correlations
+from epf_torch.models.grey.grey_pso import GreyPSO, exact_coefficients
+from epf_torch.nn.grey import GreyErrors, correlations
 from epf_torch.workflows.evaluate import backtest
 
 TABLE_7_LOWEST, TABLE_7_RANGE = (
@@ -55,13 +55,14 @@ def april_2016(runtime: Runtime) -> Fold:
 
 def worked_example(runtime: Runtime) -> pd.DataFrame:
     """The example's figures: as published, by 100 swarms, and by the exact fit."""
-    fold, errors = april_2016(runtime), fold_errors(april_2016(runtime))
+    fold = april_2016(runtime)
+    errors = GreyErrors.of([GreyPSO().module(fold)])
     whole = runtime.tensor(published_table("yunnan").to_numpy())
     strength = float(correlations(whole[:, 1:], whole[:, 0]).abs().max())
     swarm = GreyPSO(blend="printed", trials=_TRIALS).using(runtime)
     objectives = {
         "swarm": swarm.sweep(fold, [swarm.acceleration])["mean"].tolist(),
-        "exact": errors(exact_coefficients(errors)[..., None])[:, 0].tolist(),
+        "exact": errors(exact_coefficients(errors)[:, None])[:, 0].tolist(),
     }
     columns = {"published": [0.9059, 9, 0.47, 0.4787, 0.7910, 0.6442, 3.67, 3.67]}
     for solver, objective in objectives.items():

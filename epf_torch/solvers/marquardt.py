@@ -1,54 +1,71 @@
-"""Levenberg-Marquardt training of many small sigmoid networks at once."""
+"""Levenberg-Marquardt for a batch of least-squares problems, such as many small networks."""
+
+from collections.abc import Callable, Iterable
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
-
-from epf_torch.nn.stacked import StackedMLP
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING, _GOAL = 1e-2, 1e-9, 1e10, 1e-12
+_TRIES = 3  # dampings per Jacobian, which costs far more than a try does
 
 
-@torch.no_grad()
-def fit_marquardt(network: StackedMLP, x: Tensor, y: Tensor, counted: Tensor, iterations: int) -> None:
-    """Minimise each member's squared error, with a damping of its own, so that none affects another.
+class Marquardt:
+    """Damped Gauss-Newton steps. Each problem has a damping of its own, so that none affects another.
 
     Args:
-        network: one hidden layer of sigmoids, and one output.
-        x: [batch, samples, inputs].
-        y: [batch, samples].
-        counted: [batch, samples] 1 for a sample and 0 for padding.
+        parameters: each [batch, ...], in float64. They are changed in place.
+        residuals: gives [batch, samples] the targets less the outputs, and zero for padding.
+        jacobian: gives [batch, samples, weights] the outputs' derivatives, in the order of ``parameters``.
+
+    Attributes:
+        loss: [batch] the sums of squared residuals.
     """
-    parameters = list(network.parameters())
-    identity = torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
-    damping = x.new_full((len(x), 1, 1), _FIRST_DAMPING)
 
-    def residuals() -> tuple[Tensor, Tensor]:
-        errors = (y[..., None] - network(x)) * counted[..., None]
-        return errors, errors.square().sum(dim=1, keepdim=True)
+    def __init__(
+        self, parameters: Iterable[Tensor], residuals: Callable[[], Tensor], jacobian: Callable[[], Tensor]
+    ) -> None:
+        self._parameters, self._residuals, self._jacobian = list(parameters), residuals, jacobian
+        with torch.no_grad():
+            self.loss = residuals().square().sum(dim=1)
+        self._damping = torch.full_like(self.loss, _FIRST_DAMPING)
 
-    for _ in range(iterations):
-        errors, loss = residuals()
-        active = (loss > _GOAL) & (damping < _MOST_DAMPING)
-        if not active.any():
-            break
-        jacobian = _jacobian(network, x) * counted[..., None]
-        # Solved over samples, of which a monthly table has fewer than the network has weights.
-        step = jacobian.mT @ torch.linalg.solve(jacobian @ jacobian.mT + damping * identity, errors)
-        before = [parameter.clone() for parameter in parameters]
+    @property
+    def active(self) -> Tensor:
+        """[batch] whether a problem may still gain."""
+        return (self.loss > _GOAL) & (self._damping < _MOST_DAMPING)
+
+    def minimise(self, iterations: int) -> None:
+        """Step until no problem gains, or ``iterations`` times."""
+        for _ in range(iterations):
+            if not self.active.any():
+                break
+            self.step()
+
+    @torch.no_grad()
+    def step(self) -> None:
+        """Move each problem that a step improves, raising its damping where the first try fails."""
+        errors, jacobian = self._residuals()[..., None], self._jacobian()
+        over_samples = jacobian.shape[1] < jacobian.shape[2]  # whichever system is the smaller
+        gram = jacobian @ jacobian.mT if over_samples else jacobian.mT @ jacobian
+        moments = errors if over_samples else jacobian.mT @ errors
+        identity, waiting = torch.eye(gram.shape[1], dtype=gram.dtype, device=gram.device), self.active
+        for _ in range(_TRIES):
+            solution = torch.linalg.solve_ex(gram + self._damping[:, None, None] * identity, moments).result
+            better = self._try(jacobian.mT @ solution if over_samples else solution, waiting)
+            damping = torch.where(better, self._damping / 10, self._damping * 10)
+            self._damping = damping.clamp(_LEAST_DAMPING, _MOST_DAMPING).where(waiting, self._damping)
+            waiting = waiting & ~better
+
+    def _try(self, step: Tensor, waiting: Tensor) -> Tensor:
+        """Take ``step`` [batch, weights, 1] for the waiting problems that it improves, and say which."""
+        before = [parameter.clone() for parameter in self._parameters]
         for parameter, part in zip(
-            parameters, step.split([p[0].numel() for p in parameters], dim=1), strict=True
+            self._parameters, step.split([p[0].numel() for p in before], 1), strict=True
         ):
             parameter.add_(part.reshape_as(parameter))
-        better = active & (residuals()[1] < loss)
-        for parameter, old in zip(parameters, before, strict=True):
-            parameter.copy_(parameter.where(better, old))
-        damping = torch.where(better, damping / 10, damping * 10).clamp(_LEAST_DAMPING, _MOST_DAMPING)
-
-
-def _jacobian(network: StackedMLP, x: Tensor) -> Tensor:
-    """[batch, samples, weights] the output's derivatives, in the order of ``network.parameters()``."""
-    hidden = torch.sigmoid(network.layers[0](x))
-    slopes = hidden * (1 - hidden) * network.get_parameter("layers.1.weight").mT
-    first = pad(x, (0, 1), value=1.0)[..., None] * slopes[:, :, None]
-    return torch.cat([first.flatten(2), pad(hidden, (0, 1), value=1.0)], dim=2)
+        loss = self._residuals().square().sum(dim=1)
+        better = waiting & (loss < self.loss)
+        for parameter, old in zip(self._parameters, before, strict=True):
+            parameter.copy_(parameter.where(better.view(-1, *[1] * (old.dim() - 1)), old))
+        self.loss = loss.where(better, self.loss)
+        return better

@@ -44,8 +44,8 @@ def test_beats_its_targets_in_new_south_wales(shared):
 def test_the_networks_have_the_papers_layers_and_explain_their_forecast(form, inputs):
     outcome = train(MEASURED, quick(form=form, inputs=inputs, hidden=7), 7)
     model, parts = outcome.track.model, outcome.explanation().contributions
-    assert model.networks.shape == [9, inputs, 7, 1]
-    assert model.demand.networks.shape == [7, 6, 4, 1]
+    assert model.network.networks.shape == [9, inputs, 7, 1]
+    assert model.demand.networks.network.shape == [7, 6, 4, 1]
     assert parts.sum(axis=1).item() == pytest.approx(outcome.run.table["forecast"].iloc[-1])
     assert parts.iloc[0, 0] == outcome.run.table["actual"].iloc[-2]
     assert ("latest prices" in parts) == (inputs == 9)
@@ -87,6 +87,59 @@ def test_hindsight_is_a_labelled_table_that_leaves_forecasts_and_metrics_alone()
     prices = FORECAST.prices
     rising = (prices >= 2 * prices.rolling(24).mean().shift()) & (prices.shift(-1) > prices)
     assert tables["regimes_hindsight"].frame.loc["rising", "intervals"] == rising.iloc[-14 * 24 :].sum() > 0
+
+
+def test_the_fuzzy_stage_is_scored_on_its_band_and_its_rules_add_up_to_its_part():
+    outcome = train(FORECAST, quick(band=0.5), 14)
+    model, view = outcome.track.model, outcome.grid.view
+    plain = train(FORECAST, quick(band=0.5, fuzzy=False), 14).run.table
+    threshold = 2 * FORECAST.prices.rolling(24).mean().shift()[plain.index]
+    band, row = (
+        (plain["forecast"] / threshold - 1).abs() <= 0.5,
+        shown(outcome)[0]["regimes"].frame.loc["band"],
+    )
+    assert row["intervals"] == band.sum() > 0
+    assert row["mae_without_fuzzy"] == pytest.approx((plain["forecast"] - plain["actual"]).abs()[band].mean())
+    for place in (band.argmax(), (plain["forecast"] / threshold).argmin()):
+        effects = model.explain(view.until(outcome.first + place)).rules["effect"]
+        added = outcome.run.table["forecast"].iloc[place] - plain["forecast"].iloc[place]
+        assert effects.sum() == pytest.approx(added, abs=1e-9)
+        assert effects.any() == band.iloc[place]
+
+
+def test_training_end_to_end_moves_the_networks_and_the_rules():
+    view = Grid(FORECAST, Resolution.INTERVAL).view
+    staged, joint = (quick(end_to_end=flag, validate=False) for flag in (False, True))
+    for model in (staged, joint):
+        model.fit(view)
+    for name in ("networks.stack.layers.0.weight", "blend.logits"):
+        assert (staged.network.get_parameter(name) - joint.network.get_parameter(name)).abs().max() > 1e-3
+
+
+def test_the_demand_network_has_the_size_asked_for_and_may_be_linear():
+    view, model = (
+        Grid(MEASURED, Resolution.INTERVAL).view,
+        quick(form="published", demand_hidden=7, demand_activation="linear"),
+    )
+    model.fit(view)
+    reopened = model.fresh()
+    reopened.load_state(model.state())
+    networks, x = reopened.demand.networks, np.random.default_rng(0).uniform(3e4, 7e4, (2, 6, 1))
+    assert networks.network.shape == [7, 6, 7, 1]
+    np.testing.assert_allclose(networks.outputs(x).mean(axis=1), networks.outputs(x.mean(axis=0)[None])[:, 0])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"optimizer": "marquardt"},
+        {"form": "published", "scheduler": None},
+        {"end_to_end": True, "fuzzy": False},
+    ],
+)
+def test_settings_that_could_have_no_effect_are_refused(settings):
+    with pytest.raises(InputError, match=r"model\."):
+        ClusteredMLP(**settings)
 
 
 def test_a_backtest_scores_only_what_the_last_fit_has_not_seen():

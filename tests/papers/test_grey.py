@@ -10,8 +10,8 @@ from epf_torch.features.factors import Fold
 from epf_torch.io.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.view import Resolution
-from epf_torch.models.grey.grey_pso import GreyPSO, fold_errors
-from epf_torch.nn.grey import correlations, grey_coefficients, rank
+from epf_torch.models.grey.grey_pso import GreyPSO
+from epf_torch.nn.grey import correlations, rank
 from epf_torch.papers import grey as paper
 
 APRIL = paper.april_2016(Runtime())
@@ -45,9 +45,7 @@ def test_no_swarm_beats_the_linear_programme_and_one_without_a_limit_loses_to_it
     limited = GreyPSO(trials=20).sweep(APRIL, [3.1, 4.2, 5.0])
     assert (limited["least"].unstack() - EXACT >= -1e-3).all(axis=None)
     assert limited.loc[[4.2]].equals(GreyPSO(trials=20).sweep(APRIL, [4.2]))
-    ranking = rank(APRIL.factors, APRIL.prices, APRIL.target)
-    start = grey_coefficients(ranking.factors, APRIL.prices[ranking.rows])[:, :-1, None]
-    assert_allclose(fold_errors(APRIL)(start)[:, 0], [2.75, 3.16], atol=0.005)
+    assert_allclose(GreyPSO().module(APRIL).objective(), [2.75, 3.16], atol=0.005)
     assert_allclose(GreyPSO(trials=20, speed_limit=1).sweep(APRIL, [4.2])["mean"], [3.52, 3.98], atol=0.4)
     assert (GreyPSO(trials=20, speed_limit=None).sweep(APRIL, [4.2])["mean"] > 7).all()
 

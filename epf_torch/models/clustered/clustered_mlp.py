@@ -1,55 +1,35 @@
 """The regime method of Chogumaira and Hiyama (2011): a network per price regime, and a fuzzy stage."""
 
-from dataclasses import dataclass, field, replace
-from itertools import permutations
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
+from torch import Tensor
 
-from epf_torch.core.explaining import rescale_contributions
+from epf_torch import nn
 from epf_torch.core.findings import Explanation, Finding, Table
-from epf_torch.errors import require
+from epf_torch.errors import require, require_choice
 from epf_torch.features.day_groups import GROUP_NAMES, day_groups
-from epf_torch.features.scaling import clear_of_zero
-from epf_torch.features.spikes import (
-    FALLING,
-    REGIME_NAMES,
-    RISING,
-    STEADY,
-    regimes,
-    spike_threshold,
-    typical_deviation,
-)
-from epf_torch.features.weekly import (
-    PRICE_WEEKS,
-    WeeklySamples,
-    interval_price_samples,
-    last_day,
-)
+from epf_torch.features.spikes import typical_deviation
+from epf_torch.features.weekly import PRICE_WEEKS, interval_price_inputs, last_day
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.clustered.demand import Demand
-from epf_torch.models.clustered.fuzzy_stage import Estimates, FuzzyStage
-from epf_torch.models.clustered.grouped import GroupedRegression, Recipe
+from epf_torch.models.clustered.fuzzy_stage import Intervals, StageRecord, fit_blend, fit_end_to_end
+from epf_torch.models.clustered.grouped import (
+    MARQUARDT,
+    MARQUARDT_STEPS,
+    GroupedRegression,
+    Recipe,
+    held_out_days,
+)
+from epf_torch.models.clustered.regime_reports import contributions, scores_by_regime
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
+from epf_torch.nn.clustered import FALLING, RISING
+from epf_torch.training.optimisation import Optimisation
 
-_RATE, _BATCH, _PENALTY = 0.03, 512, 0.3
-
-
-@dataclass(frozen=True)
-class _Situation:
-    """What is known before the price networks run. Arrays are [origins].
-
-    Attributes:
-        networks: [2, origins] the places in the stack of the regime's own network and its neighbour.
-    """
-
-    samples: WeeklySamples
-    regime: np.ndarray
-    networks: np.ndarray
-    threshold: np.ndarray
-    half_band: np.ndarray
-    demand: np.ndarray | None
+_STEPS, _BATCH, _PENALTY = 800, 512, 0.3
 
 
 @dataclass(kw_only=True, eq=False)
@@ -66,7 +46,11 @@ class ClusteredMLP(TwoStageForecaster):
             a little below the median costs hardly any absolute error, and saves much percentage error.
         fuzzy: whether the fuzzy stage corrects the estimate.
         band: the half-width of the band in which it acts, as a share of the threshold.
-        steps: of training the price networks.
+        end_to_end: after the networks and the fuzzy stage have trained in turn, train them as one.
+        demand_hidden, demand_activation: the hidden units of a demand network, ``sigmoid`` or ``linear``.
+        optimizer: also ``marquardt``, for the published form's price and demand networks. ``None`` is that
+            for the published form, and Adam for the relative one.
+        steps: the most of training the price networks. ``None`` is 800, or 100 of Levenberg-Marquardt.
         compare_hindsight: add a table, labelled as hindsight, of a second model whose regimes are chosen as
             in the paper, from the price being forecast and the next one. The forecasts don't change.
     """
@@ -81,10 +65,10 @@ class ClusteredMLP(TwoStageForecaster):
     spike_quantile: float = 0.4
     fuzzy: bool = True
     band: float = 0.25
+    end_to_end: bool = False
+    demand_hidden: int = 4
+    demand_activation: str = "sigmoid"
     compare_hindsight: bool = False
-
-    deviation: float = field(init=False, repr=False, default=1.0)
-    stage: FuzzyStage | None = field(init=False, repr=False, default=None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -94,111 +78,141 @@ class ClusteredMLP(TwoStageForecaster):
             0 < self.spike_quantile < 1, f"model.spike_quantile={self.spike_quantile} must lie in (0, 1)."
         )
         require(0 < self.band < 1, f"model.band={self.band} must lie between 0 and 1.")
+        require(self.demand_hidden > 0, f"model.demand_hidden={self.demand_hidden} must be at least 1.")
+        require_choice("model.demand_activation", self.demand_activation, ("sigmoid", "linear"))
+        require(
+            self.fuzzy or not self.end_to_end, "model.end_to_end needs the fuzzy stage: model.fuzzy=true."
+        )
+        self.network: nn.ClusteredMLP
+        self.record: StageRecord | None = None
 
     @property
     def min_history(self) -> int:
         return 7 * (PRICE_WEEKS + 2)
 
     def fit(self, view: View) -> None:
-        origins = self._training_origins(view, PRICE_WEEKS)
-        self.fitted_until, self.deviation = view.target.isoformat(), typical_deviation(view.prices)
-        self.demand = Demand.fit(view, self.relative, self.generator(0), self.runtime)
-        situation, actual = self._situation(view, origins), view.prices[origins]
-        groups = len(REGIME_NAMES) + (len(GROUP_NAMES) - 1) * self.per_weekday
-        quantiles = tuple(self.spike_quantile if k in (RISING, FALLING) else 0.5 for k in range(groups))
-        penalty = _PENALTY if self.relative else 0.0
-        recipe = Recipe("price", groups, self.hidden, self.steps, _RATE, _BATCH, penalty, quantiles)
-        self.networks = GroupedRegression.fit(
-            recipe, situation.samples, actual, situation.networks[0], self.generator(1), self.runtime
+        origins, runtime, optimisation = (
+            self._training_origins(view, PRICE_WEEKS),
+            self.runtime,
+            self._optimisation(),
         )
-        self.stage = None
+        self.fitted_until, generator = view.target.isoformat(), self.generator(1)
+        self.demand = Demand.fit(
+            view,
+            self.relative,
+            self.generator(0),
+            runtime,
+            hidden=self.demand_hidden,
+            linear=self.demand_activation == "linear",
+            marquardt=optimisation is None,
+            validate=self.validate,
+        )
+        network = self.network = self._untrained(generator, typical_deviation(view.prices))
+        intervals, actual = self._intervals(view, origins), runtime.tensor(view.prices[origins, 0])
+        held_out = runtime.tensor(held_out_days(origins, view.periods_per_day, self.validate), torch.bool)
+        groups = range(network.networks.shape[0])
+        quantiles = tuple(self.spike_quantile if group in (RISING, FALLING) else 0.5 for group in groups)
+        steps = self.steps or (_STEPS if optimisation else MARQUARDT_STEPS)
+        recipe = Recipe("price", steps, optimisation, _BATCH, _PENALTY * self.relative, quantiles)
+        x, y = intervals.x[..., None], network.encode(actual, intervals.situation)[:, None]
+        recipe.train(network.networks, x, y, intervals.situation.own, held_out, generator, runtime)
         if self.fuzzy:
-            power = 1 if self.relative else 2
-            self.stage = FuzzyStage.fit(self._estimates(situation), actual[:, 0], power, self.runtime)
+            fit_blend(network, intervals, actual, held_out, runtime)
+        if self.end_to_end:
+            fit_end_to_end(network, intervals, actual, held_out, generator, runtime)
+        self.networks = GroupedRegression(network.requires_grad_(False).networks)
+        if network.blend is not None:
+            self.record = StageRecord.of(network.blend, *intervals.staged(network))
 
     def predict_many(self, view: View, count: int) -> np.ndarray:
-        origins = view.origins(count)
-        estimates = self._estimates(self._situation(view, origins))
-        return (self.stage.correct(estimates) if self.stage else estimates.own)[:, None]
+        return self.network.forecast(*self._intervals(view, view.origins(count)))[:, None].cpu().numpy()
 
     def state(self) -> dict[str, Any]:
-        return {**super().state(), "deviation": self.deviation, "stage": self.stage and self.stage.state()}
+        network, stage = self.network, None
+        if network.blend is not None and self.record is not None:
+            scaling = network.demand_scaling.tolist() if network.demand else []
+            stage = {"blend": network.blend.state_dict(), "demand_scaling": scaling, **vars(self.record)}
+        return {**super().state(), "deviation": float(network.deviation), "stage": stage}
 
     def load_state(self, state: dict[str, Any]) -> None:
         super().load_state(state)
-        self.deviation = state["deviation"]
-        self.stage = FuzzyStage.restore(state["stage"], self.runtime) if state["stage"] else None
+        network, stage = self._untrained(self.generator(1), state["deviation"]), state["stage"]
+        self.network, network.networks = network.requires_grad_(False), self.networks.network
+        if network.blend is not None:
+            network.blend.load_state_dict(stage["blend"])
+            network.demand_scaling = network.demand_scaling.new_tensor(stage["demand_scaling"] or [0, 1])
+            self.record = StageRecord(stage["shares"], stage["effects"], stage["limit"])
 
     def findings(self, view: View, count: int) -> list[Finding]:
         found = super().findings(view, count)
-        if self.stage:
-            found.append(Table("rules", "The fuzzy stage's rules", self.stage.rules(self.band)))
+        if self.record:
+            origin = len(view) - min(count, 1)
+            rules = self.record.rules(self.network, self._intervals(view, np.array([origin])))
+            title = f"The fuzzy stage's rules, and what each adds at {view.periods[origin]:%Y-%m-%d %H:%M}"
+            found.append(Table("rules", title, rules))
         return found
 
     def explain(self, view: View) -> Explanation | None:
-        if self.stage is None:
+        network = self.network
+        if network.blend is None or self.record is None:
             return None
-        situation = self._situation(view, np.array([len(view)]))
-        estimates, last = self._estimates(situation), float(view.prices[-1, 0])
-        (firing,), (distance,) = self.stage.judge(estimates)
-        parts = {
-            "last price": last,
-            **self._contributions(situation, last),
-            "fuzzy stage": self.stage.correct(estimates)[0] - estimates.own[0],
-        }
-        contributions = pd.DataFrame(parts, index=pd.Index([f"{view.target:%H:%M}"], name="time"))
-        rules = self.stage.rules(self.band).assign(firing=firing)
-        return Explanation(view.target, rules, contributions, float(distance), self.stage.limit)
+        interval = self._intervals(view, view.origins(1))
+        names = (
+            ["earlier weeks"] * PRICE_WEEKS
+            + ["latest prices"] * (self.inputs - 5)
+            + ["demand"] * network.demand
+        )
+        parts = pd.DataFrame(
+            contributions(network, interval, names), pd.Index([f"{view.target:%H:%M}"], name="time")
+        )
+        distance = float(network.blend.distance(interval.staged(network)[0]))
+        return Explanation(
+            view.target, self.record.rules(network, interval), parts, distance, self.record.limit
+        )
 
-    def _movement(self, view: View, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The price that decides each origin's regime, and whether it is going up."""
-        last = view.prices[origins - 1, 0]
-        return last, last > view.prices[origins - 2, 0]
+    def _optimisation(self) -> Optimisation | None:
+        if self.optimizer != MARQUARDT and (self.relative or self.optimizer):
+            return super()._optimisation()
+        require(
+            not self.relative, "model.optimizer=marquardt minimises squared error: use model.form=published."
+        )
+        require(
+            (self.learning_rate, self.scheduler) == (ClusteredMLP.learning_rate, ClusteredMLP.scheduler),
+            "Levenberg-Marquardt has no model.learning_rate or model.scheduler. Add model.optimizer=adam.",
+        )
+        return None
 
-    def _situation(self, view: View, origins: np.ndarray) -> _Situation:
-        samples, demand = interval_price_samples(view, origins, self.relative, self.deviation), None
-        if self.inputs == 5:
-            samples = replace(samples, x=samples.x[:, :PRICE_WEEKS])
-        if self.demand:
-            estimate = self.demand.estimate(view, origins)
-            samples, demand = samples.with_inputs(self.demand.inputs(view, origins, estimate)), estimate[:, 0]
-        average = last_day(view, origins).mean(axis=1)
-        threshold = spike_threshold(average, self.deviation)
-        price, going_up = self._movement(view, origins)
-        regime = regimes(price, going_up, threshold)
-        # The stack holds Monday's (or the only) steady network, the two spike ones, then the other weekdays'.
-        weekday = day_groups(view)[origins] * self.per_weekday
-        steady, spike = np.where(weekday > 0, FALLING + weekday, STEADY), np.where(going_up, RISING, FALLING)
-        networks = np.where(regime == STEADY, [steady, spike], [spike, steady])
-        return _Situation(samples, regime, networks, threshold, 2 * self.band * (threshold - average), demand)
+    def _untrained(self, generator: torch.Generator, deviation: float) -> nn.ClusteredMLP:
+        network = nn.ClusteredMLP(
+            self.inputs - (self.demand is None),
+            self.hidden,
+            weekdays=len(GROUP_NAMES) if self.per_weekday else 1,
+            demand=self.demand is not None,
+            band=self.band,
+            relative=self.relative,
+            fuzzy=self.fuzzy,
+            generator=generator,
+        ).to(self.runtime.device, torch.float64)
+        network.deviation.fill_(deviation)
+        return network
 
-    def _estimates(self, situation: _Situation) -> Estimates:
-        own, neighbour = self.networks.predict(situation.samples, situation.networks)[..., 0]
-        return Estimates(own, neighbour, situation.threshold, situation.half_band, situation.demand)
+    def _movement(self, view: View, origins: np.ndarray) -> tuple[Tensor, Tensor] | None:
+        """The two prices that decide each origin's regime, if they are not the last known ones."""
+        return None
 
-    def _contributions(self, situation: _Situation, last: float) -> dict[str, float]:
-        """One estimate less the last price: the network at rest, and each input group's Shapley value.
-
-        An absent input is no change in the relative form, and the lowest value trained on otherwise.
-        """
-        samples = situation.samples
-        names = ["earlier weeks"] * PRICE_WEEKS + ["latest prices"] * (self.inputs - 5)
-        names += ["demand"] * bool(self.demand)
-        groups, own = list(dict.fromkeys(names)), situation.networks[0, 0]
-        rest = self.networks.network.x_offset[own].cpu().numpy()
-
-        def output(present: tuple[str, ...]) -> np.ndarray:
-            x = np.where(np.isin(names, present)[:, None], samples.x, rest)
-            return self.networks.outputs(x)[own]
-
-        orders = list(permutations(groups))
-        scaled = np.zeros((1, len(groups)))
-        for order in orders:
-            steps = np.diff([output(order[:size]).item() for size in range(len(order) + 1)])
-            scaled[0, [groups.index(name) for name in order]] += steps / len(orders)
-        at_rest, estimate = (samples.decode(output(present))[0] for present in ((), tuple(groups)))
-        parts = dict(zip(groups, rescale_contributions(scaled, at_rest, estimate)[0], strict=True))
-        return {f"{REGIME_NAMES[situation.regime[0]]} regime": at_rest.item() - last, **parts}
+    def _intervals(self, view: View, origins: np.ndarray) -> Intervals:
+        tensor = self.runtime.tensor
+        weekday = tensor(day_groups(view)[origins], torch.long)
+        situation = self.network.situation(
+            tensor(last_day(view, origins)), weekday, self._movement(view, origins)
+        )
+        knee = situation.knee.cpu().numpy() if self.relative else None
+        x = interval_price_inputs(view, origins, knee)[:, : self.inputs - 1]
+        if self.demand is None:
+            return Intervals(tensor(x), situation, None)
+        estimate = self.demand.estimate(view, origins)
+        x = np.hstack([x, self.demand.inputs(view, origins, estimate)[..., 0]])
+        return Intervals(tensor(x), situation, tensor(estimate[:, 0]))
 
     def _scores(self, view: View, origins: np.ndarray, since: str) -> tuple[list[Table], dict[str, float]]:
         frame = self._by_regime(view, origins)
@@ -216,25 +230,12 @@ class ClusteredMLP(TwoStageForecaster):
         return tables, figures
 
     def _by_regime(self, view: View, origins: np.ndarray) -> pd.DataFrame:
-        situation, actual = self._situation(view, origins), view.prices[origins, 0]
-        estimates = self._estimates(situation)
-        forecasts = {"": estimates.own}
-        if self.stage:
-            forecasts = {"": self.stage.correct(estimates), "_without_fuzzy": estimates.own}
-        sizes = np.where(clear_of_zero(actual), np.abs(actual), np.nan)
-        errors = pd.DataFrame()
-        for suffix, forecast in forecasts.items():
-            errors[f"mae{suffix}"] = np.abs(forecast - actual)
-            errors[f"mape{suffix}"] = 100 * errors[f"mae{suffix}"] / sizes
-        errors["last_price_mae"] = np.abs(view.prices[origins - 1, 0] - actual)
-        parts = {name: errors[situation.regime == number] for number, name in enumerate(REGIME_NAMES)}
-        rows = [{"intervals": len(part), **part.mean()} for part in (*parts.values(), errors)]
-        return pd.DataFrame(rows, index=pd.Index([*parts, "all"], name="regime"))
+        return scores_by_regime(self.network, self._intervals(view, origins), view.prices[origins, 0])
 
 
 class _HindsightRegimes(ClusteredMLP):
     """The paper's regimes. They need the price being forecast, so this can be scored but can't forecast."""
 
-    def _movement(self, view: View, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        price = view.prices[origins, 0]
-        return price, view.prices[np.minimum(origins + 1, len(view) - 1), 0] > price
+    def _movement(self, view: View, origins: np.ndarray) -> tuple[Tensor, Tensor]:
+        prices = self.runtime.tensor(view.prices[[origins, np.minimum(origins + 1, len(view) - 1)], 0])
+        return prices[0], prices[1]

@@ -11,10 +11,11 @@ from epf_torch.features.spikes import compress, expand, typical_deviation
 from epf_torch.features.weekly import WeeklySamples, day_samples
 from epf_torch.market.view import View
 from epf_torch.models.clustered.demand import Demand
-from epf_torch.models.clustered.grouped import GroupedRegression, Recipe, whole_day_width
+from epf_torch.models.clustered.grouped import GroupedRegression, Recipe, held_out_days, whole_day_width
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
+from epf_torch.nn.grouped import GroupedMLP
 
-_RATE, _BATCH, _PENALTY = 0.01, 128, 2.0
+_STEPS, _BATCH, _PENALTY = 300, 128, 2.0
 
 
 @dataclass(kw_only=True, eq=False)
@@ -39,7 +40,9 @@ class ConditionedMLP(TwoStageForecaster):
     demand_weeks: int = 3
     hidden: int | None = None
     limit_quantile: float = 0.97
-    steps: int = 300
+    steps: int | None = _STEPS
+    learning_rate: float = 0.01
+    optimizer: str | dict[str, Any] | None = "adam"
 
     limit: float = field(init=False, repr=False, default=1.0)
     ceiling: float = field(init=False, repr=False, default=1.0)
@@ -62,14 +65,20 @@ class ConditionedMLP(TwoStageForecaster):
         self.fitted_until = view.target.isoformat()
         self.limit = max(float(np.quantile(view.prices, self.limit_quantile)), typical_deviation(view.prices))
         self.ceiling = max(float(view.prices.max()), self.limit)
-        self.demand = Demand.fit(view, self.relative, self.generator(0), self.runtime, self.demand_weeks)
+        self.demand = Demand.fit(
+            view, self.relative, self.generator(0), self.runtime, self.demand_weeks, validate=self.validate
+        )
         groups = len(GROUP_NAMES) if self.per_weekday else 1
         hidden = self.hidden or whole_day_width(self.weeks + bool(self.demand), view.slots)
         penalty = _PENALTY if self.relative else 0.0
-        recipe = Recipe("price", groups, hidden, self.steps, _RATE, _BATCH // min(groups, 4), penalty)
+        recipe = Recipe(
+            "price", self.steps or _STEPS, self._optimisation(), _BATCH // min(groups, 4), penalty
+        )
         samples, targets = self._samples(view, origins), compress(view.prices[origins], self.limit)
+        generator, held_out = self.generator(1), held_out_days(origins, 1, self.validate)
+        network = GroupedMLP(groups, samples.x.shape[1], hidden, view.slots, self.relative, generator)
         self.networks = GroupedRegression.fit(
-            recipe, samples, targets, self._groups(view, origins), self.generator(1), self.runtime
+            network, recipe, samples, targets, self._groups(view, origins), held_out, generator, self.runtime
         )
 
     def predict_many(self, view: View, count: int) -> np.ndarray:

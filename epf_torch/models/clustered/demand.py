@@ -13,10 +13,19 @@ from epf_torch.features.day_groups import GROUP_NAMES, day_groups, group_similar
 from epf_torch.features.load import market_load
 from epf_torch.features.weekly import WeeklySamples, day_samples, interval_demand_samples, relative_demand
 from epf_torch.market.view import Resolution, View
-from epf_torch.models.clustered.grouped import GroupedRegression, Recipe, whole_day_width
+from epf_torch.models.clustered.grouped import (
+    MARQUARDT_STEPS,
+    GroupedRegression,
+    Recipe,
+    annealed,
+    held_out_days,
+    whole_day_width,
+)
+from epf_torch.nn.grouped import GroupedMLP
 
-_INTERVAL = Recipe("demand", len(GROUP_NAMES), hidden=4, steps=500, rate=0.05, batch=256)
-_DAY = Recipe("demand", len(GROUP_NAMES), hidden=0, steps=300, rate=0.01, batch=32, penalty=0.5)
+_INTERVAL = Recipe("demand", steps=500, optimisation=annealed(0.05), batch=256)
+_DAY = Recipe("demand", steps=300, optimisation=annealed(0.01), batch=32, penalty=0.5)
+_MARQUARDT = Recipe("demand", MARQUARDT_STEPS, optimisation=None)
 
 
 @dataclass(frozen=True)
@@ -36,9 +45,22 @@ class Demand:
 
     @classmethod
     def fit(
-        cls, view: View, relative: bool, generator: torch.Generator, runtime: Runtime, weeks: int = 3
+        cls,
+        view: View,
+        relative: bool,
+        generator: torch.Generator,
+        runtime: Runtime,
+        weeks: int = 3,
+        *,
+        hidden: int = 4,
+        linear: bool = False,
+        marquardt: bool = False,
+        validate: bool = True,
     ) -> "Demand | None":
-        """The stage for this view's resolution, or ``None`` if the market has no load."""
+        """The stage for this view's resolution, or ``None`` if the market has no load.
+
+        ``hidden``, ``linear`` and ``marquardt`` concern the networks for the next interval.
+        """
         if (column := market_load(view)) is None:
             return None
         stage, recipe = cls(column, relative, weeks), _INTERVAL
@@ -47,12 +69,18 @@ class Demand:
         origins = np.arange(7 * weeks * view.periods_per_day, len(view))
         if view.resolution is Resolution.DAY:
             origins = origins[:-1]  # yesterday's load is known only until bids close
-            recipe = replace(_DAY, hidden=whole_day_width(weeks, view.slots))
-        if not relative:
+            recipe, hidden = _DAY, whole_day_width(weeks, view.slots)
+        if marquardt:
+            recipe = _MARQUARDT
+        elif not relative:
             recipe = replace(recipe, steps=3 * recipe.steps, penalty=0.0)
         samples, targets = stage._samples(view, origins), stage.series(view)[origins]
+        network = GroupedMLP(
+            len(GROUP_NAMES), samples.x.shape[1], hidden, view.slots, relative, generator, linear
+        )
+        groups, held_out = day_groups(view)[origins], held_out_days(origins, view.periods_per_day, validate)
         networks = GroupedRegression.fit(
-            recipe, samples, targets, day_groups(view)[origins], generator, runtime
+            network, recipe, samples, targets, groups, held_out, generator, runtime
         )
         return replace(stage, networks=networks)
 

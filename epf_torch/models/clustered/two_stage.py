@@ -11,18 +11,35 @@ from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require, require_choice
 from epf_torch.market.view import View
 from epf_torch.models.clustered.demand import Demand
-from epf_torch.models.clustered.grouped import FORMS, GroupedRegression
+from epf_torch.models.clustered.grouped import FORMS, GroupedRegression, annealed
+from epf_torch.training.optimisation import Optimisation
 
 
 @dataclass(kw_only=True, eq=False)
 class TwoStageForecaster(BatchForecaster):
-    """The settings, the state and the findings on demand of both models."""
+    """The settings, the state and the findings on demand of both models.
 
+    Attributes:
+        optimizer: of the price networks: a class of ``torch.optim`` by name, or a dict of ``name`` and
+            arguments.
+        scheduler: the same from ``torch.optim.lr_scheduler``, or ``cosine``. It moves at every step.
+        validate: hold out every tenth day, and keep the weights that do best on those days.
+    """
+
+    citation = (
+        "Chogumaira, E. N.; Hiyama, T. Short-Term Electricity Price Forecasting Using a Combination of "
+        "Neural Networks and Fuzzy Inference. 2011"
+    )
     paper_market = "nsw"
+    trains = True
 
     form: str = "relative"
     per_weekday: bool = False
-    steps: int = 800
+    steps: int | None = None
+    learning_rate: float = 0.03
+    optimizer: str | dict[str, Any] | None = None
+    scheduler: str | dict[str, Any] | None = "cosine"
+    validate: bool = True
 
     demand: Demand | None = field(init=False, repr=False, default=None)
     networks: GroupedRegression = field(init=False, repr=False)
@@ -30,7 +47,8 @@ class TwoStageForecaster(BatchForecaster):
 
     def __post_init__(self) -> None:
         require_choice("model.form", self.form, FORMS)
-        require(self.steps > 0, f"model.steps={self.steps} must be at least 1.")
+        require(self.steps is None or self.steps > 0, f"model.steps={self.steps} must be at least 1.")
+        self._optimisation()
 
     @property
     def relative(self) -> bool:
@@ -64,6 +82,10 @@ class TwoStageForecaster(BatchForecaster):
             frame = pd.DataFrame({"MAPE %": [mape]}, index=pd.Index([self.demand.column], name="column"))
             tables.append(Table("demand", f"The demand networks, {since}", frame))
         return [*found, *tables, *([Figures(figures)] if start == len(view) - count else [])]
+
+    def _optimisation(self) -> Optimisation | None:
+        """How the price networks descend. Building it checks the settings."""
+        return annealed(self.learning_rate, self.optimizer or "adam", self.scheduler)
 
     def _scores(self, view: View, origins: np.ndarray, since: str) -> tuple[list[Table], dict[str, float]]:
         """A model's own tables and figures on ``origins``, none of which it has trained on."""

@@ -15,7 +15,6 @@ from epf_torch.errors import require
 from epf_torch.features.factors import Fold, hindsight_table, past_factors, past_table, scaled_fold
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.grey import grey_rivals as rivals
-from epf_torch.nn.grey import grey_coefficients
 
 
 @dataclass(kw_only=True, eq=False)
@@ -33,6 +32,10 @@ class FactorModel(BatchForecaster):
             all others, later ones included, and from its own measured factors.
     """
 
+    citation = (
+        "Cheng, C. et al. Mid-Term Electricity Market Clearing Price Forecasting with Sparse Data: A Case in "
+        "Newly-Reformed Yunnan Electricity Market. Energies 2016, 9(10), 804. doi:10.3390/en9100804"
+    )
     resolution = Resolution.MONTHLY_MEAN
     paper_market = "yunnan"
     leg_days = 1096
@@ -148,8 +151,7 @@ class Grey(FactorModel):
         return self.forecast_folds(folds)
 
     def findings(self, view: View, count: int) -> list[Finding]:
-        fold = self._fold(view)
-        weights = grey_coefficients(fold.factors, fold.prices)[:-1].cpu().numpy()
+        weights = rivals.traditional_model(self._fold(view)).coefficients[:-1].cpu().numpy()
         table = pd.DataFrame({"coefficient": weights}, index=pd.Index(self._names, name="factor"))
         return [Table("factors", "Coefficients of the scaled factors", table), *super().findings(view, count)]
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import torch
-from scipy.optimize import linprog
 from torch import Tensor
 
 from epf_torch.core.findings import Curves, Finding, Table
@@ -15,8 +13,8 @@ from epf_torch.features.factors import Fold
 from epf_torch.market.view import View
 from epf_torch.models.grey.grey import FactorModel
 from epf_torch.models.grey.grey_rivals import neighbour_forecasts
-from epf_torch.nn.grey import GreyErrors, Ranking, grey_coefficients, rank
-from epf_torch.solvers.swarm import LEAST_PULL, Search, minimise
+from epf_torch.nn.grey import BLENDS, GreyErrors, IntervalGreyModel, correlations
+from epf_torch.solvers.swarm import LEAST_PULL, ParticleSwarm, Search
 
 PAPER_ACCELERATIONS = tuple(tenths / 10 for tenths in range(31, 51))
 _SIDES = ("lower", "upper")
@@ -48,7 +46,7 @@ class GreyPSO(FactorModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("model.blend", self.blend, ("clipped", "printed", "even"))
+        require_choice("model.blend", self.blend, BLENDS)
         require_choice("model.solver", self.solver, ("swarm", "exact"))
         for key in ("trials", "particles", "generations"):
             require(getattr(self, key) >= 1, f"model.{key} must be at least 1, not {getattr(self, key)}.")
@@ -72,24 +70,30 @@ class GreyPSO(FactorModel):
     def _quick_forecasts(self, folds: Sequence[Fold]) -> np.ndarray:
         return neighbour_forecasts(folds)
 
+    def module(self, fold: Fold, shift: int = 0) -> IntervalGreyModel:
+        """The fold's two grey models, at their least-squares start."""
+        model = IntervalGreyModel(fold.factors, fold.prices, fold.target, fold.weights, self.blend, shift)
+        return model.requires_grad_(False)
+
     def intervals(self, folds: Sequence[Fold], shifts: Sequence[int] | None = None) -> pd.DataFrame:
         """One row per fold, with its target moved by so many places in the ranking. Prices are real.
 
         Columns: the target's ``place`` from 1, the two fits' forecasts ``from_lower`` and ``from_upper``, the
         ``lower_weight``, their ``blend``, and the interval from ``lower`` to ``upper`` that they span.
         """
-        rankings = _rankings(folds, shifts)
+        models = [
+            self.module(fold, shift) for fold, shift in zip(folds, shifts or [0] * len(folds), strict=True)
+        ]
         if self.solver == "exact":
-            coefficients = exact_coefficients(_errors(folds, rankings))
+            for model, pair in zip(models, exact_coefficients(GreyErrors.of(models)).split(2), strict=True):
+                model.coefficients.copy_(pair)
         else:
-            coefficients = self._search(folds, rankings, [self.acceleration]).position.mean(dim=1)
+            self._search(models, self.acceleration)
         rows = []
-        for fold, ranking, pair in zip(folds, rankings, coefficients.split(2), strict=True):
-            # The first month of a grey model is fitted exactly, so a target there keeps its virtual price.
-            bounds = pair @ fold.target if ranking.place else fold.prices[ranking.rows[:, 0]]
-            low, high, weight = fold.real(bounds[0]), fold.real(bounds[1]), ranking.lower_weight(self.blend)
-            blend = weight * low + (1 - weight) * high
-            rows.append((ranking.place + 1, low, high, weight, blend, min(low, high), max(low, high)))
+        for fold, model in zip(folds, models, strict=True):
+            low, high = map(fold.real, model.bounds(fold.target))
+            weight, blend = float(model.lower_weight(fold.target)), fold.real(model(fold.target))
+            rows.append((model.place + 1, low, high, weight, blend, min(low, high), max(low, high)))
         columns = ["place", "from_lower", "from_upper", "lower_weight", "blend", "lower", "upper"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -100,7 +104,13 @@ class GreyPSO(FactorModel):
 
     def sweep(self, fold: Fold, accelerations: Sequence[float] = PAPER_ACCELERATIONS) -> pd.DataFrame:
         """The final objective's mean, deviation and least over ``trials``, for all settings in one batch."""
-        final = self._search([fold], _rankings([fold]), accelerations).curve[..., -1].cpu().numpy()
+        models = [self.module(fold) for _ in accelerations]
+        final = (
+            self._search(models, self.runtime.tensor(np.repeat(accelerations, 2)))
+            .curve[..., -1]
+            .cpu()
+            .numpy()
+        )
         index = pd.MultiIndex.from_product([accelerations, _SIDES], names=["acceleration", "bound"])
         return pd.DataFrame({"mean": final.mean(1), "sd": final.std(1), "least": final.min(1)}, index=index)
 
@@ -110,11 +120,10 @@ class GreyPSO(FactorModel):
         model = replace(self).using(self.runtime)
         model.update(past)
         fold, month = model._fold(past), f"{past.target:%Y-%m}"
-        [ranking] = _rankings([fold])
         factors = pd.DataFrame(
             {
-                "correlation": ranking.correlations.cpu().numpy(),
-                "benchmark": np.arange(len(self._names)) == ranking.benchmark,
+                "correlation": correlations(fold.factors, fold.prices).cpu().numpy(),
+                "benchmark": np.arange(len(self._names)) == self.module(fold).benchmark,
             },
             index=pd.Index(self._names, name="factor"),
         )
@@ -131,36 +140,29 @@ class GreyPSO(FactorModel):
         return found + super().findings(view, count)
 
     def _convergence(self, fold: Fold) -> pd.DataFrame:
-        curve = self._search([fold], _rankings([fold]), [self.acceleration]).curve.mean(dim=1)
+        curve = self._search([self.module(fold)], self.acceleration).curve.mean(dim=1)
         return pd.DataFrame(curve.mT.cpu().numpy(), columns=list(_SIDES)).rename_axis("generation")
 
-    def _search(
-        self, folds: Sequence[Fold], rankings: list[Ranking], accelerations: Sequence[float]
-    ) -> Search:
-        """Swarms for every acceleration, fold and bound, in that order, from the least-squares fit."""
-        errors, settings = _errors(folds, rankings), len(accelerations)
-        fits = [grey_coefficients(r.factors, f.prices[r.rows]) for f, r in zip(folds, rankings, strict=True)]
-        start = torch.cat(fits).repeat(settings, 1)
-        return minimise(
-            GreyErrors(errors.design.repeat(settings, 1, 1), errors.response.repeat(settings, 1)),
-            start[:, :-1],  # the intercept changes no error, so it only sets the reach
-            start.abs().amax(dim=1),
-            self.runtime.tensor(np.repeat(accelerations, len(errors.design))),
-            self.generator(),
-            trials=self.trials,
+    def _search(self, models: list[IntervalGreyModel], acceleration: float | Tensor) -> Search:
+        swarm = ParticleSwarm(
             particles=self.particles,
             generations=min(self.generations, self.runtime.max_epochs or self.generations),
+            trials=self.trials,
+            acceleration=acceleration,
             speed_limit=self.speed_limit,
         )
+        return IntervalGreyModel.fit_together(models, swarm, self.generator())
 
 
 def exact_coefficients(errors: GreyErrors) -> Tensor:
     """[problems, factors] the true minimum of each sum of absolute errors, by linear programming."""
+    from scipy.optimize import linprog
+
     solutions = []
-    for design, response in zip(errors.design.cpu().numpy(), errors.response.cpu().numpy(), strict=True):
-        real = design.any(axis=1) | (
-            np.arange(len(design)) == 0
-        )  # other rows cost the same whatever is chosen
+    for design, response in zip(
+        errors.design.cpu().numpy(), errors.response[..., 0].cpu().numpy(), strict=True
+    ):
+        real = design.any(axis=1) | (np.arange(len(design)) == 0)  # other rows cost the same anyway
         rows, factors = design[real].shape
         result = linprog(
             np.r_[np.zeros(factors), np.ones(2 * rows)],
@@ -171,17 +173,3 @@ def exact_coefficients(errors: GreyErrors) -> Tensor:
         require(result.success, f"The exact fit failed ({result.message}). Use model.solver=swarm.")
         solutions.append(result.x[:factors])
     return errors.design.new_tensor(np.array(solutions))
-
-
-def fold_errors(fold: Fold) -> GreyErrors:
-    """The objective of one fold's lower and upper fit."""
-    return _errors([fold], _rankings([fold]))
-
-
-def _rankings(folds: Sequence[Fold], shifts: Sequence[int] | None = None) -> list[Ranking]:
-    moved = zip(folds, shifts or [0] * len(folds), strict=True)
-    return [rank(fold.factors, fold.prices, fold.target, shift) for fold, shift in moved]
-
-
-def _errors(folds: Sequence[Fold], rankings: list[Ranking]) -> GreyErrors:
-    return GreyErrors.of(rankings, [fold.prices for fold in folds], [fold.weights for fold in folds])

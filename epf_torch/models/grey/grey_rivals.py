@@ -4,19 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from epf_torch.features.factors import Fold
-from epf_torch.nn.grey import grey_coefficients, minimum_norm, rank
+from epf_torch.nn.grey import GreyModel, minimum_norm, rank
+from epf_torch.nn.grouped import output_jacobian
 from epf_torch.nn.stacked import StackedMLP
-from epf_torch.solvers.marquardt import fit_marquardt
+from epf_torch.solvers.marquardt import Marquardt
 
 _HIDDEN, _ITERATIONS = 11, 1000
 
 
+def traditional_model(fold: Fold) -> GreyModel:
+    """GM(0,N) fitted in time order."""
+    return GreyModel(len(fold.target)).to(fold.target).requires_grad_(False).fit(fold.factors, fold.prices)
+
+
 def traditional_forecasts(folds: Sequence[Fold]) -> np.ndarray:
-    """GM(0,N) fitted in time order. Its intercept drops out when the cumulative forecast is differenced."""
-    return np.array([f.real(grey_coefficients(f.factors, f.prices)[:-1] @ f.target) for f in folds])
+    """The traditional grey model."""
+    return np.array([fold.real(traditional_model(fold)(fold.target)) for fold in folds])
 
 
 def regression_forecasts(folds: Sequence[Fold]) -> np.ndarray:
@@ -34,11 +41,19 @@ def neighbour_forecasts(folds: Sequence[Fold]) -> np.ndarray:
 def network_forecasts(
     folds: Sequence[Fold], generator: torch.Generator, cap: int | None = None
 ) -> np.ndarray:
-    """A network of 11 sigmoids per fold, trained for 1,000 iterations or at most ``cap``."""
+    """Per fold, 11 hidden sigmoids and a sigmoid output, trained for 1,000 iterations or at most ``cap``."""
     x = pad_sequence([fold.factors for fold in folds], batch_first=True)
     y = pad_sequence([fold.prices for fold in folds], batch_first=True)
     counted = pad_sequence([torch.ones_like(fold.prices) for fold in folds], batch_first=True)
     network = StackedMLP(len(folds), (x.shape[2], _HIDDEN, 1), generator).to(x).requires_grad_(False)
-    fit_marquardt(network, x, y, counted, min(_ITERATIONS, cap or _ITERATIONS))
-    outputs = network(torch.stack([fold.target for fold in folds])[:, None])
+
+    def residuals() -> Tensor:
+        return (y - network(x)[..., 0].sigmoid()) * counted
+
+    def jacobian() -> Tensor:
+        outputs = network(x).sigmoid()
+        return output_jacobian(network, x) * (outputs * (1 - outputs) * counted[..., None])
+
+    Marquardt(network.parameters(), residuals, jacobian).minimise(min(_ITERATIONS, cap or _ITERATIONS))
+    outputs = network(torch.stack([fold.target for fold in folds])[:, None]).sigmoid()
     return np.array([fold.real(output) for fold, output in zip(folds, outputs, strict=True)])
