@@ -1,5 +1,6 @@
 """Fuzzy price states with an interval autoregression (Gligorić et al., 2018)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,16 +9,18 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.core.explaining import level_words
-from epf_torch.core.findings import Explanation, Figures, Finding, Table, slot_labels
+from epf_torch.core.findings import Explanation, Figures, Finding, Table
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import log, require, require_choice
 from epf_torch.market.view import Resolution, View
-from epf_torch.nn.interval_ar import FORMS, IntervalAutoregression
-from epf_torch.nn.price_states import USUAL_COUNT, States, choose_states, find_states
+from epf_torch.models import interval_tables as tables
+from epf_torch.nn.interval_ar import DIFFERENCING, FORMS, Forecast, IntervalAutoregression, best_order
+from epf_torch.nn.price_states import STATE_COUNTS, USUAL_COUNT, choose_states, find_states
 
 _WINDOWS_AT_ONCE = 128
-_DAYS_OF_A_RULE = 3  # a state with fewer days is a spike that was set apart, not an experience
+
+# What is read off a batch of fits, given each one's latest prices [batch, days].
+Reading = Callable[[IntervalAutoregression, Tensor], Tensor]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -28,22 +31,30 @@ class IntervalAR(BatchForecaster):
         form: ``snapped`` is the published model, which forecasts a state's centre. ``unsnapped`` skips that
             last rounding. ``fuzzy`` regresses robustly on the prices' own differences from last
             week's median, with an effect for each state that is mixed by yesterday's memberships.
+        difference: the published forms regress on day-to-day differences ``always``, ``never``, or as
+            ``tested``: only if the KPSS test denies that the window is stationary.
         states: how many. ``None`` chooses from 3 to 12 by the paper's rule, and takes 6 where that fails.
         order: the number of lags. ``None`` chooses up to ``max_order`` by ``criterion``, aic or sbic.
         exponent: the power of the distance with which memberships fall while clustering.
         history: the most days in a fit.
         steps: how many days the table of further forecasts reaches.
-        steps_from: whether that table continues the ``observed`` prices or, as the paper's does, the
-            ``fitted`` ones.
+        steps_from: whether that table and the leads after the first continue the ``observed`` prices or,
+            as in the paper, the ``fitted`` ones.
     """
 
     name = "interval_ar"
+    citation = (
+        "Gligorić, Z.; Štrbac Savić, S.; Grujić, A.; Negovanović, M.; Musić, O. Short-Term Electricity Price "
+        "Forecasting Model Using Interval-Valued Autoregressive Process. Energies 2018, 11(7), 1911. "
+        "doi:10.3390/en11071911"
+    )
     resolution = Resolution.DAILY_MEAN
     paper_market = "n2ex"
     leg_days = 128
     uses_covariates = False
 
     form: str = "fuzzy"
+    difference: str = "always"
     states: int | None = USUAL_COUNT
     order: int | None = 14
     max_order: int = 6
@@ -55,6 +66,12 @@ class IntervalAR(BatchForecaster):
 
     def __post_init__(self) -> None:
         require_choice("model.form", self.form, FORMS)
+        require_choice("model.difference", self.difference, DIFFERENCING)
+        require(
+            self.difference == "always" or self.form != "fuzzy",
+            "The fuzzy form always takes prices less their last week's median. "
+            f"model.difference={self.difference} needs model.form=snapped or unsnapped.",
+        )
         require_choice("model.criterion", self.criterion, ("aic", "sbic"))
         require_choice("model.steps_from", self.steps_from, ("observed", "fitted"))
         for key in ("states", "order", "max_order", "steps"):
@@ -65,6 +82,7 @@ class IntervalAR(BatchForecaster):
             self.history >= self.min_history,
             f"model.history={self.history} is too short. Give at least {self.min_history} days.",
         )
+        self._issued: dict[pd.Timestamp, np.ndarray] = {}  # each refit's intervals for its own target
 
     @property
     def min_history(self) -> int:
@@ -72,6 +90,7 @@ class IntervalAR(BatchForecaster):
         return max(3 * order, 28) if self.form == "fuzzy" else 2 * order + 3
 
     def fit(self, view: View) -> None:
+        self._issued = {}
         self.update(view)
         if not self._rule_met:
             log.warning(f"No number of states leaves exactly one significant lag, so {USUAL_COUNT} are used.")
@@ -82,93 +101,98 @@ class IntervalAR(BatchForecaster):
         self._fit_at(view, np.array([len(view)]))
 
     def predict_many(self, view: View, count: int) -> np.ndarray:
-        prices = self.runtime.tensor(view.prices[1 - count - self._fit.memory :].T)
-        return self._fit.one_step(prices).point.mT.cpu().numpy()
+        return self.walk(view, np.zeros(count, dtype=bool))
 
     def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
-        """Fit the windows of many origins as one batch."""
-        origins = view.origins(len(updates))
-        fit_of = updates.cumsum() - 1  # which update each origin forecasts from
-        forecasts = np.empty((len(updates), 1))
-        if waiting := int((fit_of < 0).sum()):
-            forecasts[:waiting] = self.predict_many(view.until(int(origins[waiting - 1])), waiting)
-        for first in range(0, fit_of[-1] + 1, _WINDOWS_AT_ONCE):
-            fits = self._fit_at(view, origins[updates][first : first + _WINDOWS_AT_ONCE])
-            served = (fit_of >= first) & (fit_of < first + _WINDOWS_AT_ONCE)
-            recent = view.prices[origins[served, None] + np.arange(-fits.memory, 0), 0]
-            fits = fits.members(self.runtime.tensor(fit_of[served] - first, torch.long))
-            forecasts[served] = fits.one_step(self.runtime.tensor(recent)).point.cpu().numpy()
-        return forecasts
+        return self._walk(view, updates, lambda fits, recent: fits(recent)[:, :1])
+
+    def predict_leads(self, view: View) -> np.ndarray:
+        return self._walk_leads(view, np.zeros(1, dtype=bool))[0]
+
+    def later_days(self) -> "IntervalAR":
+        return _LaterDays(**self.settings()).using(self.runtime)
 
     def state(self) -> dict[str, Any]:
-        regression = {**vars(self._fit), "states": self._fit.states._asdict()}
-        return {"regression": regression, "window": self._window, "rule_met": self._rule_met}
+        rest = {"window": self._window, "rule_met": self._rule_met, "fitted_until": self._fitted_until}
+        return {"weights": self._fit.state_dict(), **rest}
 
     def load_state(self, state: dict[str, Any]) -> None:
-        regression = state["regression"]
-        self._fit = IntervalAutoregression(**{**regression, "states": States(**regression["states"])})
+        weights = state.get("weights") or _from_release_1(**state["regression"])
+        self._fit = IntervalAutoregression.restore(weights, self.form)
         self._window, self._rule_met = state["window"], state["rule_met"]
+        self._fitted_until = state.get("fitted_until")
 
     def findings(self, view: View, count: int) -> list[Finding]:
-        fit = self._fit
-        order = max(np.flatnonzero(_first(fit.centre_weights)), default=0) + 1
-        weights = pd.DataFrame(
-            {
-                "centre": _first(fit.centre_weights)[:order],
-                "radius": _first(fit.radius_weights)[1 : order + 1],
-            },
-            index=pd.RangeIndex(1, order + 1, name="lag"),
-        )
-        states = self._state_table()
-        return [
-            Table("states", "Price states", states),
+        fit, window = self._fit, self._window
+        centre, radius = tables.first(fit.centre_weights), tables.first(fit.radius_weights)
+        order = int(max(np.flatnonzero(centre), default=0)) + 1
+        lags = pd.RangeIndex(1, order + 1, name="lag")
+        weights = pd.DataFrame({"centre": centre[:order], "radius": radius[1 : order + 1]}, lags)
+        states, candidates = tables.state_table(fit, window), [fit.states]
+        if self.states is None:
+            candidates = [
+                find_states(window, window.isfinite(), size, self.exponent) for size in STATE_COUNTS
+            ]
+        found: list[Finding] = [
+            Table("states", "Price states, and the effect of each after a flat week", states),
             Table("lag_weights", "Weights of the lagged differences", weights, show=False),
             Table("days_ahead", "The days after the last price, with intervals and states", self.ahead(view)),
-            Figures({"states": len(states), "order": int(order)}),
+            tables.autocorrelation_curves(candidates, window),
+            Figures({"states": len(states), "order": order, "differenced": int(fit.differenced)}),
         ]
+        if count and view.observed[-count:].any():
+            daily = self._fitted_until is None or view.position(self._fitted_until) > len(view) - count
+            title = f"The intervals on the test days, {'refitted daily' if daily else 'fitted once'}"
+            found.append(Table("interval_scores", title, self.interval_scores(view, count, daily)))
+        return found
+
+    def interval_scores(self, view: View, count: int, refit: bool) -> pd.DataFrame:
+        """Coverage and width one day ahead on the view's last days, by this fit or by one for each day."""
+        past, days = view.until(len(view) - 1), view.periods[-1 - count : -1]
+        if refit and all(day in self._issued for day in days):
+            limits = np.stack([self._issued[day] for day in days])
+        else:
+            limits = (self.fresh() if refit else self)._walk(past, np.full(count, refit), tables.next_bounds)
+        observed = view.observed[-count:, 0]
+        return tables.interval_scores(limits[observed], view.prices[-count:, 0][observed])
 
     def ahead(self, view: View) -> pd.DataFrame:
         """The next ``steps`` days: the forecast, the wide interval, and the state with its bounds."""
         fit = self._fit
-        prices = self.runtime.tensor(view.prices[-2 * fit.memory :].T)
-        forecast = fit.ahead(fit.fitted(prices) if self.steps_from == "fitted" else prices, self.steps)
-        columns = {
-            "forecast": forecast.point,
-            "lower": forecast.centre - forecast.radius,
-            "upper": forecast.centre + forecast.radius,
-            "state": fit.states.used.cumsum(dim=1).gather(1, forecast.state),
-            "state_lower": fit.states.lower.gather(1, forecast.state),
-            "state_upper": fit.states.upper.gather(1, forecast.state),
-        }
+        forecast = self._steps(fit, self.runtime.tensor(view.prices[-2 * fit.memory :].T), self.steps)
         days = pd.date_range(view.target, periods=self.steps, name="day")
-        return pd.DataFrame({name: _first(values) for name, values in columns.items()}, index=days)
+        table = pd.DataFrame(tables.first(tables.bounds(fit.states, forecast)), days, list(tables.BOUNDS))
+        table.insert(0, "forecast", tables.first(forecast.point))
+        table.insert(3, "state", tables.first(fit.used.cumsum(dim=1).gather(1, forecast.state)))
+        return table
 
     def explain(self, view: View) -> Explanation:
-        fit, states = self._fit, self._state_table()
-        prices, window = self.runtime.tensor(view.prices[-fit.memory :].T), _first(self._window)
-        firing = _first(self._firing(prices[:, -1:]))[0]
-        groups = ("recent level", "price state", "recent changes")
-        parts = dict(zip(groups, map(float, fit.parts(prices)), strict=True))
-        if self.form == "snapped":
-            parts["rounding to a state"] = self.predict(view)[0] - sum(parts.values())
-        premises = [
-            f"yesterday's price {level_words(row.centre, window)} "
-            f"({f'{row.lower:.4g} to {row.upper:.4g} {view.unit}'.strip()})"
-            for row in states.itertuples()
-        ]
-        share = _first(self._firing(self._window)).mean(axis=0)
-        rules = pd.DataFrame({"rule": premises, "share": share, "effect": states["effect"], "firing": firing})
+        return tables.explain_states(self._fit, self._window, view)
 
-        familiar = states["centre"][states["days"] >= min(_DAYS_OF_A_RULE, states["days"].max())].to_numpy()
-        distances = np.abs(np.append(window, view.prices[-1])[:, None] - familiar).min(axis=1)
-        distances /= max(np.median(distances[:-1]), 1e-9)
-        return Explanation(
-            period=view.target,
-            rules=rules.reset_index(drop=True),
-            contributions=pd.DataFrame(parts, index=slot_labels(1)),
-            distance=float(distances[-1]),
-            limit=float(np.quantile(distances[:-1], 0.99)),
-        )
+    def _steps(self, fits: IntervalAutoregression, recent: Tensor, steps: int) -> Forecast:
+        return fits.ahead(fits.fitted(recent) if self.steps_from == "fitted" else recent, steps)
+
+    def _walk_leads(self, view: View, updates: np.ndarray) -> np.ndarray:
+        return self._walk(view, updates, lambda *at: self._steps(*at, view.days_ahead).point[:, 1:, None])
+
+    def _walk(self, view: View, updates: np.ndarray, read: Reading) -> np.ndarray:
+        """A reading at each of the last origins. The windows of many updates are fitted as one batch."""
+        origins, fit_of = (
+            view.origins(len(updates)),
+            updates.cumsum() - 1,
+        )  # the update that serves each origin
+
+        def served(fits: IntervalAutoregression, first: int, count: int) -> np.ndarray:
+            rows = (fit_of >= first) & (fit_of < first + count)
+            recent = view.prices[(origins[rows, None] + np.arange(-2 * fits.memory, 0)).clip(0), 0]
+            fits = fits.members(self.runtime.tensor(fit_of[rows] - first, torch.long))
+            return read(fits, self.runtime.tensor(recent)).cpu().numpy()
+
+        readings = [] if updates[0] else [served(self._fit, -1, 1)]
+        for first in range(0, fit_of[-1] + 1, _WINDOWS_AT_ONCE):
+            fits = self._fit_at(view, origins[updates][first : first + _WINDOWS_AT_ONCE])
+            readings.append(served(fits, first, _WINDOWS_AT_ONCE))
+        return np.concatenate(readings)
 
     def _fit_at(self, view: View, origins: np.ndarray) -> IntervalAutoregression:
         """One fit per origin, of which the model keeps the last. Shorter windows are padded at the start."""
@@ -183,35 +207,32 @@ class IntervalAR(BatchForecaster):
             self._rule_met = bool(met[-1])
         else:
             states, self._rule_met = find_states(prices, counted, self.states, self.exponent), True
-        if self.order is None:
-            fits = IntervalAutoregression.fit_best_order(
-                states, prices, counted, self.max_order, self.form, self.criterion
+        orders = [self.order] if self.order else range(1, self.max_order + 1)
+        fits, *others = tried = [
+            IntervalAutoregression.on_states(states, prices, counted, order, self.form, self.difference)
+            for order in orders
+        ]
+        if others:
+            fits = best_order(
+                tried, torch.stack([fit.criteria(prices, counted)[self.criterion] for fit in tried])
             )
-        else:
-            fits = IntervalAutoregression.fit(states, prices, counted, self.order, self.form)
+        self._issued.update(
+            zip(view.periods[origins], tables.next_bounds(fits, prices).cpu().numpy(), strict=True)
+        )
         self._fit = fits.members(torch.tensor([-1], device=prices.device))
-        self._window = prices[-1:].clone()
+        self._window, self._fitted_until = prices[-1:].clone(), view.periods[origins[-1]].isoformat()
         return fits
 
-    def _firing(self, prices: Tensor) -> Tensor:
-        """[1, days, used states] memberships, which are all or nothing in the published forms."""
-        states = self._fit.states
-        hard = torch.nn.functional.one_hot(states.nearest(prices), states.used.shape[1]).to(prices.dtype)
-        return (states.memberships(prices) if self.form == "fuzzy" else hard)[..., states.used[0]]
 
-    def _state_table(self) -> pd.DataFrame:
-        states = self._fit.states
-        table = pd.DataFrame(
-            {
-                "lower": _first(states.lower),
-                "centre": _first(states.centres),
-                "upper": _first(states.upper),
-                "days": np.bincount(_first(states.nearest(self._window)), minlength=states.used.shape[1]),
-                "effect": _first(self._fit.price_effects()),
-            }
-        )[_first(states.used)]
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="state"))
+class _LaterDays(IntervalAR):
+    """The same fits, which answer with their own several steps."""
+
+    def fit(self, view: View) -> None:
+        self.update(view)
+
+    def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
+        return self._walk_leads(view, updates)
 
 
-def _first(batch: Tensor) -> np.ndarray:
-    return batch[0].cpu().numpy()
+def _from_release_1(states: dict[str, Tensor], form: str, **weights: Tensor) -> dict[str, Tensor]:
+    return {**states, **weights, "differenced": torch.ones_like(weights["scale"])}

@@ -9,6 +9,7 @@ from torch import Tensor
 from epf_torch.nn.cmeans import FuzzyCMeans
 
 STATE_COUNTS, USUAL_COUNT = range(3, 13), 6
+KPSS_LIMIT = 0.463  # which a stationary series exceeds one time in twenty
 _LAGS_TESTED = 20
 _CHUNK = 16  # windows clustered together: few enough to stay in the processor's cache
 
@@ -87,14 +88,34 @@ def _start(sample: Tensor, count: int) -> Tensor:
     return torch.where(coincide, distinct.nanquantile(levels, dim=1).mT, start)
 
 
+def kpss(series: Tensor, counted: Tensor) -> Tensor:
+    """[batch] the KPSS statistic of [batch, days]. Above ``KPSS_LIMIT``, a series is not stationary.
+
+    The long-run variance takes Bartlett's weights over ``4 (days / 100) ** 0.25`` lags.
+    """
+    size = counted.sum(dim=1, keepdim=True).clamp_min(1).to(series.dtype)
+    deviations = (series - (series * counted).sum(dim=1, keepdim=True) / size) * counted
+    most = int(4 * (series.shape[1] / 100) ** 0.25)
+    lags = torch.arange(most + 1, device=series.device)
+    weights = (1 - lags / ((4 * (size / 100) ** 0.25).floor() + 1)).clamp_min(0) * (1 + (lags > 0))
+    variance = (weights * _lagged_products(deviations, most)).sum(dim=1)
+    wandering = (deviations.cumsum(dim=1).square() * counted).sum(dim=1)
+    return wandering / (size[:, 0] * variance).clamp_min(1e-12)
+
+
+def _lagged_products(series: Tensor, lags: int) -> Tensor:
+    """[batch, 1 + lags] the sum of each series times itself, from lag 0."""
+    shifted = torch.nn.functional.pad(series, (0, lags)).unfold(1, series.shape[1], 1)
+    return (shifted @ series[..., None])[..., 0]
+
+
 def autocorrelations(states: States, prices: Tensor, counted: Tensor) -> tuple[Tensor, Tensor]:
     """[batch, 20] the autocorrelation of the states' changes of midpoint from lag 1, and its significance."""
     paired = counted[:, 1:] & counted[:, :-1]
     size = paired.sum(dim=1, keepdim=True).clamp_min(1)
     changes = states.midpoints.gather(1, states.nearest(prices)).diff(dim=1) * paired
     changes = (changes - changes.sum(dim=1, keepdim=True) / size) * paired
-    shifted = torch.nn.functional.pad(changes, (0, _LAGS_TESTED)).unfold(1, changes.shape[1], 1)
-    products = (shifted @ changes[..., None])[..., 0]
+    products = _lagged_products(changes, _LAGS_TESTED)
     values = products[:, 1:] / products[:, :1].clamp_min(torch.finfo(prices.dtype).tiny)
     return values, values.abs() > 2 / size.sqrt()
 

@@ -47,7 +47,7 @@ def published_states(runtime: Runtime) -> tuple[States, Tensor]:
 
 def published_fit(states: States, prices: Tensor, order: int = _ORDER) -> IntervalAutoregression:
     """The model as published, on prices [1, days]."""
-    return IntervalAutoregression.fit(states, prices, prices.isfinite(), order, "snapped")
+    return IntervalAutoregression.on_states(states, prices, prices.isfinite(), order, "snapped")
 
 
 def interval_mape(prices: Tensor, states: States, state: Tensor) -> float:

@@ -6,8 +6,9 @@ import torch
 from numpy.testing import assert_allclose
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.nn.interval_ar import interval_series, normal_equations
+from epf_torch.nn.interval_ar import interval_series
 from epf_torch.papers import interval_ar as paper
+from epf_torch.solvers.least_squares import normal_equations
 
 STATES, PRICES = paper.published_states(Runtime())
 
