@@ -1,0 +1,1 @@
+"""Models of several zones that inform each other."""

@@ -1,0 +1,34 @@
+"""The day-ahead network for many zones."""
+
+from dataclasses import dataclass
+
+import torch
+
+from epf_torch.errors import require
+from epf_torch.features.zones import DAY_INPUTS, Layout
+from epf_torch.models.coupled.base import CoupledModel
+from epf_torch.nn.coupled import CoupledNetwork
+
+
+@dataclass(kw_only=True, eq=False)
+class DnnCoupled(CoupledModel):
+    """One network for all zones and hours, whose layers also see the other zones' hidden states.
+
+    Settings:
+        width, layers: the hidden units, an even number, and the residual layers.
+    """
+
+    name = "dnn_coupled"
+    usual_decay = 1.0
+
+    width: int = 48
+    layers: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.width > 0 and self.width % 2 == 0, "model.width must be an even number above 0.")
+        require(self.layers > 0, "model.layers must be above 0.")
+
+    def network(self, zones: int, slots: int, layout: Layout) -> CoupledNetwork:
+        needs = torch.tensor(layout.needs, device="cpu")
+        return CoupledNetwork(zones, slots, needs, len(DAY_INPUTS), self.width, self.layers)

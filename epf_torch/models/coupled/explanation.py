@@ -1,0 +1,124 @@
+"""A forecast of the coupled rules, taken apart into the shared map, each rule and each neighbour."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from epf_torch.core.explaining import rescale_contributions
+from epf_torch.core.findings import Explanation, Table, slot_labels
+from epf_torch.features.days import FIRST_SAMPLE
+from epf_torch.models.coupled.influence import borrowed
+from epf_torch.models.coupled.premises import in_words, premises
+from epf_torch.models.coupled.samples import ZoneSamples
+from epf_torch.nn.coupled import CoupledRules
+
+LEVEL, SHARED = "recent level", "shared part"
+
+_PAST_DAYS, _EVERY = 364, 5  # which days say what is usual for a rule
+
+
+class Reasons:
+    """The parts of every zone's forecast for one day.
+
+    Firing adds up to 1, so any linear map could be moved from the shared part into all rules. Here the
+    rules' corrections average to zero over the past year: a rule is credited only with how it differs.
+    A neighbour is credited with what it adds through the shared map.
+    """
+
+    @torch.no_grad()
+    def __init__(self, samples: ZoneSamples, network: CoupledRules, day: int) -> None:
+        self.history, self.names, self._day = samples.history, samples.history.names, day
+        self._premises, device = premises(samples.days.layout), network.mean.device
+        days, past = np.array([day]), np.arange(day - 1, max(FIRST_SAMPLE, day - _PAST_DAYS), -_EVERY)
+        samples.days.prepare(np.append(past, day))
+        usual = samples.batch(torch.from_numpy(past), device, samples.slots_from(torch.from_numpy(past)))
+        standard, fired = network.standard(usual).flatten(0, 2), network.firing(usual).flatten(0, 2)
+        shares = fired.mean(dim=0)
+        self._shares, self._typical = (
+            _array(shares),
+            _array(fired.T @ standard / (fired.sum(dim=0)[:, None] + 1e-9)),
+        )
+        self._limit = 1.1 * float(np.quantile(_distances(network, network.standard(usual)), 0.99))
+
+        batch = samples.batch(torch.from_numpy(days), device)
+        standard, firing = network.standard(batch), network.firing(batch)[:, 0]
+        self._standard, self._firing = _array(standard[:, 0]), _array(firing)
+        self._values = _array(standard[:, 0] * network.deviation + network.mean)
+        self._distances = _distances(network, standard)[:, 0]
+
+        own, sent = (part[:, 0] for part in network.maps(batch))
+        exchange, shared = network.exchange(batch)[:, 0], torch.cat([shares.new_ones(1), shares])
+        corrections = (own + torch.einsum("eij,jsem->ism", exchange, sent))[..., 1:]
+        self._rules = _array(firing * (corrections - (corrections @ shares)[..., None]))
+        slopes = (
+            (network.gains(batch) * (network.own @ shared))
+            .transpose(0, 1)
+            .expand(-1, -1, self.history.slots, -1)
+        )
+        heard = _array(torch.einsum("eij,jse->isj", exchange, sent @ shared))
+        through_inputs = borrowed(samples, days, _array(slopes))[0]
+        self._neighbours = heard + through_inputs
+        own_part = samples.days.base[day] + _array(own @ shared + network.offsets(batch)[:, 0])
+        self._shared = own_part - through_inputs.sum(axis=2)
+        self._forecasts = samples.forecasts(network, days)[0]
+
+    def contributions(self, zone: str) -> pd.DataFrame:
+        """[slots, parts] in the zone's unit. Each row adds up to the forecast."""
+        at, level = self.names.index(zone), self.history.scales[0][self._day, :, 0]
+        others = [other for other in range(len(self.names)) if other != at]
+        scaled = np.column_stack([self._shared[at], self._rules[at], self._neighbours[at][:, others]])
+        parts = rescale_contributions(scaled, level[at], self._forecasts[at])
+        columns = [LEVEL, SHARED, *self._labels, *(f"from {self.names[other]}" for other in others)]
+        values = np.column_stack([np.full(len(parts), level[at]), parts])
+        return pd.DataFrame(values, slot_labels(self.history.slots), columns)
+
+    def explanation(self, zone: str) -> Explanation:
+        """For one zone."""
+        at, parts = self.names.index(zone), self.contributions(zone)
+        scale, firing = float(self.history.scales[1][self._day, at, 0]), self._firing[at]
+        today = self._standard[at], self._values[at]
+        words = [
+            f"{label}: " + in_words(self._premises, typical, *today, fired, scale)
+            for label, typical, fired in zip(self._labels, self._typical, firing.T, strict=True)
+        ]
+        effects = parts[self._labels].mean().to_numpy()
+        rules = pd.DataFrame(
+            {"rule": words, "share": self._shares, "effect": effects, "firing": firing.mean(axis=0)}
+        )
+        return Explanation(
+            self.history.dates[self._day], rules, parts, float(self._distances[at]), self._limit, zone
+        )
+
+    def tables(self, zones: tuple[str, ...]) -> list[Table]:
+        """The rules and the contributions of these zones, if there are several."""
+        found = {zone: self.explanation(zone) for zone in zones if zone in self.names}
+        if len(found) < 2:
+            return []
+        rules = pd.concat({zone: each.rules for zone, each in found.items()}, names=["zone"]).droplevel(1)
+        parts = pd.concat({zone: each.contributions for zone, each in found.items()}, names=["zone"])
+        day = f"{self.history.dates[self._day]:%Y-%m-%d}"
+        return [
+            Table(
+                "rules_by_zone", f"What each rule adds in each zone on {day}", rules.reset_index(), show=False
+            ),
+            Table(
+                "contributions_by_zone",
+                f"The parts of each zone's forecast for {day}",
+                parts.fillna(0.0).reset_index(),
+                show=False,
+            ),
+        ]
+
+    @property
+    def _labels(self) -> list[str]:
+        return [f"rule {number + 1}" for number in range(len(self._shares))]
+
+
+def _distances(network: CoupledRules, standard: torch.Tensor) -> np.ndarray:
+    """[zones, days] the mean over the slots of the distance to the nearest rule, in spreads per premise."""
+    nearest = network.memberships.squared_distances(standard.flatten(0, 2)[None])[0].amin(dim=1)
+    return _array((nearest / standard.shape[3]).sqrt().view(standard.shape[:3]).mean(dim=2))
+
+
+def _array(values: torch.Tensor) -> np.ndarray:
+    return values.double().cpu().numpy()

@@ -1,0 +1,115 @@
+"""Batches of the coupled models, with zones and covariates taken away as they sometimes are on the day."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from epf_torch.features.days import MARGIN
+from epf_torch.features.zones import ZoneDays
+from epf_torch.nn.coupled import ZoneBatch
+
+_OUTAGES = 32  # in training, each zone is late on one day in so many, and lacks its covariates on another
+_ROWS_A_DAY = 116  # a step takes enough slots of each day for about so many samples
+_LEAST_SLOTS = 4
+_MOST_WEIGHT = 6.0
+_ROWS_AT_ONCE = 20_000
+
+
+class ZoneSamples:
+    """The days stay on the CPU, and a batch moves to its network's device.
+
+    Attributes:
+        target: [days, zones, slots] what a network should add to the first guess.
+        weight: turns scaled errors back into prices. Zero where there is no real price.
+    """
+
+    def __init__(self, days: ZoneDays, targets: tuple[str, ...]) -> None:
+        self.days, self.history = days, days.history
+        history = days.history
+        scaled, real = history.curves[0], history.observed & history.settled[..., None]
+        wanted = np.array([name in targets for name in history.names])
+        share = np.where(wanted, 1.0, min(1.0, wanted.sum() / max((~wanted).sum(), 1)))
+        scale = history.scales[1] / np.array([zone.typical for zone in history.zones])[:, None]
+        weight = real * np.minimum(scale * np.sqrt(np.cosh(scaled)), _MOST_WEIGHT) * share[:, None]
+        self._weight, self._scaled = torch.from_numpy(weight.astype(np.float32)), torch.from_numpy(scaled)
+        self._x, self._base, self._day = (torch.from_numpy(part) for part in (days.x, days.base, days.day))
+        self._lacks = torch.from_numpy(days.lacks)
+        self._zones, self._likeness = torch.from_numpy(history.places), torch.from_numpy(history.likeness)
+        seen = np.where(real, scaled, 0)
+        self._low = np.minimum.accumulate(seen.min(axis=(1, 2))) - MARGIN
+        self._high = np.maximum.accumulate(seen.max(axis=(1, 2))) + MARGIN
+
+    def batch(
+        self, days: Tensor, device: torch.device, slots: Tensor | None = None, lacks: Tensor | None = None
+    ) -> ZoneBatch:
+        """These ``days`` at ``slots`` [days, some], less what they have and what ``lacks`` takes away."""
+        if slots is None:
+            slots = torch.arange(self.history.slots, device="cpu").expand(len(days), -1)
+        missing = self._lacks[days].transpose(0, 1)
+        missing = missing if lacks is None else missing | lacks
+        parts = (_pick(self._x, days, slots), self._day[days].transpose(0, 1), missing.float(), slots)
+        return ZoneBatch(*(part.to(device) for part in (*parts, self._zones, self._likeness)))
+
+    def error(self, network: nn.Module, days: Tensor, slots: Tensor, lacks: Tensor | None = None) -> Tensor:
+        """The weighted mean absolute error."""
+        device = next(network.parameters()).device
+        scaled, base, weight = (
+            _pick(v, days, slots).to(device) for v in (self._scaled, self._base, self._weight)
+        )
+        errors = (base + network(self.batch(days, device, slots, lacks)).float() - scaled).abs()
+        return (errors * weight).sum() / weight.sum().clamp_min(1e-12)
+
+    @torch.no_grad()
+    def forecasts(self, network: nn.Module, days: np.ndarray) -> np.ndarray:
+        """[days, zones, slots] prices, which lie little outside the scaled prices before each day."""
+        self.days.prepare(days)
+        device = next(network.parameters()).device
+        chunks = torch.from_numpy(days).split(max(1, _ROWS_AT_ONCE // self._base[0].numel()))
+        added = torch.cat([network(self.batch(chunk, device)) for chunk in chunks], dim=1)
+        scaled = self.days.base[days] + added.transpose(0, 1).double().cpu().numpy()
+        return self.history.unscaled(
+            scaled.clip(*(edge[days - 1, None, None] for edge in (self._low, self._high))), days
+        )
+
+    def lessons(self, days: Tensor, generator: torch.Generator) -> Tensor:
+        """[steps, 2 + zones, days] batches: the ``days`` [steps, days], a first slot, each zone's fate."""
+        steps, size = days.shape
+        first = torch.randint(self.history.slots, (steps, 1, size), generator=generator, device="cpu")
+        fates = torch.randint(_OUTAGES, (steps, len(self._zones), size), generator=generator, device="cpu")
+        return torch.cat([days[:, None], first, fates], dim=1)
+
+    def slots_from(self, first: Tensor) -> Tensor:
+        """[days, some] slots that are spread evenly over the day, from each of ``first`` on."""
+        slots = self.history.slots
+        count = min(slots, 24, max(_LEAST_SLOTS, math.ceil(_ROWS_A_DAY / len(self._zones))))
+        return (first[:, None] + torch.arange(count, device="cpu") * slots // count) % slots
+
+
+@dataclass(frozen=True)
+class ZoneObjective:
+    """What a ``Learner`` descends on. ``held_out`` [days] are never trained on."""
+
+    samples: ZoneSamples
+    held_out: Tensor
+
+    def loss(self, network: nn.Module, lesson: Tensor, step: int) -> Tensor:
+        """The error on one step of :meth:`ZoneSamples.lessons`."""
+        lesson = lesson.cpu()
+        lacks = torch.stack([lesson[2:] == 0, lesson[2:] == 1], dim=2)
+        return self.samples.error(network, lesson[0], self.samples.slots_from(lesson[1]), lacks)
+
+    def validation_error(self, network: nn.Module) -> Tensor | None:
+        """The error on the held-out days."""
+        days = self.held_out
+        self.samples.days.prepare(days.numpy())
+        return self.samples.error(network, days, self.samples.slots_from(days)) if len(days) else None
+
+
+def _pick(values: Tensor, days: Tensor, slots: Tensor) -> Tensor:
+    """[zones, days, slots, ...] from ``values`` [days, zones, slots, ...]."""
+    _, zones, count = values.shape[:3]
+    rows = (days[:, None] * zones + torch.arange(zones, device="cpu")[:, None, None]) * count + slots
+    return values.flatten(0, 2).index_select(0, rows.flatten()).unflatten(0, rows.shape)
