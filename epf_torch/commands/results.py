@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pandas as pd
 
 from epf_torch.commands.setup import typed_overrides
-from epf_torch.commands.summary import heading, show_run, show_scores  # noqa: F401
+from epf_torch.commands.summary import show_run
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import end_progress, notes, say, show_findings
 from epf_torch.core.checkpoint import Checkpoint
@@ -110,23 +110,6 @@ def finish(
         show_findings(findings)
     say(f"Outputs: {folder}" + ("" if output is None else f" and {output}"))
     return metrics
-
-
-def save_outcome(outcome: Any, findings: Sequence[Finding], folder: Path, board: Board) -> Any:
-    """Write everything but the report. Returns the run, with the user's notes, and its metrics."""
-    run = outcome.run
-    outcome.checkpoint.save(folder / "model.ckpt")
-    figures = save_findings(findings, folder, board, run)
-    if outcome.validation_mae is not None:
-        figures["validation_mae"] = outcome.validation_mae
-    _keep_picture("forecast", plots.forecast_figure(run, outcome.history), folder, board)
-    if run.command != "forecast":
-        _keep_picture("error_by_hour", plots.hourly_error_figure(run), folder, board)
-    run = replace(run, notes=notes())
-    metrics = write_run(run, folder, figures)
-    if run.command != "forecast":
-        _log_scores(run, metrics, board)
-    return run, metrics
 
 
 def save_findings(

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.errors import InputError, require
-from epf_torch.evaluation.export import forecast_rows, marked, side_rows, write_output, write_paths
+from epf_torch.evaluation.export import forecast_rows, marked, side_rows, write_paths
 from epf_torch.evaluation.frames import plain
 from epf_torch.evaluation.run import BASELINES, KEYS, SIDE_TABLES, Run, clock_name
 from epf_torch.evaluation.scores import (
@@ -23,7 +23,6 @@ from epf_torch.evaluation.scores import (
 from epf_torch.market.view import Resolution
 from epf_torch.storage import as_text, write_csv, write_json
 
-write_forecasts = write_output
 FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 FORECASTS_FILE = "forecasts.csv"
