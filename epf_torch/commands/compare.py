@@ -60,7 +60,7 @@ def run(cfg: DictConfig, folder: Path) -> None:
     write_comparison(found, folder, notes(), report=cfg.report, figures=cfg.figures)
     for contest in found:
         _show(contest)
-    say("DM p and GW p are small where the most accurate model beats that row by more than chance.")
+    say("\nDM p and GW p are small where the most accurate model beats that row by more than chance.")
     if any(contest.main.ranking["in_mcs"].any() for contest in found):
         say(f"MCS marks the {CONFIDENCE:.0%} model confidence set: the data can't tell them from the best.")
     say(f"Outputs: {folder}")
@@ -81,7 +81,7 @@ def _show(contest: Contest) -> None:
     table["MCS"] = ranking["in_mcs"].map({True: "*"})
     span = display.span_words(main.losses.index, main.resolution)
     title = ", ".join(filter(None, [f"{main.name}: {main.resolution.words}", span, *about]))
-    show_table(title, table.dropna(axis=1, how="all"))
+    show_table(title, table.dropna(axis=1, how="all"), shares=["in 90%", "battery"])
     if len(contest.by_lead) > 1:
         show_table(
             f"{error} by lead, and the p-value of the best model against its nearest rival",

@@ -15,8 +15,10 @@ def show_run(run: Run, metrics: dict[str, Any]) -> None:
     """A forecast, or the scores of a test period."""
     if run.command == "forecast":
         _show_forecast(run)
-        if words := digest.profit_words(run):
-            say(words)
+        if run.schedule is not None and len(run.schedule) and not run.zones:
+            _show("The battery's schedule", _by_day(digest.trades(run)))
+        if words := list(filter(None, [digest.profit_words(run), digest.what_if_words(run)])):
+            say("\n".join(["", *words]))
     elif run.table["actual"].isna().all():
         say("No interval of the test period has a price, so there are no scores.")
     else:
@@ -37,6 +39,8 @@ def show_scores(run: Run, metrics: dict[str, Any]) -> None:
     _show(title, digest.zone_scores(run) if run.zones else _beside_baselines(run))
     if len(run.leads) > 1:
         _show("By lead" + (f", {digest.MEAN_OF_ZONES}" if run.zones else ""), digest.lead_scores(run))
+    if not run.zones and ("pinball" in metrics or "battery_share" in metrics):
+        say("")
     if not run.zones and pd.notna(metrics.get("coverage_90")):
         say(f"The 90% interval covers {metrics['coverage_90']:.1%}. Pinball loss: {metrics['pinball']:.3f}.")
     if not run.zones and pd.notna(metrics.get("battery_share")):
@@ -65,8 +69,7 @@ def _show_forecast(run: Run) -> None:
     if run.zones:
         _show(_title(run, f"each day's mean, {when}" if several_days else when), digest.zone_forecasts(run))
     elif several_days and display.within_day(run):
-        days = digest.day_forecasts(run)
-        _show(_title(run, when), days.set_axis(pd.Index(days.index.strftime("%a %Y-%m-%d"), name="day")))
+        _show(_title(run, when), _by_day(digest.day_forecasts(run)))
     else:
         _show(_title(run, when), _intervals(run))
         if run.blocks is not None and len(run.blocks):
@@ -84,9 +87,15 @@ def _intervals(run: Run) -> pd.DataFrame:
     return table[columns].rename(columns=labels).set_axis(pd.Index(times, name="from"))
 
 
+def _by_day(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(pd.Index(frame.index.strftime("%a %d %b"), name="day"))
+
+
 def _title(run: Run, *parts: str) -> str:
     return f"{heading(run)}: " + ", ".join(filter(None, [*parts, "" if run.unit == MIXED else run.unit]))
 
 
 def _show(title: str, frame: pd.DataFrame) -> None:
-    show_table(title, frame, shares=list(filter(digest.is_share, frame.columns)))
+    show_table(
+        title, frame, shares=list(filter(digest.is_share, frame.columns)), alike=digest.price_columns(frame)
+    )

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -33,14 +33,22 @@ def warn(text: str, style: str = "yellow") -> None:
     _errors.print(_plain(text, style), soft_wrap=True)
 
 
-def show_table(title: str, frame: pd.DataFrame, shares: Sequence[str] = ()) -> None:
-    """Print a table. A named index is its first column, and the columns ``shares`` are percentages."""
+def show_table(
+    title: str, frame: pd.DataFrame, shares: Sequence[str] = (), alike: Sequence[str] = ()
+) -> None:
+    """Print a table. A named index is its first column.
+
+    The columns ``shares`` are percentages, and those ``alike`` get the same decimals.
+    """
     frame = frame.reset_index(drop=not any(frame.index.names))
-    table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column)
         table.add_column(_plain(str(name)), justify="right" if numeric else "left", overflow="fold")
-    cells = [_cells(column, name in shares) for name, column in frame.items()]
+    sizes = frame[list(alike)].to_numpy().ravel().tolist()
+    cells = [
+        _cells(column, name in shares, sizes if name in alike else column) for name, column in frame.items()
+    ]
     for row in zip(*cells, strict=True):
         table.add_row(*map(_plain, row))
     console = Console()
@@ -124,9 +132,9 @@ def _plain(text: str, style: str = "") -> Text:
     return Text(_CONTROL.sub("", text), style=style)
 
 
-def _cells(column: pd.Series, share: bool) -> list[str]:
-    """A column as text, with as many decimals as its typical value needs."""
-    sizes = [abs(value) for value in column if isinstance(value, float) and math.isfinite(value) and value]
+def _cells(column: pd.Series, share: bool, like: Iterable[Any]) -> list[str]:
+    """A column as text, with as many decimals as the typical value among ``like`` needs."""
+    sizes = [abs(value) for value in like if isinstance(value, float) and math.isfinite(value) and value]
     typical = sorted(sizes)[len(sizes) // 2] if sizes else 10
     decimals = 2 if typical >= 10 else 3 if typical >= 0.5 else 4
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from epf_torch.errors import require
 from epf_torch.evaluation.frames import in_order
-from epf_torch.evaluation.run import BASELINES, SIDE_TABLES, Run, on_clock_named
+from epf_torch.evaluation.run import BASELINES, SIDE_TABLES, Run, change_words, on_clock_named
 from epf_torch.storage import atomic, iso_stamps, write_csv, write_text
 
 _SHEET_ROWS = 2**20 - 1
@@ -29,7 +29,8 @@ def write_output(run: Run, path: str | Path) -> None:
         records = (json.dumps(record, allow_nan=False) for record in _records(forecast_rows(run)))
         write_text(path, "[\n" + ",\n".join(records) + "\n]\n")
     elif suffix == ".xlsx":
-        about = pd.DataFrame(list(_about(run).items()), columns=["fact", "value"])
+        facts = [*_about(run).items(), *run.figures.items(), *(("note", note) for note in run.notes)]
+        about = pd.DataFrame(facts, columns=["fact", "value"])
         _write_workbook({"forecast": forecast_rows(run), **side_rows(run), "about": about}, path)
     else:
         write_csv(path, forecast_rows(run))
@@ -92,7 +93,8 @@ def _iso(time: Any) -> Any:
 
 
 def _about(run: Run) -> dict[str, Any]:
-    return {name: getattr(run, name) for name in ("model", "market", "unit", "hindsight", "simulated")}
+    facts = {name: getattr(run, name) for name in ("model", "market", "unit", "hindsight", "simulated")}
+    return facts | ({"what_if": change_words(run.what_if)} if run.what_if else {})
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

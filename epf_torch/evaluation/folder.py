@@ -32,7 +32,7 @@ _OPTIONAL_FILES = (
     *(f"{name}.csv" for name in SIDE_TABLES),
     *(f"scores_by_{name}.csv" for name in ("hour", *KEYS)),
 )
-_SINCE_VERSION_2 = ("provenance", "figures", "zones")
+_SINCE_VERSION_2 = ("provenance", "figures", "zones", "what_if")
 _FIELD_TYPES: dict[str, type] = {
     "model": str,
     "market": str,
@@ -69,7 +69,7 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
 
     found = run_scores(run)
     if found:
-        write_csv(folder / "scores_by_hour.csv", scores_by_hour(run))
+        write_csv(folder / "scores_by_hour.csv", marked(scores_by_hour(run), run))
     if found and "lead" in run.table:
         write_csv(folder / "scores_by_lead.csv", marked(scores_by_lead(run), run))
     if found and run.zones:

@@ -12,7 +12,7 @@ from epf_torch.market.market import DAY, MONTH, latest_step
 from epf_torch.market.view import Resolution
 
 _FACTS = ("model", "market", "unit", "hindsight", "simulated", "step", "command", "seed", "settings")
-_MORE_FACTS = ("figures", "zones")  # only where there are any
+_MORE_FACTS = ("figures", "zones", "what_if")  # only where there are any
 
 
 def frame_of(run: Run) -> pd.DataFrame:
@@ -47,7 +47,7 @@ def run_of(frame: pd.DataFrame, model: str | None = None) -> Run:
     facts: dict[str, Any] = {"model": "forecast", "market": "file", "step": step}
     facts["hindsight"] = bool(marks["hindsight"].isin([True, "true"]).any())
     facts["simulated"] = bool(marks["market"].isin(["simulated"]).any())
-    facts |= {name: attrs[name] for name in (*_FACTS, "figures") if name in attrs}
+    facts |= {name: attrs[name] for name in (*_FACTS, "figures", "what_if") if name in attrs}
     rows = table.drop(columns=[*marks, *paths], errors="ignore").rename_axis("timestamp")
     run = Run(
         rows if "actual" in rows else rows.assign(actual=float("nan")),

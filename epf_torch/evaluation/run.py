@@ -38,6 +38,7 @@ class Run:
         checks: the problems found in the input.
         provenance: what the run was made with, for ``run.json``.
         figures: numbers for ``metrics.json`` that ``table`` does not give.
+        what_if: the changes behind the column of that name, such as ``{"wind_forecast": "-20%"}``.
         profits: a battery's on each day of one market's test period. They are not stored.
         zones: each zone's ``timezone``, and its own values of the fields in which zones may differ.
     """
@@ -61,6 +62,7 @@ class Run:
     provenance: dict[str, Any] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     zones: dict[str, dict[str, Any]] = field(default_factory=dict)
+    what_if: dict[str, Any] = field(default_factory=dict)
     profits: pd.DataFrame | None = None
 
     @classmethod
@@ -168,6 +170,16 @@ def common_unit(units: Iterable[str]) -> str:
     """The unit of all that name one, or ``MIXED``."""
     named = {unit.lower().replace(" ", "").replace("€", "eur"): unit for unit in units if unit}
     return MIXED if len(named) > 1 else next(iter(named.values()), "")
+
+
+def change_words(changes: Mapping[str, Any]) -> str:
+    """``wind_forecast -20%, fr: load_forecast +2000`` for a run's ``what_if``."""
+    return ", ".join(
+        f"{name}: {change_words(size)}"
+        if isinstance(size, Mapping)
+        else f"{name} {'' if str(size).startswith(('+', '-')) else '+'}{size}"
+        for name, size in changes.items()
+    )
 
 
 def clock_name(times: pd.DatetimeIndex) -> str | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epf_torch.core.findings import Influence
 from epf_torch.report.charts import influence_chart
-from epf_torch.report.digest import MEAN_OF_ZONES, is_share
+from epf_torch.report.digest import MEAN_OF_ZONES, is_share, price_columns
 from epf_torch.report.traces import Chart
 
 
@@ -59,7 +59,7 @@ class Section:
 
 def frame_block(title: str, caption: str, frame: pd.DataFrame, folded: bool = False) -> Block:
     """A table of ``frame``, whose index names the rows. Prices get the same decimals throughout."""
-    prices = [name for name in frame.select_dtypes("number") if not is_share(name) and name != "rMAE"]
+    prices = price_columns(frame)
     like = frame[prices].abs().stack().median() if prices else None
 
     def cell(column: str, value: object) -> Cell:

@@ -34,10 +34,11 @@ def fan_chart(run: Run, history: pd.Series | None) -> Chart:
     steps = display.as_steps(run.table, run)
     x, width = positions(steps.index), 2.5 if len(run.leads) == 1 else 1.7
     forecast = line_of("forecast", steps["forecast"], {"color": BLUE, "width": width, "shape": "hv"})
-    traces = [*band_traces(steps), forecast]
+    traces = band_traces(steps)
     if "what_if" in steps:
         line = {"color": ORANGE, "width": 1.4, "shape": "hv"}
-        traces.append(line_of("what if", steps["what_if"], line))
+        traces.append(line_of(f"with {display.changed(run)}", steps["what_if"], line))
+    traces.append(forecast)
     prices = display.known_prices(run, history)
     if len(prices):
         line = {"color": INK, "width": 1.4, "shape": "hv"}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epf_torch.evaluation.run import MIXED, Run, central_intervals, chance_columns, delivery_days
@@ -19,7 +20,13 @@ _SCORES = {
     "battery_share": "battery",
     "battery_no_forecast_share": "no forecast",
 }
+_RATIOS = ("rMAE", "MAPE %", "sMAPE %")
 _SHARES = ("in 90%", "battery", "no forecast", "gain")
+
+
+def price_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns of these tables that are in the prices' unit, and so get the same decimals."""
+    return [name for name in frame.select_dtypes("number") if not is_share(name) and name not in _RATIOS]
 
 
 def is_share(column: object) -> bool:
@@ -83,11 +90,37 @@ def zone_forecasts(run: Run) -> pd.DataFrame:
 
 def largest_parts(parts: pd.DataFrame, most: int = 10) -> pd.DataFrame:
     """An explanation's level and its ``most`` largest other columns, the smaller ones added up as one."""
+    parts = parts.loc[:, parts.any() | (parts.columns == parts.columns[0])]
     others = parts.iloc[:, 1:]
     small = others.abs().mean().sort_values(ascending=False).index[most - 1 :]
     if len(small) < 2:
         return parts
     return parts.drop(columns=small).assign(**{f"{len(small)} smaller parts": others[small].sum(axis=1)})
+
+
+def what_if_words(run: Run) -> str:
+    """What was changed, and how far that moves the mean forecast, if the run says."""
+    if "what_if" not in run.table:
+        return ""
+    if run.unit == MIXED:
+        return f"What if: {display.changed(run)}."
+    change = (run.table["what_if"] - run.table["forecast"]).mean()
+    size = f"{abs(change):.{2 if run.table['forecast'].abs().mean() >= 1 else 4}f} {run.unit}".strip()
+    return f"With {display.changed(run)}, the mean would be {size} {'lower' if change < 0 else 'higher'}."
+
+
+def trades(run: Run) -> pd.DataFrame:
+    """For each ``day`` of one zone's schedule, when the battery charges and discharges."""
+    assert run.schedule is not None
+    rows = {}
+    for day, own in run.schedule.groupby(delivery_days(run.schedule)):
+        edges = [*own.index.strftime("%H:%M"), "24:00"]
+        rows[day] = {}
+        for name in ("charge", "discharge"):
+            turns = np.flatnonzero(np.diff(own[name].to_numpy() > 0, prepend=False, append=False))
+            spans = (f"{edges[start]}-{edges[end]}" for start, end in turns.reshape(-1, 2))
+            rows[day][name] = ", ".join(spans)
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("day")
 
 
 def profit_words(run: Run) -> str:
@@ -98,7 +131,8 @@ def profit_words(run: Run) -> str:
     )
     if planned is None or run.unit == MIXED:
         return ""
-    words = f"At the forecast prices the schedule earns {planned:z,.2f} {display.money(run.unit)}"
+    whose = "the schedule of all zones" if len(run.zones) > 1 else "the schedule"
+    words = f"At the forecast prices {whose} earns {planned:z,.2f} {display.money(run.unit)}"
     if expected is None:
         return f"{words}."
     return (

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from epf_torch.evaluation.run import Run, central_intervals
+from epf_torch.evaluation.run import Run, central_intervals, change_words
 from epf_torch.market.market import DAY
 from epf_torch.market.view import Resolution
 
@@ -83,6 +83,11 @@ def chance_label(column: str) -> str:
     """``P(<0)`` for ``p_below_0``."""
     _, side, level = column.split("_", 2)
     return f"P({'<' if side == 'below' else '>'}{level})"
+
+
+def changed(run: Run) -> str:
+    """What the column ``what_if`` supposes."""
+    return change_words(run.what_if) or "the changed inputs"
 
 
 def target_words(run: Run) -> str:

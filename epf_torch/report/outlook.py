@@ -36,8 +36,7 @@ def forecast_section(run: Run, history: pd.Series | None) -> Section:
     else:
         answer += " This forecast has no intervals."
     if "what_if" in run.table:
-        change = run.table["what_if"].mean() - forecast.mean()
-        answer += f" With {_changed(run)} it expects {price(abs(change))} {'more' if change > 0 else 'less'}."
+        answer += f" {digest.what_if_words(run)}"
     blocks = [*_blocks(run, history, _PATHS_DRAWN), _figures(run), *check_blocks(run)]
     title = f"{run.market}: {display.horizon_words(run)}"
     return Section(title, answer, blocks, facts, warning=_check_warning(run))
@@ -51,6 +50,7 @@ def zones_section(run: Run, histories: Mapping[str, pd.Series], influence: Influ
     if len(parts) > 1 and run.unit != MIXED:
         low, high = (number(value, means.abs().mean()) for value in (means.min(), means.max()))
         answer += f" The means run from {low} in {means.idxmin()} to {high} {run.unit} in {means.idxmax()}."
+    answer = f"{answer} {digest.what_if_words(run)}".strip()
     caption = _DAY_CAPTION if "mean" in table else "The mean of each day."
     title = "Zones" if run.unit == MIXED else display.with_unit("Zones", run.unit)
     blocks = [frame_block(title, caption, table), *influence_block(influence), *check_blocks(run)]
@@ -95,7 +95,7 @@ def _blocks(run: Run, history: pd.Series | None, paths: int) -> Iterator[Block]:
         caption = "The chance that each interval's price lies below or above a level."
         yield Block("Chances", caption, charts.chances_chart(run))
     if "what_if" in run.table:
-        caption = f"How far the same model's forecast moves with {_changed(run)}."
+        caption = f"How far the same model's forecast moves with {display.changed(run)}."
         yield Block("What if", caption, charts.change_chart(run))
     if run.schedule is not None and len(run.schedule):
         caption = "Charging is drawn below zero. The line is the energy stored at the end of each interval."
@@ -131,15 +131,11 @@ def _figures(run: Run) -> Block:
     return frame_block(display.with_unit("The figures", run.unit), "", shown, folded=len(shown) > 1)
 
 
-def _changed(run: Run) -> str:
-    return str(run.settings.get("what_if") or "the changed inputs")
-
-
 def _profit_facts(run: Run) -> list[tuple[str, str, str]]:
     profit = run.figures.get("battery_expected_profit")
     if profit is None or run.unit == MIXED:
         return []
-    return [("expected from a battery in each zone", number(profit), display.money(run.unit))]
+    return [("expected in all from one battery per zone", number(profit), display.money(run.unit))]
 
 
 def _check_warning(run: Run) -> str:

@@ -160,7 +160,8 @@ def _fan(axes: Axes, run: Run, history: pd.Series | None, thin: bool) -> None:
     prices, steps = display.known_prices(run, history), display.as_steps(run.table, run)
     bold = run.command == "forecast" and len(run.leads) == 1
     lines = [("price", prices, INK, 1.1), ("forecast", steps["forecast"], BLUE, 2 if bold else 1.3)]
-    lines += [("what if", steps["what_if"], ORANGE, 1.1)] if "what_if" in steps else []
+    if "what_if" in steps:
+        lines.insert(1, (literal(f"with {display.changed(run)}"), steps["what_if"], ORANGE, 1.1))
     for label, values, colour, width in lines:
         if len(values):
             width *= 0.7 if thin else 1

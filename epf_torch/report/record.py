@@ -58,7 +58,7 @@ def contest_section(contest: Contest, run: Run | None = None, influence: Influen
     ]
     title = f"{main.name}: {main.resolution.words}"
     if set(contest.by_lead) != {1}:
-        title += f" (lead {main.lead}{', but for the errors by lead' if len(contest.by_lead) > 1 else ''})"
+        title += f" (lead {main.lead}{' unless stated' if len(contest.by_lead) > 1 else ''})"
     choices = {zone.name: [_latest(zone, drawn), *_errors(zone, drawn)] for zone in contest.zones}
     return Section(title, _verdict(main), blocks, facts, choices=choices)
 
@@ -212,13 +212,28 @@ def _battery(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
 
 def _path_scores(run: Run) -> Iterator[Block]:
     figures = across_zones([part.figures for part in run.by_zone().values()], run.unit)
-    rows = [
-        [Cell(name), Cell(percent(value) if "coverage" in name else number(value))]
-        for name, value in figures.items()
-        if name.startswith(
-            ("energy_", "variogram_", "brier_", "base_", "peak_", "off_peak_", "spread_", "week_")
-        )
+    level = "90" if run.blocks is None else f"{digest.main_interval(run.blocks)[0]:g}"
+    columns = {"mae": number, f"coverage_{level}": percent, f"width_{level}": number}
+    blocks = [
+        [Cell(name.replace("_", "-"), "date")]
+        + [Cell(write(figures.get(f"{name}_{score}", math.nan))) for score, write in columns.items()]
+        for name in ("base", "peak", "off_peak", "spread", "week")
+        if f"{name}_mae" in figures
     ]
-    if rows:
-        caption = display.with_unit("Over all leads; errors and widths are prices", run.unit) + "."
-        yield Block("Paths, chances and blocks", caption, head=["score", "value"], rows=rows)
+    joint = [
+        [Cell(_score_words(name)), Cell(number(value))]
+        for name, value in figures.items()
+        if name.startswith(("energy_", "variogram_", "brier_"))
+    ]
+    over = "Over all leads. " * (len(run.leads) > 1)
+    if blocks:
+        head, caption = ["block", "MAE", f"in {level}%", "width"], f"{over}The spread is a day's range."
+        yield Block(display.with_unit("Blocks", run.unit), caption, head=head, rows=blocks, half=bool(joint))
+    if joint:
+        caption = f"{over}Lower is better, among models on the same days."
+        yield Block("Paths and chances", caption, head=["score", "value"], rows=joint, half=bool(blocks))
+
+
+def _score_words(name: str) -> str:
+    kind, _, event = name.partition("_")
+    return f"Brier score of {display.chance_label(f'p_{event}')}" if kind == "brier" else f"{kind} score"

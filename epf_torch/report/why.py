@@ -33,8 +33,8 @@ def explanation_section(explanation: Explanation, unit: str) -> Section:
     like, moved = max(rules["effect"].abs().max(), size / 100), rules["effect"].abs().sum()
     if len(rules) and moved < _NEXT_TO_NOTHING * size:
         answer += (
-            f" The rules contribute next to nothing here: all told, they move it by {number(moved, size)}."
-            " The forecast is that of the part that they share."
+            f" The rules contribute next to nothing here: signs aside, their effects add up to"
+            f" {number(moved, size)}. The forecast is that of the part that they share."
         )
     rows = [
         [
@@ -46,7 +46,7 @@ def explanation_section(explanation: Explanation, unit: str) -> Section:
         for rule in rules.itertuples()
     ]
     head = ["rule", "fires here", "on average", display.with_unit("effect", unit)]
-    caption = "The strongest first. A rule's effect is what it adds to this forecast."
+    caption = "Those that fire most come first. A rule's effect is what it adds to this forecast's mean."
     if rows:
         blocks.append(Block("The rules", caption, head=head, rows=rows[:_RULES_SHOWN]))
     if rows[_RULES_SHOWN:]:

@@ -109,13 +109,14 @@ def test_constant_and_missing_prices(words):
 
 
 def test_a_week_shows_what_people_act_on(words):
-    run = made_week(3, figures={"battery_planned_profit": 81.5})
+    run = made_week(3, figures={"battery_planned_profit": 81.5}, what_if={"wind": "-20%", "fr": {"load": 90}})
     text = words(run)
     titles = ["Day by day", "Blocks", "8 of 30 paths", "Chances", "What if", "schedule earns 81.50 EUR"]
     places = [text.index(title) for title in [*titles, "=stuck at one value"]]
     assert places == sorted(places)
     assert (
-        "it expects 5.00 more" in text and "Input checks failed on the last days, for wind_forecast" in text
+        "With wind -20%, fr: load +90, the mean would be 5.00 EUR/MWh higher" in text
+        and "Input checks failed on the last days, for wind_forecast" in text
     )
 
 
