@@ -1,26 +1,43 @@
-"""Read a CSV of forecasts that is not part of a run: a timestamp, the price, and one column per model."""
+"""Read forecasts that are not part of a run: times, the price, and a column or some rows for each model."""
 
+import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError, log
-from epf_torch.evaluation.run import quantile_levels
-from epf_torch.io.read import market_from_frame
-from epf_torch.storage import protect
+from epf_torch.evaluation.run import is_quantile
+from epf_torch.io.columns import tables_in, timed_columns
+from epf_torch.io.formats import is_operators
+from epf_torch.io.parsing import words
+from epf_torch.io.parsing.dates import stamps
+from epf_torch.io.parsing.numbers import holds_numbers, numbers
+from epf_torch.io.parsing.options import Options
+from epf_torch.io.parsing.roles import is_clutter, is_price, neighbour_name
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.timing import Timing, date_columns, find_timing
 
-_PRICE_NAMES = ("price", "actual", "real price", "observed")
+_PRICE = ("price", "actuals?|(?:real|actual|true)prices?|priceactual|observed|realised|realized|y|ytrue")
+_FORECAST = "(?:price)?(?:forecast|prediction|prognose)|(?:forecast|predicted)price|yhat|ypred|preisprognose"
+_ZONE = ("zone|uniqueid|(?:bidding|price)(?:zone|area)", "area|region|node|country|series", "market")
+_ORIGIN = words.Words("cutoff origin issue creat publi vintage as.?of", "run made")
+_NO_MODEL = re.compile(r"p_(?:below|above)_.*|what_if|path_\d+|hindsight|.*-(?:lo|hi)-[\d.]+")
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastFile:
-    """A file's numbers. ``frame`` holds ``price``, the ``models`` and any quantiles of ``forecast``.
+    """A file's numbers for one zone and lead.
 
     Attributes:
+        frame: ``price``, the ``models`` and any quantiles of ``forecast``.
         clock_known: false for UTC times, which don't tell the delivery day.
+        zone: empty if the file names none.
+        lead: days ahead, 1 for the next day, if the file says.
     """
 
     path: Path
@@ -29,6 +46,9 @@ class ForecastFile:
     clock_known: bool
     hindsight: bool
     simulated: bool
+    zone: str = ""
+    lead: int | None = None
+    unit: str = ""
 
     @property
     def priced(self) -> bool:
@@ -36,67 +56,162 @@ class ForecastFile:
         return bool(self.frame["price"].notna().any())
 
 
+@dataclass(frozen=True)
+class _Columns:
+    """What the columns of a table of forecasts are. ``model`` names each row's model in a long table."""
+
+    timing: Timing
+    price: str
+    models: tuple[str, ...]
+    quantiles: tuple[str, ...]
+    model: str
+    zone: str
+    lead: str
+    origin: str
+
+
+def read_forecast_files(path: Path, timezone: str | None = None, **options: Any) -> list[ForecastFile]:
+    """The forecasts in ``path``, for each zone and lead. Empty for any other file, such as one of prices.
+
+    ``options`` are the keywords of :func:`epf_torch.io.read.read_market`.
+    """
+    checked, notes = Options.of({**options, "timezone": timezone}), list[str]()
+    try:
+        tables = tables_in(path, checked, notes)
+    except InputError:
+        if not Path(path).is_file():
+            raise
+        return []  # reading it as prices tells what is wrong
+    found = [
+        file for table in tables if (columns := _columns(table)) for file in _files(path, table, columns)
+    ]
+    for note in dict.fromkeys(notes) if found else ():
+        log.info(note)
+    return found
+
+
 def read_forecast_file(path: Path, timezone: str | None = None) -> ForecastFile | None:
-    """The forecasts in ``path``, or ``None`` for any other file, such as one of prices and covariates."""
-    table = _table(path)
-    price = next((name for name in table if name.strip().lower() in _PRICE_NAMES), None)
-    if price is None or table.empty:
+    """The first of :func:`read_forecast_files`, if there is one."""
+    return next(iter(read_forecast_files(path, timezone)), None)
+
+
+def _columns(table: Table) -> _Columns | None:
+    if table.cells.empty or is_operators(table):
         return None
-    stamps = table.pop("timestamp" if "timestamp" in table else table.columns[0]).astype(str)
-    offsets = bool(stamps.str.contains(r":\d\d(?:Z|[+-]\d\d(?::?\d\d)?)$").any())
-    times = pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601", utc=offsets, errors="coerce"))
-    if times.hasnans or price not in table:
+    dated = date_columns(table)
+    origin = next((column for column in dated if column in _ORIGIN and len(dated) > 1), "")
+    try:
+        timing = find_timing(replace(table, cells=table.cells.drop(columns=origin or [])))
+    except InputError:
         return None
-    numbers = table.drop(columns=["hindsight", "market"], errors="ignore").apply(
-        pd.to_numeric, errors="coerce"
-    )
-    numbers = numbers.astype(float).replace([np.inf, -np.inf], np.nan).set_axis(times.rename("timestamp"))
-    prices, others = numbers.pop(price), numbers.drop(columns="price", errors="ignore")
-    quantiles = list(quantile_levels(others).values()) if "forecast" in others else []
-    models = _models(prices, others.drop(columns=quantiles))
+    zone, model = table.find(*_ZONE), table.find("model(?:name)?|method|forecaster")
+    lead = table.find("lead(?:days?)?|days?ahead")
+    keys = (*timing.columns, *dated, zone, model, lead)
+    values = [
+        column
+        for column in table.columns
+        if column not in keys
+        and holds_numbers(table, column)
+        and not (is_clutter(table, column) or _NO_MODEL.fullmatch(column))
+    ]
+    forecast = table.find(_FORECAST)
+    priced = [column for column in values if is_price(column)]
+    price = table.find(*_PRICE) or (priced[0] if len(priced) == 1 and priced != [forecast] else "")
+    quantiles = [column for column in values if is_quantile(column) and forecast]
+    others = [column for column in values if column not in (price, *quantiles)]
+    if price and table.sample(price):
+        models = _models(table, price, [column for column in others if not _is_input(column, table)])
+    else:
+        models = (forecast,) if forecast in others else ()
     if not models:
         return None
-    if rest := [name for name in others if name not in (*models, *quantiles)]:
-        log.info(f"{path.name}: not taken as price forecasts: {', '.join(rest)}.")
-    frame = others[[*models, *quantiles]].assign(price=prices.to_numpy()).groupby(level=0).mean()
-    clock_known = not offsets
-    if offsets and prices.notna().any():
-        clock = market_from_frame(
-            pd.DataFrame({"timestamp": stamps.unique(), "price": 1.0}), timezone=timezone
-        )
-        frame, clock_known = frame.tz_convert(clock.frame.index.tz), clock.clock_known
-    marks = table.reindex(columns=["hindsight", "market"]).iloc[0].map(str).str.lower()
-    return ForecastFile(
-        path, frame, models, clock_known, marks["hindsight"] == "true", marks["market"] == "simulated"
-    )
+    if rest := [column for column in others if column not in models]:
+        table.note(f"not taken as price forecasts: {', '.join(rest)}.")
+    return _Columns(timing, price, models, tuple(quantiles), model * (len(models) == 1), zone, lead, origin)
 
 
-def _table(path: Path) -> pd.DataFrame:
-    """The file as a plain CSV. Empty if it is not one, as operators' exports often are not."""
-    protect(path)
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            header = file.readline(100_000)
-        if not any(name in header.lower() for name in _PRICE_NAMES):
-            return pd.DataFrame()
-        separator = max(",;\t", key=header.count)
-        table = pd.read_csv(path, sep=separator, encoding="utf-8-sig", dtype=str)
-    except OSError as error:
-        raise InputError(f"Can't read {path}: {error.strerror}.") from error
-    except ValueError:
-        return pd.DataFrame()
-    return table if separator == "," else table.replace(",", ".", regex=True)
+def _is_input(column: str, table: Table) -> bool:
+    """Whether a name says that its column is a covariate or another zone's price."""
+    subject = re.sub("forecast|prognos|previs|temporal", "", words.spaced(column))
+    return subject in words.QUANTITY or subject in words.FUEL or bool(neighbour_name(column, table))
 
 
-def _models(prices: pd.Series, others: pd.DataFrame) -> tuple[str, ...]:
+def _models(table: Table, price: str, columns: list[str]) -> tuple[str, ...]:
     """The columns on the prices' scale, provided that at least one of them follows the prices."""
-    if list(others) == ["forecast"] and prices.name == "actual":
-        return ("forecast",)
+    if not columns or (columns == ["forecast"] and price == "actual"):
+        return tuple(columns)
+    prices = pd.Series(numbers(table, price))
+    others = pd.DataFrame({column: numbers(table, column) for column in columns})
     size = prices.abs().mean()
-    others = others.reset_index(drop=True)
-    prices = prices.reset_index(drop=True)
     misses = others.sub(prices, axis=0).abs().mean()
     with warnings.catch_warnings(action="ignore"):  # a constant column has no correlation
         unrelated = others.corrwith(prices) < 0.3
     close = misses <= size / 2 + (prices - prices.median()).abs().mean()
     return tuple(misses.index[misses <= 3 * size]) if (close & ~unrelated).any() else ()
+
+
+def _files(path: Path, table: Table, columns: _Columns) -> Iterator[ForecastFile]:
+    hindsight, market = (table.find(name) for name in ("hindsight", "market"))
+    marked = hindsight and table.text(hindsight).str.lower().isin(["true", "1"]).any()
+    simulated = bool(market) and table.text(market).iloc[0].lower() == "simulated"
+    zones = table.text(columns.zone).to_numpy() if columns.zone else np.full(len(table.cells), "")
+    if columns.zone == market and len(set(zones)) == 1:
+        zones = np.full(len(zones), "")
+    keys = pd.DataFrame({"zone": zones, "lead": _leads(table, columns)})
+    for (zone, lead), rows in keys.groupby(["zone", "lead"], sort=False).indices.items():
+        frame, known = _frame(replace(table, cells=table.cells.iloc[rows]), columns, str(zone))
+        frame = frame.dropna(axis=1, how="all").assign(price=frame.get("price", np.nan))
+        if models := tuple(name for name in frame if name != "price" and name not in columns.quantiles):
+            ahead, unit = None if lead < 0 else int(lead), words.price_unit(columns.price)
+            yield ForecastFile(path, frame, models, known, bool(marked), simulated, str(zone), ahead, unit)
+
+
+def _leads(table: Table, columns: _Columns) -> np.ndarray:
+    """Each row's lead in days, or -1 if the file doesn't say."""
+    if columns.lead:
+        leads = numbers(table, columns.lead)
+    elif columns.origin:
+        made = stamps(table, columns.origin).wall
+        leads = (columns.timing(table).wall.normalize() - made.normalize()).days.to_numpy()
+        if leads.min() == 0 and made.is_normalized:  # an origin at midnight opens the first day
+            leads = leads + 1
+    else:
+        return np.full(len(table.cells), -1)
+    if (bad := ~(leads >= 0) | (leads % 1 != 0)).any():
+        problem = "is no whole number of days" if columns.lead else "is after the day that it forecasts"
+        raise table.error(f"'{columns.lead or columns.origin}' {problem}. Correct it.", int(bad.argmax()))
+    return leads
+
+
+def _frame(table: Table, columns: _Columns, zone: str) -> tuple[pd.DataFrame, bool]:
+    """The rows of one zone and lead, with a column for each model."""
+    shared = {"price": columns.price} if columns.price else {}
+    if not columns.model:
+        single = table.find(_FORECAST)
+        names = {"forecast" if column == single else column: column for column in columns.models}
+        return _by_interval(table, columns, names | {name: name for name in columns.quantiles} | shared, zone)
+    labels = table.text(columns.model)
+    parts = [
+        _by_interval(table.where(labels == name), columns, {name: columns.models[0], **shared}, zone)
+        for name in labels.unique()
+    ]
+    return pd.concat([frame for frame, _ in parts]).groupby(level=0).first(), parts[0][1]
+
+
+def _by_interval(
+    table: Table, columns: _Columns, names: dict[str, str], zone: str
+) -> tuple[pd.DataFrame, bool]:
+    """One row for each interval. Of several issues the last counts, and a repeated hour is averaged."""
+    if columns.origin:
+        order = np.argsort(stamps(table, columns.origin).wall, kind="stable")
+        table = replace(table, cells=table.cells.iloc[order])
+    frame, known = timed_columns(table, columns.timing, names, zone)
+    by_time = frame.rename_axis("timestamp").groupby(level=0)
+    if columns.origin:
+        return by_time.last(), known
+    if 10 * (by_time.nunique() > 1).any(axis=1).sum() > max(by_time.ngroups, 40):
+        raise table.error(
+            "it has several forecasts for the same times. "
+            "Tell them apart with a column 'model', 'zone', 'lead' or 'issued'."
+        )
+    return by_time.mean(), known

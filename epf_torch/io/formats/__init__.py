@@ -10,6 +10,7 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
+from epf_torch.errors import InputError
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.sources import NoTableError
@@ -33,6 +34,15 @@ def recognise(table: Table) -> tuple[str, list[Layout]]:
     raise NoTableError(
         f"{table.name} has no column of prices or other numbers among {', '.join(table.columns[:8])}."
     )
+
+
+def is_operators(table: Table) -> bool:
+    """Whether a table is in an operator's own format."""
+    modules = (module for module in _formats() if getattr(module, "ORDER", 0) == 0)
+    try:
+        return any(layout.zone for module in modules for layout in module.layouts(table))
+    except InputError:
+        return True  # the format knows it, and has found a fault
 
 
 def _with_added_forecasts(layout: Layout) -> Layout:
