@@ -9,6 +9,7 @@ from epf_torch.features.analogues import analogues, holidays_that_count, remembe
 from epf_torch.features.scaling import LOOKBACK, typical_spread
 from epf_torch.features.selection import Selection
 from epf_torch.features.shocks import Shocks, row_medians
+from epf_torch.features.zero import ZeroPull
 from epf_torch.market.view import View
 
 FIRST_SAMPLE = 7  # the first week of a history supplies only lags
@@ -25,7 +26,7 @@ class DayScaler:
         means, deviations: of each covariate in use, known ones first.
         names, blend: the :class:`Selection` of covariates.
         zones: the typical spread of each covariate that is another zone's price.
-        sticky: whether forecasts below zero are drawn towards it (see :meth:`ScaledDays.forecast`).
+        sticky: whether forecasts near zero are drawn towards it.
     """
 
     typical: float
@@ -103,22 +104,9 @@ class ScaledDays:
         return np.sinh(values) * self.scale[rows] + self.level[rows]
 
     def forecast(self, values: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        """The forecasts that a model's scaled outputs [..., rows, slots] stand for.
-
-        Prices stick at zero, where renewables leave the market, and a smooth model runs through it. So a
-        forecast below zero is drawn towards it, by the share of the last four weeks' low prices that stuck.
-        """
+        """The forecasts that a model's scaled outputs [..., rows, slots] stand for: see :class:`ZeroPull`."""
         prices = self.unscaled(values, rows)
-        if not self.scaler.sticky or prices.min(initial=0) >= 0:
-            return prices
-        past = self.whole.prices[self._before[rows]]
-        spread = np.abs(past[:, -14:] - self.level[rows, None]).mean(axis=(1, 2), keepdims=True)
-        low, stuck = (
-            24 * (each < 0.2 * spread).mean(axis=2).sum(axis=1, keepdims=True)
-            for each in (past, np.abs(past))
-        )
-        share = (stuck + 3) / (low + 4)  # in hours; without low prices to go by, most would stick
-        return np.where(prices < 0, np.minimum(prices + 0.5 * share * spread[:, 0], 0) * (1 - share), prices)
+        return self._zero.apply(prices, rows) if self.scaler.sticky else prices
 
     def price(self, lag: int) -> np.ndarray:
         """The scaled curve of ``lag`` days before, from 1 to 28."""
@@ -174,6 +162,10 @@ class ScaledDays:
             curves = {lag: values[lag - newest] - level for lag in ((0, 1, 2, 7) if known else (2, 7))}
             covariates.append(Covariate(name, known, curves, week - level, level, mean, deviation, price))
         return covariates
+
+    @cached_property
+    def _zero(self) -> ZeroPull:
+        return ZeroPull.of(self.whole.prices, len(self), self.shocks)
 
     def _scales(self, prices: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
         """[days, 1] each: the level and scale of ``features.scaling.day_scales``, less past shocks."""

@@ -85,11 +85,11 @@ def test_what_counts_as_a_shock_depends_on_no_later_day(seed):
 def test_forecasts_stick_at_zero_where_prices_have():
     def forecast(prices):
         days = days_of(replace(VIEW, prices=prices), 1)
-        return days.forecast(days.scaled(np.tile([-20.0, 5.0], (1, 12))))[0, :2]
+        return days.forecast(days.scaled(np.tile([-20.0, 40.0], (1, 12))))[0, :2]
 
     low = VIEW.prices - np.quantile(VIEW.prices[-28:], 0.3)
-    assert forecast(low.clip(0)) == pytest.approx([0, 5], abs=0.5)
-    assert forecast(VIEW.prices - 300) == pytest.approx([-20, 5], abs=0.5)
+    assert forecast(low.clip(0)) == pytest.approx([0, 40], abs=0.5)
+    assert forecast(VIEW.prices - 300) == pytest.approx([-20, 40], abs=0.5)
 
 
 def test_a_spike_in_another_zones_price_is_tamed_and_not_cut_off():
