@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from epf_torch.training.neural import NeuralForecaster
     from epf_torch.training.samples import Shape
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Forecaster",
     "FuzzyCMeans",

@@ -5,7 +5,7 @@ as ``zones``, ``days_ahead`` or ``paths``, then ``market`` and ``trainer`` as di
 of the model.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +24,7 @@ from epf_torch.io.frames import is_ours, readings_of, region_frame
 from epf_torch.io.read import read_market
 from epf_torch.io.zoning import Source, Zones, is_market_name
 from epf_torch.market.options import accepted
-from epf_torch.storage import protect, protecting
+from epf_torch.storage import protect, protecting, require_no_input
 from epf_torch.workflows import jobs
 from epf_torch.workflows.request import Request
 
@@ -78,8 +78,8 @@ def simulate(days: int = 1095, step: int = 60, seed: int = 0, **options: Any) ->
 class Model:
     """A fitted model, from :func:`fit` or :func:`load`."""
 
-    def __init__(self, checkpoint: Checkpoint) -> None:
-        self._checkpoint = checkpoint
+    def __init__(self, checkpoint: Checkpoint, files: Iterable[Path] = ()) -> None:
+        self._checkpoint, self._files = checkpoint, set(files)
 
     def __repr__(self) -> str:
         track = self._checkpoint.track
@@ -93,8 +93,11 @@ class Model:
         ``data`` may be newer than the fit, and may hold just the last days. The model learns from them as it
         would in a backtest, and keeps what it learned.
         """
-        with _reading(data):
-            return _frame(self._forecast(data, keys, day=day, quantiles=quantiles))
+        with _reading(data) as files:
+            files |= self._files
+            frame = _frame(self._forecast(data, keys, day=day, quantiles=quantiles))
+        self._files |= files
+        return frame
 
     def explain(self, data: Data = None, *, day: object = None, **keys: Any) -> Explanation:
         """The rules and contributions behind the first zone's forecast for ``day``."""
@@ -103,6 +106,7 @@ class Model:
     def save(self, path: str | Path) -> None:
         """Write a checkpoint, which :func:`load` and ``epf forecast checkpoint=`` both take."""
         require(isinstance(path, str | Path), f"Give a path to save to, not {type(path).__name__}.")
+        require_no_input(path, also=self._files)
         self._checkpoint.save(path)
 
     def _forecast(self, data: Data, keys: dict[str, Any], **fixed: Any) -> jobs.Result:
@@ -120,7 +124,8 @@ def fit(data: Data = None, model: ModelSpec | None = None, *, device: str = "aut
     ``model`` is a name, or a class or an instance of your own, which is copied. By default it is
     ``ensemble``, ``coupled`` for several zones, and ``grey_pso`` for monthly prices.
     """
-    return Model(jobs.fit(_request("fit", data, model, device, settings)))
+    with _reading(data) as files:
+        return Model(jobs.fit(_request("fit", data, model, device, settings)), files)
 
 
 def load(
@@ -168,6 +173,7 @@ def backtest(
     """Forecast each of the last ``test_days`` from the days before it, as ``epf backtest`` does."""
     fixed = {"test_days": test_days, "refit_every": refit_every, "window": window, "quantiles": quantiles}
     with _reading(data):
+        settings.setdefault("battery", True)
         return _frame(jobs.evaluate(_request("backtest", data, model, device, settings, **fixed)))
 
 

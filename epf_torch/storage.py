@@ -3,7 +3,7 @@
 import json
 import math
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -36,15 +36,22 @@ def protect(path: str | Path) -> None:
         inputs.add(Path(path).expanduser().resolve())
 
 
-def require_no_input(path: str | Path) -> None:
-    """Refuse a place to write that is an input of the current job, under any name."""
+def require_no_input(path: str | Path, also: Iterable[Path] = ()) -> None:
+    """Refuse a place to write that is an input of the current job or among ``also``, under any name."""
     target = Path(path).expanduser()
-    for source in _inputs.get() or ():
+    for source in (*(_inputs.get() or ()), *also):
         with suppress(OSError):
             require(
                 not target.samefile(source),
                 f"{target} is one of the inputs, and would be overwritten. Choose another name or folder.",
             )
+
+
+def remove(path: Path) -> None:
+    """Delete what an earlier run left, unless it is an input. The first write reports a locked folder."""
+    require_no_input(path)
+    with suppress(OSError):
+        path.unlink()
 
 
 @contextmanager

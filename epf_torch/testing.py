@@ -250,10 +250,10 @@ def explanation(trial: Trial) -> None:
 CHECKS: dict[str, Callable[[Trial], None]] = {
     check.__name__: check
     for check in (
+        same_seed,
         fit_forgets,
         fast_paths,
         no_future,
-        same_seed,
         checkpoint,
         any_step,
         hard_prices,

@@ -8,8 +8,9 @@ from epf_torch.errors import InputError, unknown
 COMMANDS = {
     "train": "fit once on the days before the test period, and score on that period",
     "backtest": "walk through the test period, refitting along the way",
-    "forecast": "forecast the next delivery day, with intervals",
+    "forecast": "forecast the coming days, with intervals",
     "compare": "put finished runs side by side: table, significance tests, report",
+    "rerun": "do a run again from its folder, and say whether the forecasts agree",
     "read": "say what a price file holds, and write it in the tidy layout",
     "download": "bring a public market's data into the data folder",
     "reproduce": "print a paper's published figures beside ours",

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -17,9 +18,10 @@ from epf_torch.commands.setup import (
     typed_overrides,
     write_config,
 )
+from epf_torch.commands.tensorboard import Board
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log, require
-from epf_torch.storage import require_no_input, write_csv
+from epf_torch.storage import write_csv
 from epf_torch.workflows import jobs
 from epf_torch.workflows.request import Request
 from epf_torch.workflows.screening import FailedChecksError
@@ -37,22 +39,20 @@ def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
         except FailedChecksError as error:
             write_csv(folder / "checks.csv", error.checks)
             raise
-        for name in ("config.yaml", "forecasts.csv", "baselines.csv", "checks.csv", "blocks.csv"):
-            require_no_input(folder / name)
-        write_config(config, result.walk.track.model, result.walk.region.market.name, folder)
-        finish(
-            result,
-            folder,
-            board,
-            report=bool(config.get("report")),
-            battery=request.own_battery(),
-            output=request.output_path(),
-        )
+        finish_job(result, config, folder, board)
     require(
         result.validation_mae is not None or "Basic" in HydraConfig.get().sweeper._target_,
         "The sweeper needs a validation MAE, and there is none. Raise validation_days, or lower test_days.",
     )
     return result.validation_mae
+
+
+def finish_job(result: jobs.Result, config: dict[str, Any], folder: Path, board: Board) -> None:
+    """Write the run's folder and its ``output``, and print the result."""
+    request = result.request
+    write_config(config, result.walk.track.model, result.walk.region.market.name, folder)
+    wanted = {"battery": request.own_battery(), "output": request.output_path()}
+    finish(result, folder, board, report=bool(config.get("report")), **wanted)
 
 
 def _for_this_job(request: Request, folder: Path) -> Request:
@@ -81,12 +81,6 @@ def _forecast(request: Request, path: object) -> jobs.Result:
     if path is None:
         return jobs.forecast(request)
     checkpoint = Checkpoint.load(str(path), request.runtime, request.model if request.label else None)
-    if (output := request.output_path()) is not None:
-        saved = Path(str(path)).expanduser()
-        require(
-            output.resolve() != (saved / "model.ckpt" if saved.is_dir() else saved).resolve(),
-            f"output={output} is one of the inputs, and would be overwritten. Choose another name.",
-        )
     name = checkpoint.track.model.name
     unused = [
         key

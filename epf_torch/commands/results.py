@@ -18,7 +18,6 @@ from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.run import MIXED, Run
 from epf_torch.evaluation.scores import scores_by_hour, scores_by_lead
-from epf_torch.evaluation.valuation import valued
 from epf_torch.report import plots
 from epf_torch.report.canvas import Picture
 from epf_torch.report.digest import UNLIKE_UNITS
@@ -78,7 +77,6 @@ def finish(
     findings = outcome.findings() + explanation_tables(explanation)
     tested = run.tested
     histories = outcome.histories if run.zones else {run.market: outcome.history}
-    run = valued(run, battery, histories)
     if tested and run.unit == MIXED:
         log.warning(UNLIKE_UNITS)
 

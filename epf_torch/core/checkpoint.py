@@ -54,10 +54,15 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Everything needed to forecast again. With the history inside, newer data may be just the last days."""
+    """Everything needed to forecast again. With the history inside, newer data may be just the last days.
+
+    Attributes:
+        path: the file that it was loaded from. Only a newer checkpoint may take its place.
+    """
 
     fitted: Sequence[Fitted]
     region: Region
+    path: Path | None = None
 
     @property
     def track(self) -> Walk:
@@ -107,7 +112,7 @@ class Checkpoint:
             blank, schedule = _model_of(content, model).using(runtime), Schedule(**content["schedule"])
             markets = {name: _unpack_market(market) for name, market in content["markets"].items()}
             fitted = [_unpack_fitted(part, blank, schedule) for part in content["fitted"]]
-            return cls(fitted, Region(markets, **content["region"]))
+            return cls(fitted, Region(markets, **content["region"]), path)
         except InputError:
             raise
         except Exception as error:  # a damaged file can fail in any of the unpickler's many ways

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from epf_torch.evaluation.scores import (
     scores_by_zone,
 )
 from epf_torch.market.view import Resolution
-from epf_torch.storage import as_text, write_csv, write_json
+from epf_torch.storage import as_text, remove, write_csv, write_json
 
 FORMAT_VERSION = 2
 RUN_FILE = "run.json"
@@ -55,8 +55,7 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
     """
     folder, run = Path(folder).expanduser(), replace(run, figures=run.figures | (figures or {}))
     for earlier in (RUN_FILE, *_OPTIONAL_FILES):
-        with suppress(OSError):  # a folder that can't be written is reported by the first write
-            (folder / earlier).unlink()
+        remove(folder / earlier)
     forecasts = forecast_rows(run)
     write_csv(folder / FORECASTS_FILE, forecasts)
     later = [name for name in ("weekday_median", *KEYS) if name in run.table]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -67,6 +68,12 @@ class Source:
     def empty(self) -> bool:
         """Whether nothing is named."""
         return self.name is None and not self.inputs and not self.zones
+
+    @property
+    def folders(self) -> list[Path]:
+        """The inputs that are folders."""
+        paths = [Path(item).expanduser() for item in self.inputs if isinstance(item, str | Path)]
+        return [path.resolve() for path in paths if os.path.isdir(path)]  # noqa: PTH112 (takes any text)
 
     def reading(self) -> Reading:
         """The one market, with the options applied."""

@@ -12,6 +12,7 @@ from epf_torch.core.forecaster import Forecaster, setting_names
 from epf_torch.core.registry import build_model, model_class
 from epf_torch.errors import log, require
 from epf_torch.evaluation.run import Run
+from epf_torch.evaluation.valuation import valued
 from epf_torch.io.catalog import MissingDataError
 from epf_torch.market.market import MONTH
 from epf_torch.market.region import Region
@@ -43,7 +44,7 @@ class Result:
 
     @cached_property
     def run(self) -> Run:
-        """With the checks, the provenance and a forecast's schedule."""
+        """With the checks, the provenance, and a forecast's schedule or a test period's valuation."""
         run = replace(
             self.walk.run, checks=self.checks, provenance=provenance(self.walk.region, self.request.runtime)
         )
@@ -58,7 +59,7 @@ class Result:
                 figures=run.figures | figures,
                 paths=run.paths if self.request.paths else None,
             )
-        return run
+        return valued(run, battery, self.histories)
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -150,7 +151,7 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
             region = continued(checkpoint.region, region, model.uses_covariates)
         if schedule.refit_every == 0:  # a model from `train` now learns from the days since its fit
             schedule = replace(schedule, refit_every=None)
-    _guard_output(request)
+    _guard_output(request, checkpoint)
     screened = Screened.of(region, problems)
     layout, origin = forecast_origin(
         screened.region, model, request.day if not screened.refusals else None, request.days_ahead
@@ -248,6 +249,10 @@ def _scenarios(request: Request, region: Region, model: Forecaster[Any]) -> Scen
     return replace(scenarios, seed=model.seed) if scenarios.paths or scenarios.blocks else scenarios
 
 
-def _guard_output(request: Request) -> None:
+def _guard_output(request: Request, checkpoint: Checkpoint | None = None) -> None:
+    """Refuse an ``output`` before the work is done."""
     if (output := request.output_path()) is not None:
-        require_no_input(output)
+        require_no_input(output, also=[checkpoint.path] if checkpoint and checkpoint.path else [])
+        for folder in request.source.folders:
+            if output.resolve().is_relative_to(folder):
+                log.warning(f"{output} lies in an input folder, where the next run will take it for data.")

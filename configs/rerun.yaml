@@ -1,0 +1,6 @@
+# Do a run again, with the settings and the data that its folder holds.
+defaults: [common, _self_]
+
+run: null         # the run's folder
+tolerance: 0.001  # forecasts agree within this share of the price level
+trust: false      # let the run's config import what it names as _target_
