@@ -90,9 +90,9 @@ class Trial:
         zones = simulate_zones(["a", "b", "c"], days=days, step=step, seed=seed, start=start)
         return Region({name: _two_covariates(zone) for name, zone in zones.items()}, ("a", "b"), ("c",), True)
 
-    def walk(self, region: Region, days_ahead: int = 1) -> FinishedWalk:
+    def walk(self, region: Region, refit_every: int = 2, days_ahead: int = 1) -> FinishedWalk:
         """A backtest of a new copy."""
-        return backtest(region, self.new(), self.test_days, refit_every=2, days_ahead=days_ahead)
+        return backtest(region, self.new(), self.test_days, refit_every, days_ahead=days_ahead)
 
     @cached_property
     def reference(self) -> FinishedWalk:
@@ -161,7 +161,7 @@ def fast_paths(trial: Trial) -> None:
 def no_future(trial: Trial) -> None:
     """Nothing that comes out after an origin moves its forecasts, in any zone and at any lead."""
     daily = trial.reference.grid.resolution is Resolution.DAY
-    outcome = trial.walk(trial.region(), 3) if daily else trial.reference
+    outcome = trial.walk(trial.region(), 1, 3 if daily else 1)
     origin = (outcome.first + outcome.last) // 2
     start, end = outcome.grid.view.periods[[origin, origin + 1]]
     by_day = daily or outcome.grid.resolution is Resolution.DAILY_MEAN
@@ -173,7 +173,7 @@ def no_future(trial: Trial) -> None:
             **{k: frame[k].mask(wall >= t, frame[k] * noise + 100) for k, t in unknown_from.items()}
         )
 
-    changed = trial.walk(_changed(trial.region(), spoil), 3 if daily else 1).run.table
+    changed = trial.walk(_changed(trial.region(), spoil), 1, 3 if daily else 1).run.table
     table = outcome.run.table
     ahead = pd.to_timedelta(table["lead"].to_numpy() - 1, "D") if daily else pd.Timedelta(0)
     past = table.index.tz_localize(None) - ahead < end

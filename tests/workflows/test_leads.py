@@ -117,7 +117,7 @@ def test_later_quarter_hours_change_no_forecast_of_an_hourly_day():
     alone = epf.backtest(hourly, "agfinn_wide", test_days=4, **PLAIN)
     both = epf.backtest(mixed, "agfinn_wide", test_days=10, **PLAIN)
     np.testing.assert_allclose(both["forecast"].loc[:"2021-03-01"], alone["forecast"])
-    assert len(both.loc["2021-03-02":]) == 6 * 96
+    assert len(both.loc["2021-03-02":]) == 24 + 5 * 96, "the new step is not known before its first day"
 
 
 def test_a_covariate_of_business_days_carries_its_last_value():
