@@ -162,7 +162,7 @@ def no_future(trial: Trial) -> None:
     """Nothing that comes out after an origin moves its forecasts, in any zone and at any lead."""
     daily = trial.reference.grid.resolution is Resolution.DAY
     outcome = trial.walk(trial.region(), 1, 3 if daily else 1)
-    origin = (outcome.first + outcome.last) // 2
+    origin = outcome.last - max(1, (outcome.last - outcome.first) // 3)
     start, end = outcome.grid.view.periods[[origin, origin + 1]]
     by_day = daily or outcome.grid.resolution is Resolution.DAILY_MEAN
     unknown_from = {"price": start, "load": start - pd.Timedelta(hours=14 * by_day), "wind_forecast": end}

@@ -46,7 +46,10 @@ class Result:
     def run(self) -> Run:
         """With the checks, the provenance, and a forecast's schedule or a test period's valuation."""
         run = replace(
-            self.walk.run, checks=self.checks, provenance=provenance(self.walk.region, self.request.runtime)
+            self.walk.run,
+            what_if=dict(self.request.what_if or {}),
+            checks=self.checks,
+            provenance=provenance(self.walk.region, self.request.runtime),
         )
         battery = self.request.own_battery()
         if battery is not None and run.command == "forecast":

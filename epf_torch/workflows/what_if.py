@@ -73,6 +73,12 @@ def what_if(outcome: FinishedWalk, changes: list[Change]) -> FinishedWalk:
         )
         columns |= {d.zone: {"what_if": d.by_day(d.values[-1:])} for d in stretch.deliver(stage, changed)}
     for change in set(changes) - applied:
+        name = column_named(change.name, outcome.region.market)
+        require(
+            change.zone is not None or name not in outcome.region.market.covariates,
+            f"what_if can't change {name}: the forecast is made without it, as it is missing for the day "
+            "or is not known ahead (market.known).",
+        )
         raise unknown(
             "known-ahead covariate in what_if",
             ".".join(filter(None, [change.zone, change.name])),
