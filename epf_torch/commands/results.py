@@ -17,7 +17,6 @@ from epf_torch.errors import log
 from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.run import MIXED, Run
-from epf_torch.evaluation.scores import scores_by_hour, scores_by_lead
 from epf_torch.report import plots
 from epf_torch.report.canvas import Picture
 from epf_torch.report.digest import UNLIKE_UNITS
@@ -92,7 +91,7 @@ def finish(
     if output is not None:
         write_output(run, output)
     if tested:
-        _log_scores(run, metrics, board)
+        _log_scores(run, metrics, folder, board)
     if report:
         from epf_torch.report.page import write_report
 
@@ -149,10 +148,10 @@ def _keep_picture(name: str, figure: Picture, folder: Path, board: Board) -> Non
     board.picture(folder / f"{name}.png")
 
 
-def _log_scores(run: Run, metrics: dict[str, Any], board: Board) -> None:
+def _log_scores(run: Run, metrics: dict[str, Any], folder: Path, board: Board) -> None:
     """The error of each hour and lead, and a row for the HParams tab with a column for each setting."""
-    points = replace(run, table=run.table.filter(["forecast", "actual", "lead", "zone"]), paths=None)
-    for name, table in (("hour", scores_by_hour(points)), ("lead", scores_by_lead(points))):
+    for name in ("hour", "lead") if "lead" in run.table else ("hour",):
+        table = pd.read_csv(folder / f"scores_by_{name}.csv", index_col=name)
         for key, mae in table["mae"].dropna().items() if len(table) > 1 else ():
             board.log_metrics({f"by_{name}/test_mae": mae}, key)
     typed = (override.removeprefix("model.").partition("=") for override in typed_overrides())

@@ -18,6 +18,8 @@ from epf_torch.evaluation.run import BASELINES, SIDE_TABLES, Run, change_words, 
 from epf_torch.storage import atomic, iso_stamps, write_csv, write_text
 
 _SHEET_ROWS = 2**20 - 1
+_LONG = 1000  # rows
+_BARE = r'([^-=+@\t,"\r\n][^,"\r\n]*)?'  # text that needs no quotes, and that no spreadsheet would run
 
 
 def write_output(run: Run, path: str | Path) -> None:
@@ -33,7 +35,22 @@ def write_output(run: Run, path: str | Path) -> None:
         about = pd.DataFrame(facts, columns=["fact", "value"])
         _write_workbook({"forecast": forecast_rows(run), **side_rows(run), "about": about}, path)
     else:
-        write_csv(path, forecast_rows(run))
+        write_rows(path, forecast_rows(run))
+
+
+def write_rows(path: str | Path, rows: pd.DataFrame) -> None:
+    """``write_csv`` for a table of numbers and text. Arrow writes a long one in a tenth of the time."""
+    texts = [rows[name].dropna().unique() for name in rows if rows[name].dtype.kind not in "if"]
+    if len(rows) < _LONG or not all(pd.Series(own, dtype=str).str.fullmatch(_BARE).all() for own in texts):
+        write_csv(path, rows)
+        return
+    import pyarrow as pa
+    from pyarrow import csv
+
+    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+    with atomic(path) as draft, draft.open("wb") as file:
+        file.write(rows[:0].to_csv(index=False, lineterminator="\n").encode())
+        csv.write_csv(table, file, csv.WriteOptions(include_header=False, quoting_style="none"))
 
 
 def write_paths(run: Run, path: str | Path) -> None:
@@ -80,7 +97,8 @@ def _forecasts(run: Run) -> pd.DataFrame:
 
 def _stamped(frame: pd.DataFrame, run: Run) -> pd.DataFrame:
     """``frame`` with its index as a first column of text, each zone on its own clock."""
-    stamps = np.array(iso_stamps(frame.index), dtype=object)
+    places, times = frame.index.factorize()
+    stamps = np.array(iso_stamps(times), dtype=object)[places]
     clocks = {zone: facts["timezone"] for zone, facts in run.zones.items()}
     for clock in set(clocks.values()) if len(set(clocks.values())) > 1 else ():
         rows = frame["zone"].isin([zone for zone in clocks if clocks[zone] == clock]).to_numpy()

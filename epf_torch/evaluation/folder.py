@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.errors import InputError, require
-from epf_torch.evaluation.export import forecast_rows, marked, side_rows, write_paths
+from epf_torch.evaluation.export import forecast_rows, marked, side_rows, write_paths, write_rows
 from epf_torch.evaluation.frames import plain
 from epf_torch.evaluation.run import BASELINES, KEYS, SIDE_TABLES, Run, clock_name
 from epf_torch.evaluation.scores import (
@@ -57,14 +57,14 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
     for earlier in (RUN_FILE, *_OPTIONAL_FILES):
         remove(folder / earlier)
     forecasts = forecast_rows(run)
-    write_csv(folder / FORECASTS_FILE, forecasts)
+    write_rows(folder / FORECASTS_FILE, forecasts)
     later = [name for name in ("weekday_median", *KEYS) if name in run.table]
     baselines = run.table.reindex(columns=["naive", "yesterday", *later]).reset_index(drop=True)
-    write_csv(folder / "baselines.csv", pd.concat([forecasts["timestamp"], baselines], axis=1))
+    write_rows(folder / "baselines.csv", pd.concat([forecasts["timestamp"], baselines], axis=1))
     if run.paths is not None:
         write_paths(run, folder / _PATHS_FILE)
     for name, rows in side_rows(run).items():
-        write_csv(folder / f"{name}.csv", rows)
+        write_rows(folder / f"{name}.csv", rows)
 
     found = run_scores(run)
     if found:

@@ -215,8 +215,11 @@ def quantile_column(level: float) -> str:
 
 def quantile_levels(table: pd.DataFrame) -> dict[float, str]:
     """The column of each quantile level that ``table`` holds a value for, from the lowest level up."""
-    names = filter(is_quantile, table.columns)
-    return dict(sorted((float(name[1:]), name) for name in names if table[name].notna().any()))
+    last = table.tail(1).isna().to_numpy().all(axis=0)  # spares a look at each column that ends in a value
+    names = (
+        n for n, empty in zip(table, last, strict=True) if is_quantile(n) and (not empty or table[n].count())
+    )
+    return dict(sorted((float(name[1:]), name) for name in names))
 
 
 def central_intervals(table: pd.DataFrame) -> dict[float, tuple[str, str]]:

@@ -127,7 +127,7 @@ def style(axes: Axes, x_label: object, y_label: str) -> None:
 def date_axis(axes: Axes, most: int = 9) -> None:
     """Label the x axis with at ``most`` that many dates."""
     locator = AutoDateLocator(minticks=most // 3, maxticks=most)
-    day, time = "%a %d %b", "%H:%M"
+    day, time = "%a %d %b" if most > 5 else "%d %b", "%H:%M"
     formats, at_zero = ["%Y", "%b", day, time, time, time], ["", "%b %Y", day, day, time, time]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.evaluation.export import write_output
+from epf_torch.evaluation.export import write_output, write_rows
 from epf_torch.evaluation.folder import read_run, write_run
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.scores import scores
+from epf_torch.storage import write_csv
 from tests.made_runs import made_leads, made_run, made_week, made_zones, mae, simulated, unlike_zones
 
 
@@ -120,3 +121,15 @@ def test_text_in_a_workbook_stays_text(tmp_path):
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert {*names, "=A1", "=stuck at one value"} <= {cell.value for cell in cells}
     assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
+
+
+@pytest.mark.parametrize("name", ["plain", "=1+1", 'a,"b"', "two\nlines"])
+def test_a_long_table_is_written_as_a_short_one_would_be(tmp_path, name):
+    values = np.random.default_rng(0).normal(size=1200) * 10.0 ** np.arange(-300, 300).repeat(2)
+    rows = pd.DataFrame({"x": values, "gap": np.nan, "lead": 3, "zone": [name, ""] * 600})
+    write_rows(tmp_path / "long.csv", rows)
+    write_csv(tmp_path / "short.csv", rows)
+    long, short = (
+        pd.read_csv(tmp_path / f"{n}.csv", float_precision="round_trip") for n in ("long", "short")
+    )
+    pd.testing.assert_frame_equal(long, short, check_exact=True)
