@@ -31,7 +31,9 @@ def remembered(view: View) -> dict[str, np.ndarray]:
     return view.memo.setdefault("analogues", {})
 
 
-def analogues(view: View, count: int, shocks: Shocks, prices: Sequence[int] = ()) -> list[str]:
+def analogues(
+    view: View, count: int, shocks: Shocks, looked_back: np.ndarray, prices: Sequence[int] = ()
+) -> list[str]:
     """Make the guesses for the view's last ``count`` origins, and give their keys in :func:`remembered`.
 
     In order: yesterday's curve and the last week's median curve, each moved by the change in the
@@ -39,6 +41,7 @@ def analogues(view: View, count: int, shocks: Shocks, prices: Sequence[int] = ()
     autoregression; and that autoregression's fit of yesterday.
 
     Args:
+        looked_back: [n, slots, covariates] ``view.known`` as later days see it.
         prices: the positions in ``view.known`` of other zones' prices.
     """
     origins, memo = view.origins(count), remembered(view)
@@ -47,14 +50,16 @@ def analogues(view: View, count: int, shocks: Shocks, prices: Sequence[int] = ()
     timely = [index for index, delay in enumerate(view.delays) if not delay]
     first = int(days.min())
     ahead = _digests(np.column_stack([view.known[first:].reshape(len(flags) - first, -1), flags[first:]]))
-    past, roles = _digests(view.prices[first:]), repr((timely, list(prices))).encode()
+    past = _digests(np.concatenate([view.prices[first:, :, None], looked_back[first:]], axis=2))
+    roles = repr((timely, list(prices))).encode()
     windows = np.concatenate([past[days[:, :-1] - first], ahead[days - first]], axis=1)
     keys = [sha1(roles + window.tobytes(), usedforsecurity=False).hexdigest() for window in windows]
     new = [row for row, key in enumerate(keys) if key not in memo]
     for start in range(0, len(new), _DAYS_PER_BATCH):
         rows = new[start : start + _DAYS_PER_BATCH]
         batch = days[rows]
-        guesses = _guesses(view.prices[batch[:, :-1]], view.known[batch], flags[batch], timely, prices)
+        known = np.concatenate([looked_back[batch[:, :-1]], view.known[batch[:, -1:]]], axis=1)
+        guesses = _guesses(view.prices[batch[:, :-1]], known, flags[batch], timely, prices)
         memo.update(zip((keys[row] for row in rows), guesses, strict=True))
     return keys
 

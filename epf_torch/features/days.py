@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from epf_torch.features.analogues import analogues, holidays_that_count, remembered
+from epf_torch.features.missing import with_expected
 from epf_torch.features.scaling import LOOKBACK, typical_spread
 from epf_torch.features.selection import Selection
 from epf_torch.features.shocks import Shocks, row_medians
@@ -77,7 +78,8 @@ class ScaledDays:
 
     def __init__(self, view: View, scaler: DayScaler, first: int) -> None:
         count = len(view) + 1 - first
-        self.whole = whole = scaler.selection.apply(view)
+        whole, self._looked_back = with_expected(scaler.selection.apply(view))
+        self.whole = whole
         self.view, self.scaler, self._count = whole.last(count - 1 + LOOKBACK), scaler, count
         self.shocks = Shocks.of(whole.prices)
         self._before = self.shocks.before(whole.origins(count), LOOKBACK)
@@ -131,7 +133,7 @@ class ScaledDays:
     def analogue_keys(self) -> list[str]:
         """Where ``features.analogues.remembered`` holds each day's guesses."""
         zones = [index for index, name in enumerate(self.view.known_names) if name in self.scaler.zones]
-        return analogues(self.whole, len(self), self.shocks, zones)
+        return analogues(self.whole, len(self), self.shocks, self._looked_back, zones)
 
     @cached_property
     def analogues(self) -> list[np.ndarray]:
@@ -155,7 +157,10 @@ class ScaledDays:
             if price:
                 mean, deviation = self._scales(series[index][:-1], scaler.zones[name])
             newest = 0 if known else 2
-            values = (series[index][days[newest:]] - mean) / deviation
+            values = series[index][days[newest:]]
+            if known:
+                values[1:] = self._looked_back[days[1:], :, index]
+            values = (values - mean) / deviation
             values = np.arcsinh(values) if price else values.clip(-_CLIP, _CLIP)
             week = values[1 if known else 0 :].mean(axis=0)
             level = week.mean(axis=1, keepdims=True)

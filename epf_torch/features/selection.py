@@ -101,7 +101,7 @@ def _t_values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _forward(x: np.ndarray, y: np.ndarray, chance: float, first: list[int]) -> list[int]:
-    """Forward selection that begins with ``first``: each pick is taken out of the target and of all other series."""
+    """Forward selection, from ``first`` on. Each pick is taken out of the target and of all other series."""
     chosen: list[int] = []
     while len(chosen) < _MOST:
         energy = np.square(x).sum(axis=(0, 1))

@@ -12,6 +12,7 @@ from epf_torch.core.findings import Finding, Table
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require
 from epf_torch.features.lear import WEEKDAYS, AsinhScale, lear_inputs, training_days
+from epf_torch.features.missing import with_expected
 from epf_torch.features.selection import Selection
 from epf_torch.market.view import View
 from epf_torch.solvers.lasso import choose_penalties, solve_lasso
@@ -75,7 +76,7 @@ class Lear(BatchForecaster):
             ):
                 self._fits = []  # their weights belong to other inputs
             self._selection = selection
-        view = self._selection.apply(view)
+        view = self._inputs_of(view)
         spans = [min(window, len(view)) for window in self.windows]
         earlier = dict(zip(spans, self._fits, strict=False))
         fits = {
@@ -107,6 +108,9 @@ class Lear(BatchForecaster):
             *covariate_findings(view, self._selection),
         ]
 
+    def _inputs_of(self, view: View) -> View:
+        return with_expected(self._selection.apply(view))[0]
+
     def _fit_window(self, view: View, span: int, earlier: _Fit | None, choose: bool) -> _Fit:
         """The lassos of the last ``span`` days, started from the ``earlier`` ones."""
         tensor = self.runtime.tensor
@@ -137,7 +141,7 @@ class Lear(BatchForecaster):
 
     def _members(self, view: View, count: int) -> np.ndarray:
         """[windows, count, slots] each window's forecasts at the view's last origins."""
-        raw = lear_inputs(self._selection.apply(view), view.origins(count))
+        raw = lear_inputs(self._inputs_of(view), view.origins(count))
         members = []
         for fit in self._fits:
             inputs = self.runtime.tensor(AsinhScale(*fit["input_scale"].cpu().numpy()).apply(raw))
