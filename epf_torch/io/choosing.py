@@ -156,6 +156,8 @@ def by_name(prices: list[Offer], series: str) -> list[Offer]:
 
 def _matching(prices: list[Offer], wanted: str) -> list[Offer]:
     scores = [offer.closeness(wanted) for offer in prices]
+    if not any(scores) and not wanted.isascii():  # Japanese and Chinese put no spaces between words
+        scores = [int(fold(wanted) in fold(offer.layout.price) and len(fold(wanted)) > 1) for offer in prices]
     exact = {offer.identity for offer, score in zip(prices, scores, strict=True) if score == 2}
     found = [
         offer
@@ -184,7 +186,7 @@ def as_covariate(offer: Offer) -> Offer:
     """A column that was only guessed to be a price, beside a file that has real ones."""
     layout = offer.layout
     covariates = {**layout.covariates, covariate_name(layout.variant): layout.price}
-    remark = f"nothing says that '{layout.price}' is a price, so it is read as a covariate."
+    remark = f"nothing says that '{layout.price}' is a price of power, so it is read as a covariate."
     return replace(offer, layout=replace(layout, price="", covariates=covariates, remark=remark))
 
 

@@ -9,11 +9,12 @@ import pandas as pd
 from epf_torch.io.choosing import Offer
 from epf_torch.io.parsing.clocks import row_widths
 from epf_torch.io.parsing.dates import Stamps
+from epf_torch.io.parsing.finding import find_tables
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.sheets import read_sheets
 from epf_torch.io.parsing.sources import Budget, NoTableError, open_sources
-from epf_torch.io.parsing.table import Table, find_table
+from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import stated_clock
 from epf_torch.io.parts import market_clock, on_market_clock, read_part
 
@@ -24,7 +25,7 @@ def tables_in(path: str | Path, options: Options, notes: list[str]) -> list[Tabl
     for source in open_sources([path], budget, notes):
         for sheet in read_sheets(source, budget):
             try:
-                tables.append(find_table(sheet, options, notes))
+                tables += find_tables(sheet, options, notes)
             except NoTableError:
                 continue
     return tables

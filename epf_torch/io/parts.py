@@ -9,12 +9,14 @@ from epf_torch.io.choosing import Offer
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.clocks import fitting_clock, interval_starts, row_widths
 from epf_torch.io.parsing.dates import Stamps, stamps
+from epf_torch.io.parsing.ends import look_like_ends
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.parsing.timing import date_columns
+from epf_torch.io.parsing.timing import Timing, date_columns
+from epf_torch.io.zones import CET
 from epf_torch.market.calendar import on_clock
 
 
@@ -68,9 +70,10 @@ def read_part(offer: Offer) -> Part:
     columns = {"price": np.round(numbers(table, layout.price) * layout.scale, 10)} if layout.price else {}
     columns |= {name: numbers(table, column) for name, column in layout.covariates.items()}
     found = layout.times(table)
-    if table.options.stamp and found.day is None and layout.zone is None:
+    ordinary = layout.zone is None and isinstance(layout.times, Timing)
+    if table.options.stamp and found.day is None and ordinary:
         found = replace(found, ends=table.options.stamp == "end")
-    if found.ends and layout.zone is None:
+    if found.ends and ordinary:
         table.note(
             "its times are read as the ends of intervals. If they are the starts, set market.stamp=start."
         )
@@ -152,8 +155,25 @@ def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
     if part.issued is not None:
         part = _with_issues_placed(part, own, clock)
     starts = interval_starts(table, part.stamps, own, part.values)
+    _question_ends(part, starts)
     starts = starts if starts.tz is None else starts.tz_convert(clock)
     return replace(part, values=part.values.set_axis(starts.as_unit("us"))).take(starts.notna())
+
+
+def _question_ends(part: Part, starts: pd.DatetimeIndex) -> None:
+    """Ask where only the first and the last time suggest ends. Frames and covariates get a note."""
+    table, found = part.table, part.stamps
+    if not found.unsaid or table.options.stamp or part.offer.layout.zone or not look_like_ends(found.wall):
+        return
+    if found.offset is not None and f"{starts.min().tz_convert(CET):%H%M}" == "0000":
+        return  # Europe's auction day, on an eastern clock
+    doubt = (
+        f"its times run from {found.wall.min():%H:%M} to midnight, as if they were the ends of intervals. "
+        "Settle it with market.stamp=end or market.stamp=start."
+    )
+    if "price" in part.values and not table.sheet.is_frame:
+        raise table.error(doubt)
+    table.note(f"{doubt} They are read as starts.")
 
 
 def _is_utc(clock: str) -> bool:

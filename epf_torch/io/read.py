@@ -5,7 +5,7 @@ the series that is meant (``choosing``), to its values on one clock (``parts``),
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,11 @@ import pandas as pd
 from epf_torch.errors import InputError, log, require
 from epf_torch.io.choosing import choose
 from epf_torch.io.formats import recognise
+from epf_torch.io.parsing.finding import find_tables
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.options import MAX_MEGABYTES, Options
 from epf_torch.io.parsing.sheets import Sheet, frame_sheet, read_sheets
 from epf_torch.io.parsing.sources import Budget, NoTableError, open_sources
-from epf_torch.io.parsing.table import find_table
 from epf_torch.io.reading import NoPriceError, Reading, assemble
 from epf_torch.io.splitting import split_zones
 from epf_torch.market.market import Market
@@ -144,7 +144,7 @@ def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[Layout
     formats: dict[Layout, str] = {}
     for number, frame in enumerate(frames, 1):
         sheet = frame_sheet(frame, f"Frame {number}" if len(frames) > 1 else "The frame")
-        formats.update(_layouts([sheet], options, notes))
+        formats.update(_layouts([replace(sheet, is_frame=True)], options, notes))
     budget, passed_over = Budget(options.max_megabytes), []
     for source in open_sources(paths, budget, notes) if paths or not frames else []:
         try:
@@ -159,14 +159,24 @@ def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[Layout
     return formats
 
 
-def _layouts(sheets: list[Sheet], options: Options, notes: list[str]) -> Iterator[tuple[Layout, str]]:
+def _layouts(sheets: list[Sheet], options: Options, notes: list[str]) -> dict[Layout, str]:
     """What the formats find in a file. Sheets without a table, such as an operator's notes, are skipped."""
-    problems = []
+    problems: list[NoTableError] = []
+    found: dict[Layout, str] = {}
     for sheet in sheets:
+        tables = []
         try:
-            name, layouts = recognise(find_table(sheet, options, notes))
-            yield from ((layout, name) for layout in layouts)
+            tables = find_tables(sheet, options, notes)
         except NoTableError as error:
             problems.append(error)
-    if len(problems) == len(sheets):
+        for table in tables:
+            try:
+                name, layouts = recognise(table)
+                found |= dict.fromkeys(layouts, name)
+            except NoTableError as error:
+                problems.append(error)
+                if len(tables) > 1:
+                    notes.append(f"Passed over, from line {table.sheet.cells.index[0]}: {error}")
+    if not found:
         raise problems[-1]
+    return found

@@ -5,12 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 
 from epf_torch.errors import InputError
 from epf_torch.io.read import read_market
 
 TRUTH = Path(__file__).parents[3] / "shared" / "formats" / "truth.json"
 ENTRIES = json.loads(TRUTH.read_text(encoding="utf-8"))["files"] if TRUTH.exists() else []
+LISTING = TRUTH.parent / "cases" / "cases.json"
+CASES = json.loads(LISTING.read_text(encoding="utf-8")) if LISTING.exists() else []
 
 
 def entries(expectation):
@@ -46,6 +49,17 @@ def test_a_file_is_read_to_its_true_values(entry):
 def test_a_file_without_usable_prices_is_refused_with_the_reason(entry):
     with pytest.raises(InputError, match=r"holds no price|line \d+: .* is not a number"):
         read_market(TRUTH.parent / entry["file"])
+
+
+@pytest.mark.parametrize("case", CASES, ids=[case["file"] for case in CASES])
+def test_a_case_is_read_to_its_true_values_or_refused_with_the_cause(case, expect):
+    path, options = LISTING.parent / case["file"], OmegaConf.from_dotlist(case["options"]).get("market", {})
+    if "refuse" in case:
+        with pytest.raises(InputError) as refusal:
+            read_market(path, **options)
+        assert case["refuse"] in str(refusal.value).replace(str(path), "")
+    else:
+        expect(read_market(path, **options), case["first_utc"], case["prices"], f"{case['step_minutes']}min")
 
 
 @pytest.mark.parametrize("name", ["isone", "epf_de"])

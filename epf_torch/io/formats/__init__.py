@@ -1,7 +1,8 @@
 """File formats, recognised by content. Each module here is one, and is found without being listed.
 
 A module has a ``NAME`` and a generator ``layouts(table)``, which yields nothing for a table that is not its
-own. A general format sets ``ORDER`` above 0, to be tried after the operators' formats.
+own. A general format sets ``ORDER`` to 2 or more, to be tried after the operators' formats. An operator whose
+files a general format reads needs no module, only a line in :mod:`epf_torch.io.operators`.
 """
 
 import pkgutil
@@ -11,11 +12,15 @@ from importlib import import_module
 from types import ModuleType
 
 from epf_torch.errors import InputError
+from epf_torch.io.operators import as_published, operator_of
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.words import covariate_name
+from epf_torch.io.statements import as_stated
+
+_GENERAL = 2
 
 
 @cache
@@ -30,7 +35,9 @@ def recognise(table: Table) -> tuple[str, list[Layout]]:
         raise NoTableError(f"{table.name} has no rows. Check the export.")
     for module in _formats():
         if layouts := list(module.layouts(table)):
-            return module.NAME, [_with_added_forecasts(layout) for layout in layouts]
+            if getattr(module, "ORDER", 0) >= _GENERAL and (operator := operator_of(table)):
+                return operator.name, as_stated(list(as_published(layouts, operator)))
+            return module.NAME, as_stated([_with_added_forecasts(layout) for layout in layouts])
     raise NoTableError(
         f"{table.name} has no column of prices or other numbers among {', '.join(table.columns[:8])}."
     )
@@ -40,7 +47,8 @@ def is_operators(table: Table) -> bool:
     """Whether a table is in an operator's own format."""
     modules = (module for module in _formats() if getattr(module, "ORDER", 0) == 0)
     try:
-        return any(layout.zone for module in modules for layout in module.layouts(table))
+        found = (layout for module in modules for layout in module.layouts(table))
+        return bool(operator_of(table)) or any(layout.zone for layout in found)
     except InputError:
         return True  # the format knows it, and has found a fault
 

@@ -1,4 +1,4 @@
-"""AEMO's monthly PRICE_AND_DEMAND files. Stamps mark the end of each interval, at UTC+10 all year."""
+"""AEMO's PRICE_AND_DEMAND and NEMWeb files. Stamps mark the end of each interval, at UTC+10 all year."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,6 +14,8 @@ NAME = "AEMO"
 def layouts(table: Table) -> Iterator[Layout]:
     time, price, demand = table.find("settlementdate"), table.find("rrp"), table.find("totaldemand")
     if time and price:
+        if intervention := table.find("intervention"):  # a second run of the dispatch, which sets no price
+            table = table.where(table.text(intervention) != "1")
         yield Layout(
             table,
             partial(stamps, column=time, usual="d/m", ends=True),

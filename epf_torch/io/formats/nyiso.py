@@ -14,11 +14,14 @@ NAME = "NYISO"
 def layouts(table: Table) -> Iterator[Layout]:
     time, price = table.find("timestamp", "easterndatehour"), table.find("(?:dam)?(?:zonal)?lbmp(?:mwhr)?")
     if time and price:
+        # Real-time files have steps of five minutes, and label their ends.
+        real_time = bool(table.text(time).str.contains(r"^[^:]*:\d5").any())
         yield Layout(
             table,
-            partial(stamps, column=time, usual="m/d"),
+            partial(stamps, column=time, usual="m/d", ends=real_time),
             price,
             by=table.find("name", "zonename"),
+            real_time=real_time,
             unit="USD/MWh",
             clock=US_EASTERN.clock,
             zone=US_EASTERN,

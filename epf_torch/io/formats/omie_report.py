@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from epf_torch.io.parsing.hours import parse_period, whole_days
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.spelling import is_date
 from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.titles import dates_in_name
 from epf_torch.io.parsing.words import fold, price_unit
 from epf_torch.io.zones import CET, EUROPE
 
@@ -28,15 +30,19 @@ def layouts(table: Table) -> Iterator[Layout]:
         (row for row in rows.values() if re.match("om(?:ie|el)mercado", fold("".join(row[:2])))), []
     )
     periods = next((row for row in rows.values() if sum(bool(parse_period(cell)) for cell in row) > 20), [])
-    if not (days := [cell for cell in heading if is_date(cell)]) or not periods:
+    if not (heading and periods):
         return
+    days = [cell for cell in heading if is_date(cell)] or dates_in_name(table)
+    if not days:
+        raise table.error("no cell holds its date. Give the file its original name, or one with the date.")
+    title = "\n".join(" ".join(row) for row in takewhile(lambda row: row != periods, rows.values()))
     for line, row in rows.items():
         if label := next((cell for cell in row[:2] if fold(cell).startswith("preciomarginal")), ""):
             first = row.index(label) + 1
             pairs = [pair for pair in zip(periods[first:], row[first:], strict=True) if parse_period(pair[0])]
             cells = pd.DataFrame(pairs, columns=["period", label], index=[line] * len(pairs), dtype="str")
             yield Layout(
-                replace(table, cells=cells.assign(date=days[-1]), decimal=","),
+                replace(table, cells=cells.assign(date=days[-1]), title=title, decimal=","),
                 _times,
                 label,
                 area="Portugal" if "portugu" in fold(label) else "Spain",

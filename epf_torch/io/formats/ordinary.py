@@ -1,28 +1,85 @@
 """Any table of times and prices, wide or long. That includes ``unique_id, ds, y`` and our own prices.csv."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import PurePath
 
 from epf_torch.io.parsing import words
+from epf_torch.io.parsing.kinds import Kind, Role, file_stem, role_of, split_kinds, statements
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
-from epf_torch.io.parsing.roles import counts_rows, is_clutter, is_price, label_column, neighbour_name
+from epf_torch.io.parsing.roles import (
+    counts_rows,
+    is_clutter,
+    is_price,
+    label_column,
+    neighbour_name,
+    second_label,
+)
+from epf_torch.io.parsing.shapes import with_stated_days
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.parsing.timing import date_columns, find_timing, stated_clock
+from epf_torch.io.parsing.timing import Timing, date_columns, find_timing, stated_clock
 from epf_torch.io.zones import zone_named
 
 NAME = "table"
 ORDER = 9
 
-_NEUTRAL = words.Words(whole=r"values? wert valeur valor column.\d+ \d*")
+_NEUTRAL = words.Words(whole=r"values? wert valeur valor valore waarde vaerdi varde state column.\d+ \d*")
 
 
 def layouts(table: Table) -> Iterator[Layout]:
+    table = with_stated_days(table) or table
     timing = find_timing(table)
     when = [*timing.columns, timing.local, timing.revision, *date_columns(table)]
-    by = label_column(table, [*timing.columns, *filter(None, [timing.revision])], when)
+    kinds = split_kinds(_without_totals(table, timing), when)
+    others = ", ".join(kind.name for kind in kinds if kind.name and not kind.is_input)
+    for kind in kinds:
+        for layout in _labelled(kind.rows, timing, when):
+            if kind.name:
+                yield _of_kind(layout, kind)
+            else:
+                left_out = f"its rows of {others} are left out. market.series selects them." * bool(others)
+                yield replace(layout, remark=f"{layout.remark} {left_out}".strip())
+
+
+def _without_totals(table: Table, timing: Timing) -> Table:
+    """A day's total or average may carry the date, with its name in place of the hour."""
+    hours = table.text(timing.hour[0]) if timing.hour else None
+    if hours is None or not (totals := [label for label in hours.unique() if label in words.TOTAL]):
+        return table
+    table.note(f"the rows of {', '.join(totals[:5])} are left out, as totals.")
+    return table.where(~hours.isin(totals))
+
+
+def _of_kind(layout: Layout, kind: Kind) -> Layout:
+    """Rows that are not the usual price are a covariate, or a series that has to be asked for."""
+    if not layout.price:
+        return layout
+    if kind.is_input and words.fold(kind.name) != words.fold(layout.table.options.series):
+        name = words.covariate_name(kind.name)
+        return replace(layout, price="", variant="", covariates={name: layout.price}, remark="")
+    variant = f"{kind.name} {layout.variant * (not layout.guessed)}".strip()
+    real_time = kind.name in words.REAL_TIME
+    return replace(layout, variant=variant, on_request=True, guessed=False, real_time=real_time, remark="")
+
+
+def _labelled(table: Table, timing: Timing, when: list[str]) -> Iterator[Layout]:
+    """The layouts of rows of one kind, which one label or two may divide into series."""
+    keys = [*timing.columns, *filter(None, [timing.revision])]
+    by = label_column(table, keys, when)
     values = _value_columns(table, [column for column in table.columns if column not in (*when, by)])
+    priced = [column for column in values if is_price(column)] or values
+    second = second_label(table, [*keys, *filter(None, [by])], priced[:1], when)
+    divider = second or table.find("currency")
+    if not divider or len(labels := table.text(divider).unique()) == 1 or not (second or by):
+        yield from _series(table, timing, by, values)
+        return
+    for label in labels:
+        for layout in _series(table.where(table.text(divider) == label), timing, by, values):
+            yield replace(layout, variant=f"{label} {layout.variant}".strip()) if second else layout
+
+
+def _series(table: Table, timing: Timing, by: str, values: list[str]) -> Iterator[Layout]:
     prices, covariates, guessed = _prices_and_covariates(table, values)
     layout = Layout(
         table,
@@ -34,16 +91,27 @@ def layouts(table: Table) -> Iterator[Layout]:
         clock=stated_clock(table),
         revision=timing.revision or None,
     )
-    if len(values) == 1 and values[0] in _NEUTRAL:  # only the file's name can say what "value" is
-        stem = PurePath(table.sheet.file).stem
-        other = _describes(stem) and stem not in words.PRICE
-        yield replace(
-            layout, price=values[0], guessed=other, variant=stem * other, unit=_unit(table, values[0])
-        )
+    if len(values) == 1 and values[0] in _NEUTRAL:
+        yield _unnamed(layout, values[0])
     elif prices:
         yield from (_priced(layout, column, prices) for column in prices)
     elif covariates:
         yield layout
+
+
+def _unnamed(layout: Layout, column: str) -> Layout:
+    """Only the title, a label or the file's name can say what a column such as "value" holds."""
+    table, stem = layout.table, file_stem(layout.table)
+    said = statements(table)
+    if not any(text in words.PRICE or words.price_unit(text) for text in said):
+        if "volume" in words.fold(table.title):
+            return replace(layout, covariates={"volume": column})
+        subjects = [text for text in said if role_of(text) is Role.INPUT]
+        subjects += [stem] * (_describes(stem) and stem not in words.PRICE)
+        if subjects:
+            remark = f"'{column}' is read as the price, though '{subjects[0]}' suggests something else."
+            return replace(layout, price=column, guessed=True, variant=subjects[0], remark=remark)
+    return replace(layout, price=column, guessed=False, unit=_unit(table, column))
 
 
 def _value_columns(table: Table, columns: list[str]) -> list[str]:
@@ -116,7 +184,10 @@ def _named(columns: list[str]) -> dict[str, str]:
 def _unit(table: Table, column: str) -> str:
     """The unit in the column's name, its cells, a column of units or the title."""
     places = [column, *table.sample(column)[:1], table.title]
-    places[2:2] = [
-        cell for other in table.matching("(?:price)?units?|currency") for cell in table.sample(other)[:1]
-    ]
-    return next(filter(None, map(words.price_unit, places)), "") or words.currency_in(column)
+    about = table.matching(".*(?:units?(?:ofmeasurement)?|currency|einheit)")
+    places[2:2] = stated = [cell for other in about for cell in table.sample(other)[:1]]
+    if unit := next(filter(None, map(words.price_unit, places)), ""):
+        return unit
+    currency = next(filter(None, map(words.currency_in, [column, *stated])), "")
+    per = re.search(r"(?i)\b([mk])wh\b", " ".join([column, *stated]))
+    return words.price_unit(f"{currency}/{per[0]}") if currency and per else currency

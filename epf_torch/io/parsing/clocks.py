@@ -78,8 +78,13 @@ def fitting_clock(wall: pd.DatetimeIndex, offset: np.ndarray) -> str | None:
     few = slice(None, None, max(1, len(wall) // 50))
 
     def fits(clock: str) -> bool:
+        def shown(part: slice, before: pd.Timedelta) -> np.ndarray:
+            return (instants[part] - before).tz_convert(clock).tz_localize(None) == wall[part] - before
+
+        # The end of the last interval before a change may still be written with the old offset.
         return all(
-            (instants[part].tz_convert(clock).tz_localize(None) == wall[part]).all() for part in (few, ...)
+            (now := shown(part, 0 * _MINUTE)).all() or (now | shown(part, _MINUTE)).all()
+            for part in (few, slice(None))
         )
 
     likely = next(filter(fits, (*_LIKELY_CLOCKS, *fixed)), None)
@@ -119,6 +124,8 @@ def _localise(table: Table, stamps: Stamps, clock: str, rows: pd.DataFrame) -> p
     wall = stamps.wall
     if (wall == wall.normalize()).all():
         return on_clock(wall, clock).tz_convert("UTC")
+    stamps = _with_extra_hour_placed(stamps, clock)
+    wall = stamps.wall
     early, late = (
         wall.tz_localize(clock, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
         .tz_convert(None)
@@ -148,6 +155,21 @@ def _localise(table: Table, stamps: Stamps, clock: str, rows: pd.DataFrame) -> p
                 "If an ordinary table is on another clock, name that with market.file_timezone."
             )
     return pd.DatetimeIndex(instants).tz_localize("UTC")
+
+
+def _with_extra_hour_placed(stamps: Stamps, clock: str) -> Stamps:
+    """Where hours ending run 2, 2A, 3, the extra one is the first pass through the hour that 3 repeats."""
+    wall, later = stamps.wall, stamps.later
+    if later is None or not (later == 1).any():
+        return stamps
+    marked = np.flatnonzero((later == 1) & wall.duplicated(keep=False))
+    own, following = (
+        (wall[marked] + shift).tz_localize(clock, ambiguous="NaT", nonexistent="shift_forward").isna()
+        for shift in (0 * _HOUR, _HOUR)
+    )
+    early = np.isin(np.arange(len(wall)), marked[following & ~own])
+    later = np.where(early, 0, np.where(wall.isin(wall[early] + _HOUR), 1, later))
+    return replace(stamps, wall=wall.where(~early, wall + _HOUR), later=later)
 
 
 def _counted_from_midnight(

@@ -13,6 +13,7 @@ from epf_torch.io.parsing import words
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.spelling import RESPELLINGS, Day, TimeOfDay, parse_day, parse_time
 from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.titles import dates_in_name
 
 # A clock, its winter offset in minutes, and its names in winter, in summer and all year.
 _CLOCKS = (
@@ -27,6 +28,10 @@ _CLOCKS = (
     ("Etc/GMT-10", 600, "AEST", "", ""),
     ("Australia/Sydney", 600, "", "AEDT", ""),
     ("Asia/Tokyo", 540, "JST", "", ""),
+    ("Asia/Seoul", 540, "KST", "", ""),
+    ("Asia/Singapore", 480, "SGT", "", ""),
+    ("Australia/Perth", 480, "AWST", "", ""),
+    ("Pacific/Auckland", 720, "NZST", "NZDT", "NZPT"),
 )
 _SUFFIXES = {
     name: (clock, offset + 60 * summer, summer)
@@ -34,6 +39,7 @@ _SUFFIXES = {
     for summer, names in enumerate(seasons)
     for name in names.split()
 }
+_MARKS = {"A": 0, "B": 1, "X": 1, "*": 1}  # of the passes through a repeated hour
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,7 @@ class Stamps:
         day: each row's date, if its time is a numbered period, which may count the time since midnight.
         ends: the stamps mark the ends of intervals.
         clock: the time zone that the file names.
+        unsaid: nothing in the file says whether the stamps are starts or ends.
     """
 
     wall: pd.DatetimeIndex
@@ -55,6 +62,7 @@ class Stamps:
     day: pd.DatetimeIndex | None = None
     ends: bool = False
     clock: str | None = None
+    unsaid: bool = False
 
 
 def stamps(table: Table, column: str, usual: str = "", *, ends: bool = False) -> Stamps:
@@ -77,23 +85,39 @@ def stamps(table: Table, column: str, usual: str = "", *, ends: bool = False) ->
     if (texts is None or not texts.iloc[:1].str.contains("[-/:]").any()) and holds_numbers(table, column):
         wall, epoch = _from_numbers(table, column)
         return Stamps(wall, ends=ends, clock="UTC" if epoch else named)
-    day_texts, time_texts = _split(table.text(column))
-    days = _days(table, column, day_texts, usual)
-    return with_times(table, column, days, time_texts, ends=ends)
+
+    def read(texts: pd.Series) -> Stamps:
+        day_texts, time_texts = _split(texts)
+        return with_times(table, column, _days(table, column, day_texts, usual), time_texts, ends=ends)
+
+    try:
+        return read(_respelled(table.text(column), every=False))
+    except InputError:  # a few cells, such as those of a repeated hour, may be spelled unlike the rest
+        return read(_respelled(table.text(column), every=True))
+
+
+def is_clock_suffix(cell: str) -> bool:
+    """Whether a cell is an abbreviation such as ``CEST``."""
+    return cell in _SUFFIXES and cell != "Z"
+
+
+def passes(wall: pd.DatetimeIndex, later: np.ndarray, lettered: np.ndarray) -> np.ndarray:
+    """``Stamps.later`` from the marks. An ``a`` is the first pass beside a ``b``, and else the second."""
+    if lettered.any():
+        later = np.where(lettered & wall.isin(wall[np.isnan(later)]), 1, later)
+    return np.where(np.isnan(later) & wall.isin(wall[later == 1]), 0, later) if (later == 1).any() else later
 
 
 def with_times(table: Table, column: str, days: pd.DatetimeIndex, texts: pd.Series, *, ends: bool) -> Stamps:
     """Stamps from dates and the text of each row's time of day, which may be empty for midnight."""
     codes, distinct = pd.factorize(texts)
     parsed = [parse_time(text) if text else TimeOfDay(0) for text in distinct]
-    times = [time for time in parsed if time and time.suffix in (*_SUFFIXES, "", "A", "B")]
+    times = [time for time in parsed if time and time.suffix in (*_SUFFIXES, *_MARKS, "")]
     if len(times) < len(parsed):
         raise not_a_time(table, column, np.array([time not in times for time in parsed])[codes])
-    stated = {time.offset for time in times}
-    if len(stated) > 2 and all(
-        time.offset is not None and (-time.offset - time.minutes) % 1440 in (5, 15, 30, 60) for time in times
-    ):
-        times = [TimeOfDay(time.minutes) for time in times]  # 00:00-01:00 is a range, not an offset
+    lengths = [(-time.offset - time.minutes) % 1440 for time in times if time.offset is not None]
+    if len({time.offset for time in times}) > 2 and set(lengths) <= {0, 5, 14, 15, 29, 30, 59, 60}:
+        times = [time._replace(offset=None) for time in times]  # 00:00-01:00 is a range, not an offset
     minutes = np.array([time.minutes for time in times], dtype=int)
     wall = days + pd.to_timedelta(minutes[codes], unit="min")
     named = [_SUFFIXES.get(time.suffix) for time in times]
@@ -105,13 +129,16 @@ def with_times(table: Table, column: str, days: pd.DatetimeIndex, texts: pd.Seri
         raise table.error(
             f"'{table.text(column).iloc[row]}' has no UTC offset, and other times do. Add it.", row
         )
-    passes = {"A": 0, "B": 1} | {name: 1 - summer for name, (_, _, summer) in _SUFFIXES.items()}
-    later = np.array([passes.get(time.suffix, np.nan) for time in times])
+    marks = _MARKS | {name: 1 - summer for name, (_, _, summer) in _SUFFIXES.items()}
+    later = np.array([marks.get(time.suffix, np.nan) for time in times])
     clocks = [name[0] for name in sorted(filter(None, named), key=lambda name: -name[2])]
     if np.isnan(offset).any():
         clock = clock_named(column) or next(iter(clocks), None)
         closing = any(text.strip("T ").startswith("24:") for text in distinct) and minutes.min() > 0
-        return Stamps(wall, None, later[codes], ends=ends or closing, clock=clock)
+        if (closers := _closing_midnights(days, minutes[codes])) is not None:
+            wall, closing = wall + pd.to_timedelta(closers.astype(int), unit="D"), True
+        later = passes(wall, later[codes], np.array([time.suffix == "A" for time in times])[codes])
+        return Stamps(wall, None, later, ends=ends or closing, clock=clock)
     return Stamps(wall, offset[codes], ends=ends, clock=next(iter(clocks), None))
 
 
@@ -142,14 +169,28 @@ def _to_minute(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return times.round("min").as_unit("us")
 
 
-def _split(texts: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """The date and the time of each cell. Few of either are distinct, so those can be read one by one."""
+def _closing_midnights(days: pd.DatetimeIndex, minutes: np.ndarray) -> np.ndarray | None:
+    """The rows of 00:00, if these always come last among their date's rows, and so stand for 24:00."""
+    midnight = minutes == 0
+    if midnight[0] or not midnight.any() or days[0] > days[-1] or not 0 < minutes[0] <= 60:
+        return None
+    at, dates = np.flatnonzero(midnight[1:] & ~midnight[:-1]), days.asi8
+    return midnight if ((dates[at] == dates[at + 1]) & (minutes[at] >= 23 * 60)).all() else None
+
+
+def _respelled(texts: pd.Series, every: bool) -> pd.Series:
+    """Times as ``date hh:mm``, by ``every`` rewriting or by those that a few cells need."""
     for pattern, rewriting in RESPELLINGS:
-        if any(re.match(pattern, cell) for cell in texts.array[:: max(1, len(texts) // 7)]):
+        if every or any(re.match(pattern, cell) for cell in texts.array[:: max(1, len(texts) // 7)]):
             if pattern == RESPELLINGS[0][0] and texts.str.contains(r"^[^-]*:[^-]* - ").all():
                 texts = texts.str.replace(r" - .*", "", regex=True)  # the same, several times faster
             else:
                 texts = texts.str.replace(pattern, rewriting, regex=True)
+    return texts
+
+
+def _split(texts: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The date and the time of each cell. Few of either are distinct, so those can be read one by one."""
     colons = texts.str.find(":").to_numpy()
     days, times = texts, texts.str.slice(0, 0)
     for colon in np.unique(colons[(colons > 2) & (colons < 50)]):
@@ -192,6 +233,11 @@ def _is_dayfirst(
     marks = {day.mark for day in days if day and day.mark}
     if marks == {"."}:
         return True
+    named = {day for text in dates_in_name(table) if (day := parse_day(text)) and not day.mark}
+    starts = {first: min(filter(None, dates)) for first, dates in readings.items()}
+    fitting = [first for first, start in starts.items() if Day(start.year, start.month, start.day) in named]
+    if len(fitting) == 1:
+        return fitting[0]
     first = usual.startswith("d")
     if usual and marks == {usual[1]} and _span(readings[first]) <= _span(readings[not first]):
         return first

@@ -8,24 +8,25 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.io.parsing import words
-from epf_torch.io.parsing.dates import Stamps, clock_named, not_a_time, stamps, with_times
+from epf_torch.io.parsing.dates import Stamps, clock_named, not_a_time, passes, stamps, with_times
+from epf_torch.io.parsing.numbers import numbers
 from epf_torch.io.parsing.spelling import parse_time
 from epf_torch.io.parsing.table import Table
 from epf_torch.market.calendar import on_clock
 
 _NUMBERED = re.compile(
-    r"(?i)(?:hour(?:.?ending)?|he|hr|h|stunde|hora|ora|heure|uur|period|p|sp)?[ _.]*"
-    r"(\d{1,3})(?:\.0+)? ?([abx*]?)(?: ?q([1-4]))?h?"
+    r"(?i)(?:(?:values?.?)?hour(?:.?ending)?|he|hr|h|stunde|hora|ora|heure|uur|godzina|period|p|ph|qh|sp|tp)?"
+    r"[ _.]*(\d{1,3})(?:\.0*)? ?([abx*]?)(?: ?q([1-4]))?[h시時时]?"
 )
-_RANGE = re.compile(r"(?i)(\d\d?)([ab]?) ?- ?\d\d?([ab]?)")
+_RANGE = re.compile(r"(?i)(\d\d?)([ab]?)h? ?- ?\d\d?([ab]?)h?")
 _SLOTS = np.array([24, 48, 96, 288])
 
 
 class Period(NamedTuple):
-    """A numbered period of the day. ``later`` marks the second pass through a repeated hour."""
+    """A numbered period of the day. In a repeated hour, ``mark`` is 1 for an ``a`` and 2 for any other."""
 
     number: int
-    later: bool = False
+    mark: int = 0
     quarter: int = 0
 
 
@@ -37,7 +38,14 @@ def is_time_of_day(cell: str) -> bool:
 def parse_period(cell: str) -> Period | None:
     """A period written like ``3``, ``HE03``, ``Hour 3B``, ``02X`` or ``H3Q2``."""
     found = _NUMBERED.fullmatch(cell)
-    return Period(int(found[1]), found[2].lower() in ("b", "x", "*"), int(found[3] or 0)) if found else None
+    if not found:
+        return None
+    return Period(int(found[1]), {"": 0, "a": 1}.get(found[2].lower(), 2), int(found[3] or 0))
+
+
+def is_hour(cell: str) -> bool:
+    """Whether a cell is a time of day or a numbered period."""
+    return bool(parse_period(cell)) or is_time_of_day(cell)
 
 
 def day_and_hour(table: Table, day: str, hour: str, usual: str = "", *, ending: bool = False) -> Stamps:
@@ -71,6 +79,14 @@ def day_and_hour(table: Table, day: str, hour: str, usual: str = "", *, ending: 
     return replace(found, clock=found.clock or clock_named(hour) or clock_named(day))
 
 
+def within_hours(table: Table, hours: Stamps, column: str, parts: int) -> Stamps:
+    """Move each row from the start of its hour to that of the part, 1 to ``parts``, that ``column`` gives."""
+    number = numbers(table, column)
+    if (bad := ~np.isin(number, np.arange(1, parts + 1))).any():
+        raise table.error(f"'{column}' must count from 1 to {parts} in each hour.", int(bad.argmax()))
+    return replace(hours, wall=hours.wall + pd.to_timedelta((number - 1) * (60 // parts), unit="min"))
+
+
 def whole_days(table: Table, days: pd.DatetimeIndex, periods: np.ndarray, clock: str) -> Stamps:
     """Periods that count the time since midnight from 1. Only a day's last period tells how long they are."""
     codes, midnights = pd.factorize(days)
@@ -96,7 +112,8 @@ def _respelled(labels: list[str]) -> list[str]:
         return [f"{minute // 60}:{minute % 60:02d}" for minute in minutes]
     if all(re.fullmatch(r"\d{0,3}[05]", label) for label in labels) and max(map(len, labels)) == 4:
         return [f"{int(label) // 100}:{int(label) % 100:02d}" for label in labels]
-    return list(map(_with_colon, labels))
+    # The clock goes back at 03:00, so the range 03:00 - 02a:15 starts at 02a:00.
+    return [re.sub(r"^\d\d:00 ?- ?(\d\d[ab]):(?!00).*", r"\1:00", _with_colon(label)) for label in labels]
 
 
 def _with_colon(label: str) -> str:
@@ -106,8 +123,8 @@ def _with_colon(label: str) -> str:
 
 
 def _numbered(table: Table, column: str, days: pd.DatetimeIndex, periods: np.ndarray, ending: bool) -> Stamps:
-    """``periods`` is [rows, 3]: number, later and quarter."""
-    number, later, quarter = periods.T
+    """``periods`` is [rows, 3]: number, mark and quarter."""
+    number, mark, quarter = periods.T
     first = int(number.min() > 0)
     if first and not ending:
         if number.max() < 24 and table.options.stamp is None:
@@ -127,7 +144,22 @@ def _numbered(table: Table, column: str, days: pd.DatetimeIndex, periods: np.nda
     if (kind == len(_SLOTS)).any():
         raise not_a_time(table, column, position >= 300)
     slots = _SLOTS[kind]
-    if (lonely := (slots > 24) & (np.bincount(kind, position >= 25)[kind] < 3)).any():
-        raise not_a_time(table, column, lonely & (position >= 25))
+    _require_no_stray(table, column, days, position, kind)
     wall = days + pd.to_timedelta(position * (1440 // slots), unit="min")
-    return Stamps(wall, later=later.astype(float) if later.any() else None, day=days)
+    later = passes(wall, np.array([np.nan, 0, 1])[mark], mark == 1) if mark.any() else None
+    return Stamps(wall, later=later, day=days)
+
+
+def _require_no_stray(
+    table: Table, column: str, days: pd.DatetimeIndex, position: np.ndarray, kind: np.ndarray
+) -> None:
+    """A day on which the step gets finer must show that by several periods, not by one mistyped number."""
+    for finer in np.unique(kind[kind > 0]):
+        beyond = (days == days[kind == finer].min()) & (position >= _SLOTS[finer - 1] * 25 // 24)
+        if len(np.unique(position[beyond])) < 3:
+            row = int(beyond.argmax())
+            raise table.error(
+                f"'{table.text(column).iloc[row]}' in '{column}' is far beyond the other periods of "
+                f"{days[row]:%Y-%m-%d}. Correct it, or remove the row.",
+                row,
+            )

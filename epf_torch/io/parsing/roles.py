@@ -13,6 +13,7 @@ from epf_torch.io.zones import zone_named
 _PLACE = words.Words(
     "north south east west central houston neighbo", r"hub hb lz zone\w* node area", r"[abc] z\d+"
 )
+_MARKET = words.Words(whole="day.?ahead da dam mgp spot elspot sdac real.?time rt rtm intraday")
 
 
 def is_price(column: str) -> bool:
@@ -61,13 +62,37 @@ def counts_rows(table: Table, column: str) -> bool:
     return bool(values[0] <= 1 and (np.diff(values) == 1).all())
 
 
+def second_label(table: Table, keys: list[str], values: list[str], skip: Sequence[str]) -> str:
+    """The column of text that tells apart rows which share ``keys`` and differ in ``values``, if any."""
+    texts = [
+        column
+        for column in table.columns
+        if column not in (*keys, *skip)
+        and len(set(table.sample(column))) > 1
+        and not holds_numbers(table, column)
+    ]
+    few = [column for column in texts if table.cells[column].nunique() <= 12]
+    if not few or not values:
+        return ""
+    rows = table.cells.drop_duplicates([*keys, *values])
+    if 50 * (repeated := rows.duplicated(keys).sum()) <= max(len(rows), 200):  # a repeated hour, at most
+        return ""
+    return next((column for column in few if 10 * rows.duplicated([*keys, column]).sum() <= repeated), "")
+
+
+def _names_a_market(table: Table, column: str) -> bool:
+    """Whether a column only says which market this is, as ``DayAhead`` does, and not which place."""
+    labels = set(table.sample(column))
+    return len(labels) == 1 and any(label in _MARKET for label in labels)
+
+
 def label_column(table: Table, time_columns: Sequence[str], skip: Sequence[str] = ()) -> str:
     """The column that says which zone or node a row belongs to, if there is one."""
     others = [
         column for column in table.columns if column not in (*time_columns, *skip) and table.sample(column)
     ]
     texts = [column for column in others if not holds_numbers(table, column)]
-    named = [column for column in texts if column in words.LABEL]
+    named = [column for column in texts if column in words.LABEL and not _names_a_market(table, column)]
     zones = [column for column in texts if all(map(zone_named, set(table.sample(column))))]
     label = max(zones + named, key=lambda column: table.cells[column].nunique(), default="")
     if not (texts or any(column in words.LABEL or column in words.IDENTIFIER for column in others)):

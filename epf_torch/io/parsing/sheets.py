@@ -29,6 +29,7 @@ class Sheet:
         cells: text, titles and header included, unless the sheet is ``named``.
         named: the columns have their names already and may hold numbers and times, as in Parquet.
         facts: the single values that stand beside the table in a JSON or XML document.
+        is_frame: a program has handed it over, and no file holds it.
     """
 
     file: str
@@ -38,6 +39,7 @@ class Sheet:
     named: bool = False
     modified: float = 0.0
     facts: dict[str, Any] = field(default_factory=dict)
+    is_frame: bool = False
 
 
 def read_sheets(source: Source, budget: Budget) -> list[Sheet]:

@@ -19,7 +19,8 @@ RESPELLINGS = (
     (r"^([\d./-]{8,10}) - [\d./-]{8,10}$", r"\1"),
     (r"^(\d{8})[Tt ]?(\d\d)(\d\d)(?:\d\d)?([Zz]?)$", r"\1 \2:\3\4"),
     (r"^(\S{8,10})[Tt ](\d\d?)[.h](\d\d)(?:\.\d\d)?$", r"\1 \2:\3"),
-    (r"^(\S{8,10})[Tt ](\d\d?)(?: ?- ?\d\d|h)?( ?[AaPp][Mm])?$", r"\1 \2:00\3"),
+    (r"^(\S{8,10})[Tt ](\d\d?)(?: ?- ?\d\d|h)?( ?[AaPp][Mm]|[*XxAaBb])?$", r"\1 \2:00\3"),
+    (r"^(\S{8,10}[Tt ]\d\d)([AaBb])(:\d\d(?::\d\d)?)$", r"\1\3\2"),  # 02a:15, in a repeated hour
 )
 
 _MONTHS = (
@@ -38,8 +39,9 @@ _MONTHS = (
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|mo|di|mi|do|fr|sa|so)[a-z]* ")
 _TIME = re.compile(
-    r"(?i)[T_ ]*(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?(?: ?(?:uhr|h)\b)?"
-    r"(?: ?\(?(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?\)?(?:\[.*\])?| ?\(?([a-z]{1,4})\)?)?( ?- ?\d\d?:\d\d.*)?"
+    r"(?i)[T_ ]*(\d\d?)([ab]?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?(?: ?(?:uhr|h)\b)?"
+    r"(?: ?\(?(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?\)?(?:\[.*\])?| ?\(?([a-z]{1,4}|\*)\)?)?"
+    r"( ?[-~] ?\d\d?[ab]?:\d\d.*)?"
 )
 
 
@@ -73,7 +75,9 @@ class TimeOfDay(NamedTuple):
 def parse_day(text: str) -> Day | None:
     """A date or a month in figures or in words."""
     text = re.sub(r"(?<=\d)[Tt]$", "", text.strip(" ,_-'"))
-    if found := re.fullmatch(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)", text):
+    if found := re.fullmatch(
+        r"(\d{4})[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?|(\d{4})(\d\d)(\d\d)", text
+    ):
         year, month, day = (int(part) for part in found.groups() if part)
         return Day(year, month, day)
     if found := re.fullmatch(r"(?:[^\W\d]{2,10}\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
@@ -106,13 +110,13 @@ def parse_time(text: str) -> TimeOfDay | None:
     """A time of day up to 24:00, to the nearest minute. Of a range, it is the start."""
     if not (found := _TIME.fullmatch(text)):
         return None
-    hour, minute, second, half, sign, hours, minutes, suffix, _ = found.groups()
+    hour, mark, minute, second, half, sign, hours, minutes, suffix, _ = found.groups()
     if int(minute) > 59 or int(hour) > (12 if half else 24):
         return None
     hour = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
     total = hour * 60 + int(minute) + (float((second or "0").replace(",", ".")) >= 30)
     offset = int(f"{sign}1") * (int(hours) * 60 + int(minutes or 0)) if sign else None
-    return TimeOfDay(total, offset, (suffix or "").upper()) if total <= 1440 else None
+    return TimeOfDay(total, offset, (suffix or mark).upper()) if total <= 1440 else None
 
 
 @lru_cache(maxsize=4096)

@@ -1,4 +1,4 @@
-"""Find the table in a sheet: its header, the titles above it and the rows that are data."""
+"""Rows of data under named columns."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -6,18 +6,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from epf_torch.errors import InputError
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.sheets import Sheet
-from epf_torch.io.parsing.sources import NoTableError
-from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date, is_number
+from epf_torch.io.parsing.spelling import PLACEHOLDERS
 from epf_torch.io.parsing.text import cell_text
 
-_HEAD_ROWS = 100
 _SAMPLE_ROWS = 40
 
 
@@ -96,47 +92,6 @@ class Table:
         return InputError(f"{self.name}{place}: {text}")
 
 
-def find_table(sheet: Sheet, options: Options, notes: list[str]) -> Table:
-    """The table of a sheet, without titles, rows of units, empty rows, repeated headers and totals."""
-    if sheet.named:
-        return Table(
-            sheet, sheet.cells.set_axis(_distinct(list(sheet.cells.columns)), axis=1), options, notes
-        )
-    filled = np.zeros(len(sheet.cells), dtype=bool)
-    for _, column in sheet.cells.items():
-        filled |= (column.array != "").astype(bool)
-        if filled.all():
-            break
-    cells = sheet.cells if filled.all() else sheet.cells[filled]
-    head = cells.iloc[:_HEAD_ROWS].to_numpy().tolist()
-    if not (anchor := _first_run(head, dated=True) or _first_run(head, dated=False)):
-        raise NoTableError(f"{sheet.file} holds no rows with a time and a price. Check the export.")
-    start, key = anchor
-    early = (at for at in range(1, start) if is_date(head[at][key]) and any(map(is_number, head[at])))
-    start = next(early, start)  # the run may have been broken by a bad cell or a repeated header
-    at = _header_row(head[:start])
-    if at is None:
-        header, above = [""] * cells.shape[1], head[:start]
-        start = next(
-            (row for row in range(start) if sum(map(bool, head[row])) > 1 and _is_data(head[row])), start
-        )
-    else:
-        header, above = head[at], head[:at]
-        start = next((row for row in range(at + 1, start) if any(map(is_number, head[row]))), start)
-    names = list(header)
-    for row in head[at + 1 : start] if at is not None else []:
-        names = [
-            f"{name} [{unit}]" if name and unit else name or unit
-            for name, unit in zip(names, row, strict=True)
-        ]
-    title = "\n".join(" ".join(filter(None, row)) for row in above)
-    table = Table(sheet, cells.iloc[start:].set_axis(_distinct(names), axis=1), options, notes, title)
-    table = _without_remarks(table, table.columns[key], header)
-    if sheet.separator == "," and any(header):
-        _check_width(table, header)
-    return table
-
-
 def _spread(cells: pd.Series) -> list[str]:
     """The first few cells and others at even distances, less the placeholders."""
     picks = np.union1d(
@@ -144,105 +99,3 @@ def _spread(cells: pd.Series) -> list[str]:
     )
     texts = map(cell_text, cells.array.take(picks.astype(int)).tolist())
     return [text for text in texts if text.lower() not in PLACEHOLDERS]
-
-
-def _distinct(names: list[str]) -> list[str]:
-    seen: dict[str, None] = {}
-    for at, name in enumerate(names, 1):
-        name = " ".join(name.split()) or f"column {at}"
-        seen[f"{name} ({at})" if name in seen else name] = None
-    return list(seen)
-
-
-def _first_run(rows: list[list[str]], dated: bool) -> tuple[int, int] | None:
-    """The row and column at which a run of dates, or else of numbers, begins."""
-    fits = is_date if dated else is_number
-    for at, row in enumerate(rows):
-        following = rows[at + 1 : at + 4]
-        following = (
-            [below for below in following if not _is_remark(below)] if at + 4 >= len(rows) else following
-        )
-        if sum(map(bool, row)) < 2 and not any(sum(map(bool, below)) > 1 for below in following[:1]):
-            continue
-        if not dated and any(
-            cell.lower() not in PLACEHOLDERS and not is_number(cell) and is_number(under)
-            for below in following[:1]
-            for cell, under in zip(row, below, strict=True)
-        ):
-            continue  # a header with numbers among its names
-        for column, cell in enumerate(row):
-            if fits(cell) and all(
-                fits(below[column]) or (dated and not below[column] and any(map(is_number, below)))
-                for below in following
-            ):
-                return at, column
-    return None
-
-
-def _is_remark(row: list[str]) -> bool:
-    """Whether a row is a total, a comment or a footer."""
-    if any(map(is_date, row)) and sum(map(bool, row)) > 1 and not row[0].startswith("#"):
-        return any(cell.endswith(":") for cell in row)
-    first = next(filter(None, row), "")
-    labels = (cell for cell in row if len(cell) < 30)
-    lone = sum(map(bool, row)) < 2 and not is_number(first)
-    return first.startswith("#") or lone or any(cell in words.TOTAL for cell in labels)
-
-
-def _is_data(row: list[str]) -> bool:
-    """Whether a row holds values. Numbers that count upwards are the names of hours."""
-    values = [cell for cell in row if is_number(cell)]
-    counts = len(values) > 20 and all(cell.isdecimal() and int(cell) <= 300 for cell in values)
-    return any(map(is_date, row)) or (bool(values) and not counts and len(values) * 2 >= sum(map(bool, row)))
-
-
-def _header_row(rows: list[list[str]]) -> int | None:
-    """Of the rows above the data, the one that reads most like names of columns."""
-
-    def score(at: int) -> tuple[int, int]:
-        names = [
-            cell for cell in rows[at] if words.fold(cell) and not re.fullmatch(r"[(\[]?\S*/\w?Wh.?", cell)
-        ]
-        telling = sum(name in words.TIME or name in words.PRICE for name in names)
-        return len(names) + 2 * telling, at
-
-    candidates = [at for at, row in enumerate(rows) if any(row[1:]) and not _is_data(row)]
-    return max(candidates, key=score, default=None)
-
-
-def _without_remarks(table: Table, key: str, header: list[str]) -> Table:
-    """Drop the rows that are not data. A row with values and a broken time stays, to be refused later."""
-    keys = table.cells[key]
-    dateless, wordy = (
-        np.asarray(pc.match_substring_regex(pa.array(keys), pattern))
-        for pattern in (r"^\D*(?:#|$)", r"^\D*[A-Za-z]{4}\D*\d[^:]*$|^\D*:")
-    )
-    suspects = np.union1d(np.flatnonzero(dateless | wordy), np.arange(len(keys))[-3:])
-    keep = np.ones(len(keys), dtype=bool)
-    at = table.columns.index(key)
-    footer = len(keys) - np.argmin(dateless[::-1])
-    for position, row in zip(suspects, table.cells.iloc[suspects].to_numpy().tolist(), strict=True):
-        if is_date(row[at]) or is_number(row[at]):
-            continue
-        valued = any(map(is_number, row))
-        closing = position >= footer and (row[at] or footer == len(keys) - 1 == dateless.argmax())
-        if row == header or not valued or _is_remark(row) or closing:
-            keep[position] = False
-            if valued and row != header:
-                table.note(
-                    f"line {keys.index[position]} has no time and is left out, as a total or a remark."
-                )
-    return table if keep.all() else table.where(keep)
-
-
-def _check_width(table: Table, header: list[str]) -> None:
-    """Refuse digits beyond the last named column: they are what is left of a number cut at its comma."""
-    named = max(at for at, name in enumerate(header) if name) + 1
-    for column in table.columns[named : named + 1]:
-        spilled = table.cells[column].str.fullmatch(r"\d[\d.]*").to_numpy()
-        if spilled.any() and column.startswith("column "):
-            raise table.error(
-                "it has more cells than the header has names. If numbers have commas in them, "
-                "put them in quotes or separate the cells with semicolons.",
-                int(spilled.argmax()),
-            )

@@ -7,21 +7,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from epf_torch.errors import InputError
 from epf_torch.io.parsing import words
-from epf_torch.io.parsing.dates import Stamps, clock_named, stamps
-from epf_torch.io.parsing.hours import day_and_hour, is_time_of_day, parse_period
+from epf_torch.io.parsing.clocks import row_widths
+from epf_torch.io.parsing.dates import Stamps, clock_named, is_clock_suffix, stamps
+from epf_torch.io.parsing.ends import says_ends
+from epf_torch.io.parsing.hours import day_and_hour, is_time_of_day, parse_period, within_hours
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.spelling import is_date
 from epf_torch.io.parsing.table import Table
 
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?$")
-_EPOCH = r"[3-9]\d{8}|1\d{9}(?:000)*"
-_NUMERIC_DATE = rf"{_EPOCH}|[3-6]\d{{4}}(?:[.,]\d+)?|(?:19|20)\d\d(?:\d\d){{1,5}}(?:T\d+Z?)?"
-_CALENDAR = (
-    "year|jahr|ano|anno|annee|yr",
-    "month|monat|mes|mese|mois|mon",
-    "day|tag|dia|giorno|jour|dayofmonth",
+_EPOCH = re.compile(r"[3-9]\d{8}|1\d{9}(?:000)*")
+_NUMERIC_DATE = re.compile(
+    rf"{_EPOCH.pattern}|[3-6]\d{{4}}(?:[.,]\d+)?|(?:19|20)\d\d(?:\d\d){{1,5}}(?:T\d+Z?)?"
 )
+_CALENDAR = (
+    "year|jahr|ano|anno|annee|yr|rok|jaar|年",
+    "month|monat|mes|mese|mois|mon|maand|月",
+    "day|tag|dia|giorno|jour|dag|dayofmonth|日",
+)
+_MONTH = re.compile(r"(?:19|20)\d\d[-/]?[01]\d")
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class Timing:
         local: a column of local times beside one in UTC, which reveals the offsets.
         revision: the column that says when each row was issued.
         usual: see :func:`stamps`.
+        part: the column that counts the parts of each hour, and how many there are.
+        suffix: the column that gives each row's clock, as ``CET`` or ``CEST``.
+        ending: the format is known to label intervals by their ends.
     """
 
     day: tuple[str, ...]
@@ -41,11 +50,14 @@ class Timing:
     local: str = ""
     revision: str = ""
     usual: str = ""
+    part: tuple[str, int] | None = None
+    suffix: str = ""
+    ending: bool = False
 
     @property
     def columns(self) -> list[str]:
         """The columns that together give a row's time."""
-        return [*self.day, *self.hour]
+        return [*self.day, *self.hour, *(self.part or ())[:1], *filter(None, [self.suffix])]
 
     def __call__(self, table: Table) -> Stamps:
         day = self.day[0]
@@ -53,15 +65,33 @@ class Timing:
             table = _joined(table, self.day, "-")
         if len(self.hour) > 1:
             table = _joined(table, self.hour, ":")
+        if self.suffix:
+            table = _with_suffixes(table, (self.hour or self.day)[0], self.suffix)
         if self.hour:
-            return day_and_hour(table, day, self.hour[0], self.usual)
-        found = stamps(table, day, self.usual, ends=day in words.END)
-        if self.local:
-            utc, local = found.wall, stamps(table, self.local, self.usual)
-            offset = ((local.wall - utc) / pd.Timedelta(minutes=1)).to_numpy()
-            if np.ptp(offset) <= 60 and np.abs(offset).max() <= 14 * 60:
-                return replace(local, offset=offset, ends=found.ends)
-        return found
+            found = day_and_hour(table, day, self.hour[0], self.usual, ending=self.ending)
+            found = within_hours(table, found, *self.part) if self.part else found
+            return self._with_ends(table, found, self.hour[0])
+        found = stamps(table, day, self.usual, ends=self.ending or day in words.END)
+        return self._with_ends(table, self._with_offsets(table, found) if self.local else found, day)
+
+    def _with_offsets(self, table: Table, utc: Stamps) -> Stamps:
+        try:
+            local = stamps(table, self.local, self.usual).wall
+        except InputError:
+            return utc
+        if utc.ends and self.local not in words.END and local.min() == local.min().normalize():
+            local = local + row_widths(utc.wall, ends=True)  # the local times are the starts
+        offset = ((local - utc.wall) / pd.Timedelta(minutes=1)).to_numpy()
+        if np.ptp(offset) > 60 or np.abs(offset).max() > 14 * 60:
+            return utc
+        return Stamps(local, offset, ends=utc.ends, clock=clock_named(self.local))
+
+    def _with_ends(self, table: Table, found: Stamps, column: str) -> Stamps:
+        if found.ends or found.day is not None:
+            return found
+        beside = [name for name in table.columns if name not in (*self.columns, self.local, self.revision)]
+        ends = says_ends(table, column, found.wall, beside, self.usual)
+        return replace(found, ends=bool(ends), unsaid=ends is None)
 
 
 def find_timing(table: Table, usual: str = "") -> Timing:
@@ -77,44 +107,70 @@ def find_timing(table: Table, usual: str = "") -> Timing:
     ]
     revision = next(iter(issued), table.find("revision(?:n[a-z]+)?|version(?:n[a-z]+)?|rev"))
     dated = asked or [column for column in dated if column not in issued] or dated
-    if not dated:
-        year, month, day = (table.find(pattern) for pattern in _CALENDAR)
-        if not (year and month):
-            raise NoTableError(
-                f"{table.name} has no column of dates or times among {', '.join(table.columns[:8])}. "
-                "Name it with market.time_column."
-            )
-        parts = (year, month, day) if day else (year, month)
-        return Timing(parts, _hour_columns(table, parts), revision=revision)
-    if len(dated) > 1:
-        counts = {column: table.cells[column].nunique() for column in dated}
-        dated = [column for column in dated if counts[column] >= 0.7 * max(counts.values())]
-        dated = [column for column in dated if column not in words.END] or dated
-    chosen, local = _clearest(table, dated)
-    cells = table.sample(chosen)
+    day, local = calendar_columns(table) if len(dated) < 2 else (), ""
+    if dated and not (len(day) == 2 and day[0] == dated[0]):
+        chosen, local = _clearest(table, _finest(table, dated))
+        day = (chosen,)
+    if not day:
+        raise NoTableError(
+            f"{table.name} has no column of dates or times among {', '.join(table.columns[:8])}. "
+            "Name it with market.time_column or, if it holds one day, put that date in the file's name."
+        )
+    cells = table.sample(day[0])
     timed = any(re.search(r"(?<![\d:+-])(?!0?0:00|12:00(?::00)? ?[Aa])\d\d?:\d\d", cell) for cell in cells)
-    hour = () if timed else _hour_columns(table, (chosen,))
-    return Timing((chosen,), hour, "" if hour else local, revision, usual)
+    hour = () if timed else _hour_columns(table, day)
+    part = _part_column(table, [*day, *hour]) if len(hour) == 1 else None
+    return Timing(day, hour, "" if hour else local, revision, usual, part, _suffix_column(table))
+
+
+def calendar_columns(table: Table) -> tuple[str, ...]:
+    """The columns of year, month and perhaps day, or those of a month with its year and of the day."""
+    year, month, day = (table.find(pattern) for pattern in _CALENDAR)
+    if day and all(cell.isdecimal() and len(cell) < 3 for cell in table.sample(day)):
+        months = (column for column in table.columns if _mostly(table, column, _MONTH.fullmatch))
+        if both := next((column for column in months if re.search("mes|mon|mois", column.lower())), ""):
+            return both, day
+    return ((year, month, day) if day else (year, month)) if year and month else ()
 
 
 def stated_clock(table: Table) -> str | None:
     """The time zone that a line above the table gives, or a column that is the same in every row."""
-    texts = re.findall(r"(?i)(?:time.?zone|zeitzone|times (?:are )?in)(.*)", table.title)
-    for column in table.matching("timezone|tz|zeitzone"):
+    about = r"(?i)(?:time.?zone|zeitzone|(?:times|hours?(?:.ending|.beginning)?) (?:are|in|is)\b)(.*)"
+    texts = re.findall(about, table.title)
+    for column in table.matching("(?:timezone|zeitzone)[a-z]*|tz"):
         texts += list(cells) if len(cells := set(table.sample(column))) == 1 else []
     return next(filter(None, map(clock_named, texts)), None)
 
 
 def date_columns(table: Table) -> list[str]:
-    """The columns that hold dates: in writing or, failing that, as numbers under a fitting name."""
+    """The columns that hold dates: in writing, as Unix time or, failing both, as other numbers."""
     written = [column for column in table.columns if _mostly(table, column, is_date)]
-    return written or [
+    return written + [
         column
         for column in table.columns
         if column not in words.PRICE
         and column not in words.QUANTITY
-        and _mostly(table, column, re.compile(_NUMERIC_DATE if column in words.TIME else _EPOCH).fullmatch)
+        and (not written or column in words.TIME)
+        and _mostly(
+            table, column, (_NUMERIC_DATE if column in words.TIME and not written else _EPOCH).fullmatch
+        )
     ]
+
+
+def _finest(table: Table, dated: list[str]) -> list[str]:
+    """The columns with the most distinct times. Those that are clearly starts go before ends."""
+    if len(dated) == 1:
+        return dated
+    counts = {column: table.cells[column].nunique() for column in dated}
+    dated = [column for column in dated if counts[column] >= 0.7 * max(counts.values())]
+    ends = [column for column in dated if column in words.END]
+    others = [column for column in dated if column not in ends]
+    if not (ends and others) or any(column in words.START for column in others):
+        return others or ends
+    if any(table.cells[end].equals(table.cells[other]) for end in ends for other in others):
+        return ends
+    utc = [column for column in dated if clock_named(column) == "UTC"]
+    return dated if len(dated) == 2 and utc == ends else others
 
 
 def _mostly(table: Table, column: str, test: Callable[[str], object]) -> bool:
@@ -126,12 +182,16 @@ def _clearest(table: Table, dated: list[str]) -> tuple[str, str]:
     """Of several columns of times, the one that leaves least open, and the local times that go with UTC."""
     first = {column: next(iter(table.sample(column)), "") for column in dated}
     utc = [
-        column for column in dated if clock_named(column) == "UTC" or first[column].endswith(("Z", "+00:00"))
+        column
+        for column in dated
+        if clock_named(column) == "UTC"
+        or first[column].endswith(("Z", "+00:00"))
+        or _EPOCH.fullmatch(first[column])
     ]
     others = [column for column in dated if column not in utc]
     if offsets := [column for column in others if _OFFSET.search(first[column])]:
         utc, others = [], offsets
-    best = utc or others
+    best = [column for column in utc if not first[column].isdecimal()] or utc or others
     if all(table.cells[column].equals(table.cells[best[0]]) for column in best[1:]):
         return best[0], others[0] if utc and len(others) == 1 else ""
     raise table.error(
@@ -149,10 +209,48 @@ def _hour_columns(table: Table, day: tuple[str, ...]) -> tuple[str, ...]:
             for column in named
             if _mostly(table, column, _counts_hours) and column not in words.QUANTITY
         ]
-        found = sorted(found, key=lambda column: -table.cells[column].nunique())[:1]
-        if found and (minute := table.find("minutes?|min")):
+        found = _best_count(table, day, found)
+        if found and (minute := table.find("minut[eo]s?|min")):
             return found[0], minute
     return tuple(sorted(found, key=lambda column: column in words.END)[:1])
+
+
+def _best_count(table: Table, day: tuple[str, ...], columns: list[str]) -> list[str]:
+    """Of the counts that tell most times apart, the one that begins again most often: each day, not month."""
+    if len(columns) < 2:
+        return columns
+    times = {column: _distinct_rows(table, [*day, column]) for column in columns}
+    return [min(columns, key=lambda column: (-times[column], table.cells[column].nunique()))]
+
+
+def _distinct_rows(table: Table, columns: list[str]) -> int:
+    return int((~table.cells.duplicated(columns)).sum())
+
+
+def _part_column(table: Table, hours: list[str]) -> tuple[str, int] | None:
+    for column in table.matching(r".*(?:interval|quarter|viertel|period|cuarto|kwadrans).*|qh?"):
+        if column in hours or table.cells[hours[-1]].nunique() > 26:
+            continue
+        parts = len(labels := set(table.text(column).unique()))
+        counts = parts in (2, 4, 12) and labels == set(map(str, range(1, parts + 1)))
+        if counts and _distinct_rows(table, [*hours, column]) > 1.5 * _distinct_rows(table, hours):
+            return column, parts
+    return None
+
+
+def _suffix_column(table: Table) -> str:
+    for column in table.columns:
+        sample = table.sample(column)
+        if sample and all(map(is_clock_suffix, sample)) and table.cells[column].nunique() > 1:
+            return column
+    return ""
+
+
+def _with_suffixes(table: Table, column: str, suffix: str) -> Table:
+    """The table with each row's clock written behind its time, where that is a plain time of day."""
+    texts = table.text(column)
+    marked = texts.mask(texts.str.contains(r"^[^:]*\d:\d\d(?::\d\d)?$"), texts + " " + table.text(suffix))
+    return replace(table, cells=table.cells.assign(**{column: marked}))
 
 
 def _counts_hours(cell: str) -> bool:
@@ -162,6 +260,7 @@ def _counts_hours(cell: str) -> bool:
 def _joined(table: Table, columns: tuple[str, ...], mark: str) -> Table:
     """The table with the first of ``columns`` replaced by all of them, written as one date or time."""
     first, *rest = (table.text(column).str.removesuffix(".0").str.zfill(2) for column in columns)
+    first = first.str.replace(r"^(\d{4})[-/]?(\d\d)$", r"\1-\2", regex=True) if mark == "-" else first
     for part in rest:
         first = first + mark + part
     return replace(table, cells=table.cells.assign(**{columns[0]: first}))

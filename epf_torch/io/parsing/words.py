@@ -5,7 +5,8 @@ import unicodedata
 from functools import lru_cache
 
 _CURRENCIES = (
-    "EUR|USD|GBP|AUD|NZD|CAD|CHF|DKK|NOK|SEK|PLN|CZK|HUF|RON|BGN|UAH|TRY|JPY|CNY|INR|BRL|MXN|SGD|KRW"
+    "EUR|USD|GBP|AUD|NZD|CAD|CHF|DKK|NOK|SEK|PLN|CZK|HUF|RON|BGN|UAH|TRY|JPY|CNY|INR|BRL|MXN|SGD|KRW|"
+    "RUB|RSD|PHP|CLP|ZAR"
 )
 _SYMBOLS = {
     "€": "EUR",
@@ -17,8 +18,20 @@ _SYMBOLS = {
     "P": "p",
     "ÖRE": "öre",
 }
+_LOCAL_MONEY = {"円": "JPY", "元": "CNY", "원": "KRW", "₹": "INR", "RS": "INR", "TL": "TRY", "LEI": "RON"}
+_LOCAL_MONEY |= {"ZŁ": "PLN", "KČ": "CZK", "FT": "HUF", "R$": "BRL", "ГРН": "UAH", "РУБ": "RUB"}
+_SYMBOLS |= _LOCAL_MONEY
 MONEY = rf"(?:€|£|\$|¥|(?<![a-z])(?:euro|{_CURRENCIES})(?![a-z]))"
-_PER_ENERGY = rf"(?i)({MONEY}|(?<![a-z])(?:cent|ct|c|p|öre|øre|kr))[\s_]*(?:/|per)?[\s_]*([mk])wh"
+_PER_ENERGY = (
+    rf"(?i)({MONEY}|(?<![a-z])(?:cent|ct|c|p|öre|øre|kr|{'|'.join(map(re.escape, _LOCAL_MONEY))}))"
+    r"\.?[\s_]*(?:/|per)?[\s_]*([mk](?=wh)|[мк](?=вт))"
+)
+
+
+def _unaccented(text: str) -> str:
+    return "".join(
+        letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
+    )
 
 
 class Words:
@@ -26,24 +39,42 @@ class Words:
 
     def __init__(self, anywhere: str = "", word: str = "", whole: str = "") -> None:
         forms = ((anywhere, "{}"), (word, r"\b(?:{})\b"), (whole, "^(?:{})$"))
-        self.pattern = re.compile("|".join(form.format("|".join(p.split())) for p, form in forms if p))
+        self.pattern = re.compile(
+            _unaccented("|".join(form.format("|".join(p.split())) for p, form in forms if p))
+        )
 
     def __contains__(self, name: str) -> bool:
         return bool(self.pattern.search(spaced(name)))
 
+    def found_in(self, name: str) -> str:
+        """The first of these words that ``name`` holds, or nothing."""
+        found = self.pattern.search(spaced(name))
+        return found[0] if found else ""
+
 
 PRICE = Words(
-    "price preis prix precio preco prezz prijs hinta elspot fiyat 价 価格 цена",
-    r"\w*pris\w* cena ceny pret hind kaina ar lmp lbmp rrp smp mcp spp pun ptf hoep usep spot",
+    "price preis prix precio preco prezz prijs hinta elspot fiyat cijena dollars?.?per c[ou]sto.marginal "
+    "价 價 価格 プライス 가격 цена ціна τιμη",
+    r"\w*pris\w* cena ceny pret hind kaina ar lmp lbmp rrp smp mcp spp pun ptf hoep usep spot rce pld pml "
+    "cmg cmo lwap",
 )
 PLAIN_PRICE = Words(whole="price y")
 AUCTION = Words("day.?ahead intraday real.?time auction auktion", "da rt dam epex")
-REAL_TIME = Words("real.?time pool.?price imbalance", "rt rtm rtd rtbm hoep usep rrp")
+DAY_AHEAD = Words("day.?ahead elspot mercado.diario", "da dam sdac mgp mda rdn")
+INTRADAY = Words("intra.?d[ai] infragiorn xbid sidc", r"ida\d? crida\d? idm", r"id\d? mi.?a?\d")
+REAL_TIME = Words("real.?time pool.?price imbalance balancing", "rt rtm rtd rtbm hoep usep rrp")
+PREDICTED = Words("forecast prognos vorhersage previs predict pre.?dispatch estimate", "fcst")
+ACTUAL = Words("actual historic observed settled reali[sz]ed", "final ist real")
+POWER = Words("electr elektr strom elspot", "power el")
 COMPONENT = Words(
-    "congestion loss component system.energy energy.price.(?:da|rt) spread",
-    r"mcc mce mcl mlc mghg ec cc vat tax lag\d*",
+    "congestion loss component system.energy energy.price.(?:da|rt) spread rolling pre.?dispatch",
+    r"mcc mce mec mcl mlc mghg ec cc vat tax lag\d* \d+ravg",
 )
-FUEL = Words("coal kohle carbon brent fuel emission lignite", r"\w*gas\w* gaz oil co2 eua ets ttf nbp henry")
+FUEL = Words(
+    "coal kohle carbon brent fuel emission lignite charbon mmbtu 天然气 ガス",
+    r"(?:erd|nat\w*|aard|bio|fossil)?gas(?:pr\w+|oil|\d+)? gazu? газа? lng oil crude wti co2 euas? ets "
+    "ttf nbp henry therm bbl barrel",
+)
 QUANTITY = Words(
     "load demand demanda consum verbrauch wind solar photovolt temp generation erzeugung production "
     "hydro nuclear renewable forecast prognos previs volum capacity weather humid irradia radiation cloud "
@@ -53,41 +84,49 @@ QUANTITY = Words(
 FORECAST = Words("forecast prognos vorhersage previs day.?ahead", "fcst")
 LATE = Words("intraday current error actual")
 TIME = Words(
-    "date time datum zeit fecha period interval stamp hour deliver 日期 时间",
+    "date time datum zeit fecha period interval stamp hour deliver tarih kuupaev paiva "
+    "日期 时间 受渡日 年月日 日付 日時 날짜 일자 일시 기간 дата ημερομηνια",
     "ds ts dt mtu utc gmt cet day tag dag dato data jour dia tid aika month monat start begin von from "
-    "epoch unix",
+    "epoch unix doba den",
 )
 HOUR = Words(
-    "hour stunde period interval slot heure godzina 时", "h he hr hora ora uur time tunti timme sp mtu"
+    "hour stunde period interval slot heure godz hodina perioda 时 時 시간",
+    "h he hr hora ora ore uur time tunti timme sp tp mtu saat sat ura block час година ωρα",
 )
-END = Words("ending", r"end ende bis to until fin he hourend endtime enddate deliveryend intervalend\w*")
+START = Words("start begin inici anfang debut", "from von desde od fra fran")
+END = Words(
+    "ending", r"ends? ende hasta bis to until fin he hourend endtime enddate deliveryend intervalend\w*"
+)
 REVISION = Words(
     "issue creat updat publi revision version modified retriev download fetch vintage as.?of export",
-    "run init rev stand",
+    "run init rev stand pub lastchanged ingestion",
 )
 ISSUED = Words("issue vintage as.?of")
 RELEASED = Words("issue vintage as.?of publi", "run init")
 LABEL = Words(
     "zone area region node country location settlement.?point unique.?id series gebiet",
-    "hub bzn market name land zona mapcode",
+    "hub bzn market name land zona mapcode submercado nodo geoname",
 )
 IDENTIFIER = Words(word="id ptid code")
 BOOKKEEPING = Words(
     "unnamed revision version",
-    "id ptid code nbr",
+    "id ptid code nbr geoid",
     r"index idx row(?:.?(?:no|num|number))? n nr num number line column.\d+ level.\d sequence "
     r"(?:is.)?(?:year|quarter|month|week|day|hour|minute|weekday|weekend)"
     r"(?:.?(?:\d+|of.?\w+|ending|sin|cos|no))? "
-    "dow doy he hr h period slot dst jahr monat tag stunde hora ora interval resolution (?:utc.)?offset",
+    "dow doy he hr h period slot dst jahr monat tag stunde hora ora periodo.* interval resolution (?:utc.)?offset",
 )
-TOTAL = Words(word="total totals sum summe gesamt average avg mean mittelwert min max minimum maximum median")
+TOTAL = Words(
+    "summary baseload peakload offpeak 合計 平均 평균 최대 최소",
+    "total totals totale totaal sum summe suma gesamt average avg mean mittelwert durchschnitt media moyenne "
+    "promedio min max minimum maximum median base peak celkem razem toplam ortalama итого",
+)
 
 
 @lru_cache(maxsize=4096)
 def spaced(name: str) -> str:
     """``"SpotPrice_EUR [€]"`` as ``"spot price eur"``: lower case, no accents, single spaces."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter)).replace("ø", "o")
+    bare = _unaccented(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()).replace("ø", "o")
     return " ".join(re.findall(r"[^\W_]+", bare))
 
 
@@ -111,7 +150,7 @@ def without_price(name: str) -> str:
 def price_unit(text: str) -> str:
     """The unit of price that ``text`` names, such as ``EUR/MWh``, or nothing."""
     if found := re.search(_PER_ENERGY, text):
-        return f"{_currency(found[1])}/{'M' if found[2] in 'mM' else 'k'}Wh"
+        return f"{_currency(found[1])}/{'M' if found[2] in 'mMмМ' else 'k'}Wh"
     return ""
 
 

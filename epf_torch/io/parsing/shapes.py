@@ -1,0 +1,127 @@
+"""Tables with hours or days across, or with their date above them, become a row for each time."""
+
+import re
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from epf_torch.io.parsing import words
+from epf_torch.io.parsing.hours import is_hour
+from epf_torch.io.parsing.numbers import holds_numbers
+from epf_torch.io.parsing.spelling import Day, is_date, parse_day
+from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.timing import calendar_columns, date_columns
+from epf_torch.io.parsing.titles import stated_day, stated_days
+
+VALUE = "value"
+
+_YEARLESS = re.compile(r"(?:[^\W\d]{2,10}\.?,? )?(\d\d?)[-./](\d\d?)\.?")
+_FEWEST_HOURS = 23
+
+
+def hours_across(table: Table) -> Table | None:
+    """A table with a column for each hour or period, with ``hour`` and ``value`` in their place."""
+    labels = {column: label for column in table.columns if is_hour(label := _label(column))}
+    if len(labels) < _FEWEST_HOURS:
+        return None
+    rest = replace(table, cells=table.cells.drop(columns=list(labels)))
+    days = date_columns(rest)[:1] or list(calendar_columns(rest))
+    if days and any(
+        re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell) for cell in rest.sample(days[0])[:4]
+    ):
+        return None  # the rows have their own times, so the numbers above the columns are names
+    ending = all(label.lower().startswith("he") and "heure" not in label.lower() for label in labels.values())
+    ending = ending or re.search(r"(?i)hours?.ending", table.title)
+    long = _stacked(table, labels, "hour ending" if ending else "hour", days)
+    return long if days else with_stated_days(long)
+
+
+def days_across(table: Table) -> Table | None:
+    """A table with a column for each day or time, with ``date`` and ``value`` in their place."""
+    labels = {column: label for column in table.columns if is_date(label := _label(column))}
+    yearless = {column: found for column in table.columns if (found := _YEARLESS.fullmatch(_label(column)))}
+    if not (labels or yearless) or date_columns(table):
+        return None
+    hour = _hours_down(table, [column for column in table.columns if column not in labels | yearless])
+    if hour and not labels:
+        labels = _with_years(table, yearless)
+    if not (hour or len(labels) > 2):
+        return None
+    if hour and (blank := table.text(hour) == "").any():  # merged cells
+        table = replace(table, cells=table.cells.assign(**{hour: table.text(hour).mask(blank).ffill()}))
+    return _stacked(table, labels, "date", [hour] if hour else [])
+
+
+def with_stated_days(table: Table) -> Table | None:
+    """A table of hours without dates, with a column of the date that its title or its name gives."""
+    if date_columns(table) or calendar_columns(table) or not (hour := _hours_down(table, table.columns)):
+        return None
+    days = stated_days(table)
+    if days is None:
+        return None
+    name = hour if hour in words.HOUR or hour in words.TIME else f"{hour} (hour)"
+    return replace(table, cells=table.cells.rename(columns={hour: name}).assign(date=days.array))
+
+
+def _label(column: str) -> str:
+    """A column's name without the unit under it or the number that tells it from a namesake."""
+    return re.sub(r" \[.*\]$| \(\d+\)$", "", column)
+
+
+def _hours_down(table: Table, columns: list[str]) -> str:
+    """The first column that runs through a day's hours or periods."""
+    for column in columns:
+        sample = table.sample(column)
+        named = column in words.HOUR or column in words.TIME or column == table.columns[0]
+        fits = 2 * sum(map(is_hour, sample)) > len(sample) and column not in words.PRICE
+        if named and fits and table.cells[column].nunique() >= _FEWEST_HOURS:
+            return column
+    return ""
+
+
+def _with_years(table: Table, labels: dict[str, re.Match[str]]) -> dict[str, str]:
+    """Days such as ``Tue 20/07`` in full: those nearest to the date in the title or the name."""
+    stated = parse_day(stated_day(table))
+    anchors = [day for first in (True, False) if stated and (day := stated.resolve(first))]
+
+    def nearest(found: re.Match[str], anchor: date, dayfirst: bool) -> date:
+        days = (Day(anchor.year + more, int(found[2]), int(found[1]), "/") for more in (-1, 0, 1))
+        dates = filter(None, (day.resolve(dayfirst) for day in days))
+        return min(dates, key=lambda day: abs(day - anchor), default=date.min)
+
+    orders = (True, False) if table.options.dayfirst is None else (bool(table.options.dayfirst),)
+    readings = {
+        tuple(dates)
+        for anchor in anchors
+        for first in orders
+        for dates in [[nearest(found, anchor, first) for found in labels.values()]]
+        if max(abs(day - anchor).days for day in dates) <= len(labels) + 1
+    }
+    if len(readings) != 1:
+        raise table.error(
+            f"nothing tells the year of '{next(iter(labels))}'. Write the days like 2024-01-31."
+        )
+    return {column: day.isoformat() for column, day in zip(labels, readings.pop(), strict=True)}
+
+
+def _stacked(table: Table, labels: dict[str, str], name: str, keys: list[str]) -> Table:
+    """The columns of ``labels`` under one another, beside ``keys`` and the text that describes each row."""
+    kept = [
+        column
+        for column in table.columns
+        if column in keys
+        or (
+            column not in (*labels, name, VALUE)
+            and table.sample(column)
+            and (column in words.IDENTIFIER or not holds_numbers(table, column))
+        )
+    ]
+    rows, across = np.divmod(np.arange(len(table.cells) * len(labels)), len(labels))
+    values = pd.concat([table.text(column) for column in labels]).array[across * len(table.cells) + rows]
+    cells = table.cells[kept].iloc[rows]
+    cells = cells.assign(**{name: pd.array(list(labels.values()), "str")[across], VALUE: values})
+    first = next(iter(labels))
+    title = "\n".join([table.title, *filter(words.price_unit, [first, *kept])])
+    return replace(table, cells=cells, title=title)
