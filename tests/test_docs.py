@@ -1,10 +1,10 @@
 import re
-import shutil
-import subprocess
-import sys
+import shlex
 from pathlib import Path
 
 import pytest
+
+import epf_torch
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -20,14 +20,31 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
 
 
-def test_the_model_of_the_page_on_adding_one_keeps_the_contract(tmp_path):
-    for part in ("epf_torch", "configs"):
-        shutil.copytree(ROOT / part, tmp_path / part)
-    for part in ("tests/conftest.py", "tests/models/test_contract.py", "pyproject.toml"):
-        shutil.copy(ROOT / part, tmp_path)
-    page = (ROOT / "docs" / "adding-a-model.md").read_text(encoding="utf-8")
-    for path, text in re.findall(r"```(?:python|yaml)\n# (\S+)\n(.*?)```", page, re.DOTALL):
-        (tmp_path / path).write_text(text, encoding="utf-8")
-    command = [sys.executable, "-m", "pytest", "test_contract.py", "-k", "weekly_median"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout  # pytest also fails when it selects no test
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_page_on_adding_a_model_can_be_followed(epf, tmp_path, monkeypatch):
+    """CI also runs this outside the checkout, on the wheel."""
+    monkeypatch.syspath_prepend(tmp_path)
+    for language, text in blocks("adding-a-model.md"):
+        if name := re.match(r"# (\S+)\n", text):
+            Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(name[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, {})
+        elif language == "sh":
+            for line in text.splitlines():
+                result = epf(*shlex.split(line)[1:])
+                assert result.status == 0, result.err
+    assert "my_net on simulated" in result.out
+
+
+def test_the_example_of_the_python_page_runs():
+    names = {}
+    exec(blocks("python.md")[0][1], names)
+    assert names["week"]["lead"].max() == 7
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"version: {epf_torch.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -167,6 +167,14 @@ def test_a_sweep_goes_on_past_a_job_that_fails_and_can_be_compared(epf):
     assert "linear" in epf("compare", "sweep").out
 
 
+def test_a_sweeper_tunes_by_the_validation_error(epf):
+    sweeper = ("hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=sweep")
+    result = epf("train", "-m", *sweeper, "model=agfinn", "model.rules=range(2,6)", "model.epochs=2", *SMALL)
+    assert result.status == 0, result.err
+    best = OmegaConf.load("sweep/optimization_results.yaml").best_value
+    assert best == pytest.approx(min(metrics(f"sweep/{job}")["validation_mae"] for job in range(3)))
+
+
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_parallel_sweeps_keep_their_runs_apart(launcher, tmp_path):
     arguments = [
@@ -190,4 +198,4 @@ def test_the_main_job_on_iso_new_england(epf, shared):
     epf("train", "model=agfinn", "case=3", "validation_days=0", HERE)
     assert metrics()["yesterday_mae"] == pytest.approx(7.70, abs=0.005)
     assert metrics()["naive_mae"] == pytest.approx(10.83, abs=0.005)
-    assert metrics()["mae"] <= 7.30
+    assert metrics()["mae"] <= 6.80
