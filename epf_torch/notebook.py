@@ -140,7 +140,9 @@ def compare(
     market = None
     if prices is not None:
         market = market_from_frame(prices, timezone=timezone or prices.attrs.get("timezone"))
-    found = comparing.compare(list(_sources(forecasts)), market, traded, zones=zones, timezone=timezone)
+    found = comparing.compare(
+        list(_sources(forecasts)), market, traded, zones=zones, reading={"timezone": timezone}
+    )
     return Compared(contests(found))
 
 

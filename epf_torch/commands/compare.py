@@ -17,7 +17,6 @@ from epf_torch.market.options import accepted
 from epf_torch.report import display
 from epf_torch.report.paper import write_comparison
 from epf_torch.workflows.compare import compare
-from epf_torch.workflows.daily_runs import read_zone_prices
 
 _SHOWN = {
     "seeds": "seeds",
@@ -52,9 +51,8 @@ def run(cfg: DictConfig, folder: Path) -> None:
         market_from(cfg.market, latest=True) if given else None,
         battery,
         zones=plain(cfg.zones),
-        timezone=cfg.market.timezone,
+        reading=options,
         read_prices=read_prices,
-        read_zones=lambda paths, zones: read_zone_prices(paths, zones, **options),
     )
     found = contests(comparisons)
     write_comparison(found, folder, notes(), report=cfg.report, figures=cfg.figures)

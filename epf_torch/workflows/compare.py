@@ -1,16 +1,17 @@
 """Put runs, daily forecasts and other people's forecasts side by side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from epf_torch.errors import log, require, require_choice
 from epf_torch.evaluation.battery import Battery
 from epf_torch.evaluation.comparison import Comparison, compare_runs
-from epf_torch.evaluation.forecast_file import read_forecast_file
+from epf_torch.evaluation.forecast_file import ForecastFile, read_forecast_files
 from epf_torch.evaluation.run import Run
 from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
-from epf_torch.workflows.daily_runs import ZoneReader, join_forecasts, read_zone_prices
+from epf_torch.workflows.daily_runs import join_forecasts, read_zone_prices
 from epf_torch.workflows.gather import gather
 from epf_torch.workflows.outside import outside_runs
 
@@ -21,9 +22,8 @@ def compare(
     battery: Battery | None = None,
     *,
     zones: Sequence[str] | str | None = None,
-    timezone: str | None = None,
+    reading: Mapping[str, Any] | None = None,
     read_prices: Callable[[list[Path]], Market] = lambda paths: read_market(paths).market,
-    read_zones: ZoneReader = read_zone_prices,
 ) -> list[Comparison]:
     """One comparison for each market or zone, resolution and lead among ``sources``.
 
@@ -31,19 +31,21 @@ def compare(
         sources: runs, run folders, folders of them, files of forecasts, and price files.
         market: newer prices for ``forecast`` runs. By default ``read_prices`` makes it of the price files.
         zones: the zones or markets to keep.
-        timezone: the market's clock, for files of forecasts in UTC.
-        read_zones: gives newer prices for ``forecast`` runs of several zones.
+        reading: keywords of ``read_market``, such as ``timezone``, for files of forecasts and of zones.
     """
     require(sources, "Compare what? Give run folders, a sweep's folder or a CSV of forecasts.")
     found = gather(sources)
     daily = [run for run in found.runs if run.command == "forecast"]
-    read = {path: read_forecast_file(path, timezone) for path in found.files}
-    outsiders = [outside for outside in read.values() if outside is not None]
-    price_files = [path for path, outside in read.items() if outside is None]
-    picked = _picked(zones, found.runs)
-    waiting = [zone for run in daily for zone in run.zones if picked is None or zone in picked]
-    by_zone = read_zones(price_files, list(dict.fromkeys(waiting))) if waiting and market is None else {}
-    if price_files and market is None and (outsiders or any(not run.zones for run in daily)):
+    read = {path: read_forecast_files(path, **reading or {}) for path in found.files}
+    outsiders = [outside for own in read.values() for outside in own]
+    price_files = [path for path, own in read.items() if not own]
+    picked = _picked(zones, found.runs, outsiders)
+    waiting = [zone for run in daily for zone in run.zones]
+    waiting += [file.zone for file in outsiders if file.zone and not file.priced]
+    waiting = [zone for zone in dict.fromkeys(waiting) if picked is None or zone in picked]
+    by_zone = read_zone_prices(price_files, waiting, **reading or {}) if waiting and market is None else {}
+    single = any(not file.zone for file in outsiders) or any(not run.zones for run in daily)
+    if price_files and market is None and single:
         market = read_prices(price_files)
     elif price_files and not by_zone:
         names = ", ".join(map(str, price_files))
@@ -59,7 +61,8 @@ def compare(
     kept = [part for run in found.runs if (part := _only(run, picked)) is not None]
     runs = [run for run in kept if run.command != "forecast"]
     runs += join_forecasts([run for run in kept if run.command == "forecast"], market, by_zone)
-    imported = outside_runs(outsiders, runs, market)
+    wanted = [file for file in outsiders if file.priced or not file.zone or file.zone in waiting]
+    imported = outside_runs(wanted, runs, market, by_zone)
     runs += [part for run in imported if (part := _only(run, picked)) is not None]
     _check_prices(runs, market or next(iter(by_zone.values()), None))
     comparisons = compare_runs(runs, battery)
@@ -67,15 +70,17 @@ def compare(
     return comparisons
 
 
-def _picked(zones: Sequence[str] | str | None, runs: Sequence[Run]) -> list[str] | None:
+def _picked(
+    zones: Sequence[str] | str | None, runs: Sequence[Run], files: Sequence[ForecastFile]
+) -> list[str] | None:
     if zones is None or zones == "all":
         return None
     names = [str(name) for name in zones] if isinstance(zones, list | tuple) else [str(zones)]
     require(names, "zones=[] leaves nothing to compare. Name some, or leave the key out.")
-    for name in names if runs else ():
-        require_choice(
-            "zone", name, dict.fromkeys(zone for run in runs for zone in run.zones or [run.market])
-        )
+    there = [zone for run in runs for zone in run.zones or [run.market]]
+    there += [file.zone for file in files if file.zone]
+    for name in names if there else ():
+        require_choice("zone", name, dict.fromkeys(there))
     return names
 
 

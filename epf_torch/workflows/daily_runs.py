@@ -1,7 +1,7 @@
 """Join the runs of a daily ``forecast`` job into one series, and give it the prices that came later."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,6 @@ from epf_torch.io.read import read_zones
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, Market, describe_step
 from epf_torch.market.view import Resolution
-
-ZoneReader = Callable[[list[Path], list[str]], dict[str, Market]]
 
 
 def read_zone_prices(paths: list[Path], zones: list[str], **options: Any) -> dict[str, Market]:

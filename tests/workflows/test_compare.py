@@ -13,11 +13,12 @@ from epf_torch.errors import InputError
 from epf_torch.evaluation.contests import contests
 from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
+from epf_torch.evaluation.run import BASELINES
 from epf_torch.evaluation.tables import write_tables
 from epf_torch.market.view import Resolution
 from epf_torch.storage import write_csv
 from epf_torch.workflows.compare import compare
-from tests.made_runs import made_run, mae, simulated
+from tests.made_runs import made_leads, made_run, made_zones, mae, simulated
 
 
 @pytest.fixture(autouse=True)
@@ -196,3 +197,44 @@ def test_the_command_needs_no_torch(tmp_path):
     assert "made (hindsight)" in done.stdout
     assert json.loads((tmp_path / "out/metrics.json").read_text())["mae"] == pytest.approx(mae(run.table))
     assert "1 MW and 4 MWh" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["saved.csv", "saved.parquet"])
+def test_a_saved_frame_keeps_its_zones_leads_and_baselines(tmp_path, name):
+    run = made_zones(made_leads, periods=3, leads=2)
+    getattr(run.to_frame(), f"to_{name[6:]}")(tmp_path / name)
+    found = {(each.name, each.lead): each for each in compare([tmp_path / name])}
+    assert set(found) == {(zone, lead) for zone in run.zones for lead in (1, 2)}
+    table, ranking = run.by_zone()["south"].at_lead(2).table, found["south", 2].ranking
+    columns = {"saved": "forecast", **{label: column for column, label in BASELINES.items()}}
+    expected = {label: mae(table.assign(forecast=table[column])) for label, column in columns.items()}
+    assert ranking["mae"].to_dict() == pytest.approx(expected)
+    assert list(found["south", 2].models) == ["saved"]
+
+
+def test_a_files_zones_meet_those_of_a_run_under_other_names(tmp_path):
+    run = made_zones(periods=3)
+    theirs = run.table[["actual", "zone"]].assign(rival=run.table["actual"] + 1)
+    write_csv(tmp_path / "theirs.csv", theirs.replace({"north": "N", "south": "S"}))
+    (contest,) = contests(compare([run, tmp_path / "theirs.csv"]))
+    assert contest.errors_by_zone()["rival"].to_dict() == pytest.approx({"north": 1, "south": 1})
+
+
+def test_a_later_lead_is_not_held_against_prices_that_were_not_out(tmp_path):
+    prices = simulated(30).prices
+    write_csv(tmp_path / "theirs.csv", pd.DataFrame({"price": prices, "model_a": prices + 1, "lead": 3}))
+    (comparison,) = compare([tmp_path / "theirs.csv"])
+    for label, days in {"yesterday's price": 3, "naive forecast": 7}.items():
+        baseline = comparison.baselines[label][0].table["forecast"]
+        assert list(baseline[168:]) == pytest.approx(list(prices.shift(24 * days)[168:]))
+
+
+def test_daily_files_of_zones_and_leads_get_each_zones_prices(tmp_path):
+    run = made_zones(made_leads, periods=2, leads=2)
+    for day, table in run.table.groupby(run.table.index.date):
+        write_output(replace(run, table=table.assign(actual=np.nan)), tmp_path / "sent" / f"{day}.csv")
+    prices = run.at_lead(1).table[["zone", "actual"]].rename(columns={"actual": "price"})
+    write_csv(tmp_path / "prices.csv", prices)
+    found = compare([tmp_path / "sent", tmp_path / "prices.csv"], zones=["south"])
+    expected = {("south", lead): mae(run.by_zone()["south"].at_lead(lead).table) for lead in (1, 2)}
+    assert {(c.name, c.lead): c.ranking.loc["sent", "mae"] for c in found} == pytest.approx(expected)
