@@ -21,6 +21,8 @@ class Leads:
         target: [origins, leads, slots] scaled prices, which lie in an origin's future. Zero past the view.
         observed: where ``target`` is a real price.
         holiday: [origins, 1 + leads] public holidays, the first day's included.
+        weekday: the same days' weekdays, in which a holiday is a Sunday.
+        before, past: [origins, lags from 1] the positions of the last weeks' days, and their scaled curves.
     """
 
     def __init__(self, view: View, days: ScaledDays) -> None:
@@ -31,16 +33,16 @@ class Leads:
         self.observed = view.observed[inside] & (self._ahead < len(view))[..., None]
         self.target = self._scaled(view.prices[inside]) * (self._ahead < len(view))[..., None]
         self.holiday = np.column_stack([view.holiday, view.later_holiday])[-len(days) :]
-        self._before = days.shocks.before(self._origins, 7 * _WEEKS)[:, ::-1]
-        self._past = self._scaled(view.prices[self._before]).astype(np.float32)  # by lag, from 1
+        self.before = days.shocks.before(self._origins, 7 * _WEEKS)[:, ::-1]
+        self.past = self._scaled(view.prices[self.before]).astype(np.float32)
         weekday = view.weekday[self._origins, None]
-        self._weekday = np.where(self.holiday, 6, (weekday + np.arange(view.days_ahead)) % 7)
-        self._alike = (weekday - self._weekday - 1) % 7  # the lag, less one, of each day's weekday
+        self.weekday = np.where(self.holiday, 6, (weekday + np.arange(view.days_ahead)) % 7)
+        self._alike = (weekday - self.weekday - 1) % 7  # the lag, less one, of each day's weekday
 
     @cached_property
     def usual(self) -> np.ndarray:
         """[origins, 1 + leads, slots] the median of the last four same weekdays. A holiday is a Sunday."""
-        weeks = np.sort(self._by_week(self._past)[:, :4], axis=1)
+        weeks = np.sort(self._by_week(self.past)[:, :4], axis=1)
         return self._of_weekday(weeks[:, 1:3].mean(axis=1))
 
     def ridge_inputs(self) -> np.ndarray:
@@ -56,7 +58,7 @@ class Leads:
 
     def origin_inputs(self, first_day: np.ndarray) -> np.ndarray:
         """[origins, slots, inputs] the same for all leads, given the first day's scaled forecast."""
-        past, (index, _) = self._past, self._scarcity
+        past, index = self.past, self._scarcity
         plain = first_day - self._weekday_effects(past)[:, 0]
         curves = [first_day, plain, _evening(plain), np.broadcast_to(plain.mean(1)[:, None], plain.shape)]
         curves += [
@@ -76,7 +78,7 @@ class Leads:
 
     def lead_inputs(self, guess: np.ndarray) -> np.ndarray:
         """[origins, leads, slots, inputs] given another scaled forecast for each lead."""
-        past, (index, _) = self._past, self._scarcity
+        past, index = self.past, self._scarcity
         curves = [self._of_weekday(past[:, :7]), self.usual]
         curves += [self._weekday_effects(past), self._weekday_effects(index[:, 1:])]
         mean = np.broadcast_to(guess.mean(axis=2, keepdims=True), guess.shape)
@@ -86,54 +88,16 @@ class Leads:
         """[origins, leads, inputs] each lead's day and distance, the first day's, and the origin's scale."""
         days, holiday, year_end = self.days, self.holiday, _year_end(self._dates())
         columns = [holiday[:, 1:], holiday[:, :-1], year_end[:, 1:], holiday[:, :1], year_end[:, :1]]
-        columns += [self._weekday[:, :1] == 5, self._weekday[:, :1] == 6]
+        columns += [self.weekday[:, :1] == 5, self.weekday[:, :1] == 6]
         columns += [4 / (self._steps + 1) - 1, np.log(self._steps) / 2 - 0.5]
         columns += [np.log(days.scale / days.scaler.typical), np.arcsinh(days.level / days.scale) / 2]
         stacked = np.stack(np.broadcast_arrays(*columns), axis=-1)
-        return np.concatenate([np.eye(7)[self._weekday[:, 1:]], stacked], axis=-1, dtype=np.float32)
-
-    def dated_inputs(self, names: list[str], to_learn: bool = False) -> np.ndarray:
-        """[origins, leads, slots, inputs] from these dated covariates, and zero where none is out.
-
-        The inputs are how far they move the price from its weekday's, by the last weeks' slopes; and for each
-        covariate its own departure from its weekday's value, and last whether it is given.
-
-        Args:
-            to_learn: the origins are samples to learn from. On half of those before a covariate's first
-                version, its value as of its own day then stands in, so that a short archive is enough.
-        """
-        view, (_, slopes) = self.view, self._scarcity
-        moves, departures, given = np.zeros(self.target.shape), [], []
-        for name in names:
-            column, later = view.known_names.index(name), self.dated(name)
-            covariate, values = self.days.covariates[column], later[self._origins]
-            if to_learn:
-                began = np.isfinite(later).any(axis=(1, 2)).cumsum()[self._origins] > 0
-                even = self._dates()[:, 0].astype(int) % 2 == 0
-                final = view.known[np.minimum(self._ahead, len(view)), :, column]
-                values = np.where((even & ~began)[:, None, None], final, values)
-            past = self._known[:, 1:, :, column]
-            usual = past[:, :28].mean(axis=1, keepdims=True) + self._weekday_effects(past)[:, 1:]
-            standard = covariate.standard(values.reshape(len(values), -1)).reshape(values.shape)
-            departures.append(np.nan_to_num(standard - usual))
-            given.append(np.isfinite(values))
-            moves += slopes[:, column, None, None] * departures[-1]
-        if not given:
-            return np.zeros((*moves.shape, 0), dtype=np.float32)
-        mean = np.broadcast_to(moves.mean(axis=2, keepdims=True), moves.shape)
-        return np.stack([2 * moves, 2 * mean, *departures, *given], axis=-1, dtype=np.float32)
-
-    def dated(self, name: str) -> np.ndarray:
-        """[n + 1, leads, slots] a covariate's versions at every origin, NaN where none is out."""
-        view = self.view
-        if name in view.dated_names:
-            return view.later[..., view.dated_names.index(name)]
-        return np.full(view.later.shape[:3], np.nan)
+        return np.concatenate([np.eye(7)[self.weekday[:, 1:]], stacked], axis=-1, dtype=np.float32)
 
     @cached_property
     def _known(self) -> np.ndarray:
         """[origins, lags from 0, slots, covariates] the known covariates, standardised."""
-        days = np.column_stack([self._origins, self._before])
+        days = np.column_stack([self._origins, self.before])
         known = np.zeros((*days.shape, *self.view.known.shape[1:]), dtype=np.float32)
         for column, covariate in enumerate(self.days.covariates[: known.shape[3]]):
             values = self.view.known[:, :, column][days].reshape(len(days), -1)
@@ -141,19 +105,19 @@ class Leads:
         return known
 
     @cached_property
-    def _scarcity(self) -> tuple[np.ndarray, np.ndarray]:
-        """The known covariates as one index [origins, lags from 0, slots], and its slopes [origins, known].
+    def _scarcity(self) -> np.ndarray:
+        """[origins, lags from 0, slots] the known covariates as one index.
 
-        The slopes are those of the last four weeks' prices, over which the index is zero on average.
+        Its slopes are those of the last four weeks' prices, over which the index is zero on average.
         """
         known = self._known
         count, _, slots, covariates = known.shape
         usual = known[:, 1:29].mean(axis=1, keepdims=True)
         x = (known[:, 1:29] - usual).reshape(count, 28 * slots, covariates)
         penalty = 0.5 * slots / 24 * np.eye(covariates)
-        slopes = np.linalg.solve(x.mT @ x + penalty, x.mT @ self._past[:, :28].reshape(count, -1, 1))[..., 0]
+        slopes = np.linalg.solve(x.mT @ x + penalty, x.mT @ self.past[:, :28].reshape(count, -1, 1))[..., 0]
         index = np.einsum("olsc,oc->ols", known, slopes.astype(np.float32))
-        return index - index[:, 1:29].mean(axis=1, keepdims=True), slopes
+        return index - index[:, 1:29].mean(axis=1, keepdims=True)
 
     def _scaled(self, prices: np.ndarray) -> np.ndarray:
         return np.arcsinh((prices - self.days.level[:, None]) / self.days.scale[:, None])

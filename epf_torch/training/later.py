@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from epf_torch.core.forecaster import BatchForecaster, stretches
 from epf_torch.errors import require
+from epf_torch.features.dated import TRUST_DAYS, DatedGuess, earned_trust
 from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
 from epf_torch.features.leads import Leads
 from epf_torch.market.view import View
@@ -69,8 +70,8 @@ class LeadSamples:
 class LaterDays(BatchForecaster):
     """A kernel ridge regression of all later days, and a slot network that is told the lead.
 
-    The network sees the regression's forecast, the first day's forecast, and the dated covariates. The two
-    count half each, and the network more where dated covariates reach.
+    The network sees the regression's forecast and the first day's, and the two count half each. Where dated
+    covariates reach, they correct that mean, as far as their earlier corrections at that lead proved right.
 
     Settings:
         seeds, width: networks side by side, and their hidden units.
@@ -101,22 +102,22 @@ class LaterDays(BatchForecaster):
             days=_LIFE_DAYS if count >= _AMPLE_DAYS else count // 2 + 1
         )
         leads = self._leads(view, start)
-        self._dated = list(leads.view.dated_names)
         own, _ = self._ridge.refit(leads, self.runtime, np.array([count]))
-        samples = self._samples(leads, own, to_learn=True)
+        samples = self._samples(leads, own)
         sizes = [view.slots, samples.origin.shape[-1] + samples.lead.shape[-1], samples.day.shape[-1]]
         self._build(sizes, min(count / _AMPLE_DAYS, 1.0))
-        steps = math.ceil(self.steps * self._ampleness**0.5) * (2 if self._dated else 1)
+        steps = math.ceil(self.steps * self._ampleness**0.5)
         self._learner.fit(*self._lesson(samples, view.target, count, steps), self.runtime)
-        self._note_range(leads, count)
+        self._note_fit(
+            leads, own, DatedGuess.of(view, leads, min(count + 1, TRUST_DAYS + view.days_ahead)), count
+        )
 
     def update(self, view: View) -> None:
         self.walk(view, np.array([True]))
 
     def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
         origins = view.origins(len(updates))
-        unlearned = set(self._scaler.selection.apply(view).dated_names) - set(self._dated)
-        anew = np.flatnonzero(updates & ((view.periods[origins] >= self._outgrown) | bool(unlearned)))
+        anew = np.flatnonzero(updates & (view.periods[origins] >= self._outgrown))
         # Up to the first update, and at a fit from scratch, the model forecasts as it stands.
         cut = int(anew[0]) if len(anew) else int(np.append(updates, True).argmax())
         if cut > 0:
@@ -131,7 +132,8 @@ class LaterDays(BatchForecaster):
     def predict_many(self, view: View, count: int) -> np.ndarray:
         leads = self._leads(view, len(view) + 1 - count)
         guess = self._ridge.predict(leads, self.runtime)
-        return self._forecasts(leads, self._samples(leads, guess), guess, slice(0, count))
+        dated = DatedGuess.of(view, leads, count)
+        return self._forecasts(leads, self._samples(leads, guess), guess, dated, slice(-count, None))
 
     def state(self) -> dict[str, Any]:
         dates = [date.isoformat() for date in (self._start, self._trained, self._outgrown)]
@@ -142,7 +144,7 @@ class LaterDays(BatchForecaster):
             "ampleness": self._ampleness,
             "learner": self._learner.state(),
             "dates": dates,
-            "dated": self._dated,
+            "trust": self._trust,
             "range": self._range,
         }
 
@@ -151,7 +153,7 @@ class LaterDays(BatchForecaster):
         self._start, self._trained, self._outgrown = map(pd.Timestamp, state["dates"])
         self._build(state["sizes"], state["ampleness"])
         self._learner.load_state(state["learner"])
-        self._range, self._dated = state["range"], state["dated"]
+        self._range, self._trust = state["range"], state["trust"]
 
     def _go_on(self, view: View, updates: np.ndarray) -> np.ndarray:
         """A walk that begins with an update, and in which no fit starts anew."""
@@ -160,16 +162,18 @@ class LaterDays(BatchForecaster):
         leads = self._leads(view, start)
         rows = np.maximum.accumulate(np.where(updates, first + np.arange(len(updates)), 0))
         own, guess = self._ridge.refit(leads, self.runtime, rows)
-        taught, last = self._samples(leads, own, to_learn=True), self._leads(view, start + first)
+        taught, last = self._samples(leads, own), self._leads(view, start + first)
         samples, forecasts = self._samples(last, guess), []
+        dated = DatedGuess.of(view, leads, min(len(own), len(updates) + TRUST_DAYS + view.days_ahead))
         for begin, end in stretches(updates):
             date = view.periods[start + first + begin]
             steps = math.ceil(self.daily_steps * (date - self._trained).days * self._ampleness**0.5)
             lesson = self._lesson(taught, date, first + begin, min(steps, self.steps))
             self._learner.update(*lesson, self.runtime)
             self._trained = date
-            self._note_range(leads, first + begin)
-            forecasts.append(self._forecasts(last, samples, guess, slice(begin, end)))
+            self._note_fit(leads, own, dated, first + begin)
+            from_end = slice(begin - len(updates), end - len(updates) or None)
+            forecasts.append(self._forecasts(last, samples, guess, dated, from_end))
         return np.concatenate(forecasts)
 
     def _build(self, sizes: list[int], ampleness: float) -> None:
@@ -181,21 +185,23 @@ class LaterDays(BatchForecaster):
     def _leads(self, view: View, start: int) -> Leads:
         return Leads(view, ScaledDays(view, self._scaler, start))
 
-    def _note_range(self, leads: Leads, row: int) -> None:
-        seen = leads.target[: row - leads.target.shape[1]]
+    def _note_fit(self, leads: Leads, own: np.ndarray, dated: DatedGuess, row: int) -> None:
+        """Set the forecasts' range and the trust in dated values, by the origins complete at ``row``."""
+        whole = row - leads.target.shape[1]
+        rows = slice(max(whole - TRUST_DAYS, 0) - len(own), whole - len(own))
+        corrections = dated.correction(own[rows, 1:], rows) * leads.observed[rows]
+        self._trust = earned_trust(corrections, leads.target[rows] - own[rows, 1:])
+        seen = leads.target[:whole]
         self._range = [float(seen.min(initial=0)) - MARGIN, float(seen.max(initial=0)) + MARGIN]
 
-    def _samples(self, leads: Leads, guess: np.ndarray, to_learn: bool = False) -> LeadSamples:
+    def _samples(self, leads: Leads, guess: np.ndarray) -> LeadSamples:
         """Where no forecast of the first day was logged, the regression's ``guess`` at it stands in."""
         days, logged = leads.days, leads.view.first_day
         assert logged is not None
         first_day = days.scaled(logged[-len(days) :])
         origin = leads.origin_inputs(np.where(np.isfinite(first_day), first_day, guess[:, 0]))
-        lead = np.concatenate(
-            [leads.lead_inputs(guess[:, 1:]), leads.dated_inputs(self._dated, to_learn)], axis=-1
-        )
         weight = leads.observed * (days.scale / self._scaler.typical)[:, None]
-        by_sample = (lead, leads.calendar(), leads.target, weight)
+        by_sample = (leads.lead_inputs(guess[:, 1:]), leads.calendar(), leads.target, weight)
         tensors = [self.runtime.tensor(array, torch.float32).flatten(0, 1) for array in by_sample]
         return LeadSamples(self.runtime.tensor(origin, torch.float32), *tensors, tensors[0][:0])
 
@@ -213,19 +219,20 @@ class LaterDays(BatchForecaster):
         return replace(samples, held_out=held_out.to(self.runtime.device)), batches.to(self.runtime.device)
 
     @torch.no_grad()
-    def _forecasts(self, leads: Leads, samples: LeadSamples, guess: np.ndarray, rows: slice) -> np.ndarray:
-        """[rows, leads, slots] in prices."""
-        guess = guess[rows, 1:]
-        chosen = torch.arange(
-            *(guess.shape[1] * end for end in (rows.start, rows.stop)), device=self.runtime.device
+    def _forecasts(
+        self, leads: Leads, samples: LeadSamples, guess: np.ndarray, dated: DatedGuess, rows: slice
+    ) -> np.ndarray:
+        """[rows, leads, slots] in prices. The ``rows`` count from the end."""
+        chosen = (
+            torch.arange(len(samples.lead), device=self.runtime.device).view(len(guess), -1)[rows].flatten()
         )
+        guess = guess[rows, 1:]
         parts = [
             samples.forecasts(self._learner.average, part.expand(self.seeds, -1))
             for part in chosen.split(128)
         ]
         network = torch.cat(parts, dim=1).mean(dim=0).double().cpu().numpy().reshape(guess.shape)
         require(np.isfinite(network).all(), "The network of the later days has diverged.")
-        dated = np.any([np.isfinite(leads.dated(name)[-len(leads.days) :][rows]) for name in self._dated], 0)
-        share = np.where(dated, 0.9, 0.5)
-        scaled = (guess + share * (network - guess)).clip(*self._range)
+        mean = (guess + network) / 2
+        scaled = (mean + np.array(self._trust)[:, None] * dated.correction(mean, rows)).clip(*self._range)
         return leads.days.forecast(scaled.swapaxes(0, 1), rows).swapaxes(0, 1)

@@ -22,8 +22,7 @@ def quick():
 
 
 def errors(model, view, first):
-    """[leads] the mean absolute errors of a fit at origin ``first``."""
-    model.fit(view.until(first))
+    """[leads] the mean absolute errors from origin ``first`` on."""
     origins = np.arange(first, len(view) - 4)
     forecasts = model.predict_many(view.until(origins[-1]), len(origins))
     return np.abs(forecasts - view.prices[origins[:, None] + np.arange(1, 4)]).mean(axis=(0, 2))
@@ -70,19 +69,29 @@ def test_the_least_history_of_prices_alone_will_do(step, days_ahead):
 
 
 def test_it_beats_the_weekday_median_and_dated_covariates_help_as_far_as_they_go():
-    plain, dated = view_of(400), view_of(400, issued=3)
+    plain, dated, model = view_of(400), view_of(400, issued=3), LaterDays(steps=100)
+    model.fit(plain.until(300))  # so there is no archive of versions to learn from
     origins = np.arange(300, 396)[:, None] + np.arange(1, 4)
     median = np.median([plain.prices[origins - lag] for lag in (7, 14, 21, 28)], axis=0)
-    without = errors(LaterDays(steps=200), plain, 300)
+    without = errors(model, plain, 300)
     assert without.mean() < np.abs(median - plain.prices[origins]).mean()
+    gain = errors(model, dated, 300) / without
+    assert (gain[:2] < 0.85).all()
+    assert gain[2] == pytest.approx(1)
 
-    # The archive begins only at the fit, so the network has seen none of its versions.
+    # Wind alone goes on to the third day.
     later = dated.later.copy()
-    later[:300] = np.nan
-    for view in (dated, replace(dated, later=later)):
-        gain = errors(LaterDays(steps=200), view, 300) / without
-        assert (gain[:2] < 0.85).all()
-        assert 0.9 < gain[2] < 1.1
+    later[:, 1, :, [0, 2]] = np.nan
+    assert errors(model, replace(dated, later=later), 300)[1] < 0.9 * without[1]
+
+
+def test_versions_that_have_proved_wrong_lose_their_say():
+    view, model = view_of(250, issued=4), quick()
+    later = view.later.copy()
+    later[:, 2] = np.roll(later[:, 2], 50, axis=0)
+    model.fit(replace(view, later=later))
+    right, _, wrong = model.state()["trust"]
+    assert wrong < 0.5 * right
 
 
 def test_it_follows_the_first_days_forecast_and_knows_holidays():
@@ -101,12 +110,3 @@ def test_it_follows_the_first_days_forecast_and_knows_holidays():
     dear[-1], free[-1, 1] = view.prices[-7:].max(), True
     assert model.predict(replace(view, first_day=dear))[0].mean() > usual[0].mean() + 0.2
     assert model.predict(replace(view, later_holiday=free))[1].mean() < usual[1].mean() - 8
-
-
-def test_a_dated_covariate_may_come_or_go():
-    plain, dated = view_of(40), view_of(40, issued=4)
-    model = quick()
-    model.fit(plain.until(38))
-    np.testing.assert_allclose(model.predict(dated), model.predict(plain))
-    model.update(dated)
-    assert not np.allclose(model.predict(dated), model.predict(plain))
