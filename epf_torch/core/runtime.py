@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epf_torch.core.trainer_keys import checked_keys
+from epf_torch.core.trainer_keys import checked_keys, update_keys
 from epf_torch.errors import require, require_choice
 
 Progress = Callable[[str, int, int], None]
@@ -58,6 +58,10 @@ class Runtime:
         """The same runtime for a later or auxiliary fit, whose curves would overdraw the first one's."""
         return replace(self, logger=None)
 
+    def for_updates(self) -> "Runtime":
+        """The same runtime for the few steps of a daily update, which has no curves or files of its own."""
+        return replace(self, logger=None, progress=None, trainer=update_keys(self.trainer))
+
     def without_trainer(self) -> "Runtime":
         """The same runtime for a part of a model that the user's ``Trainer`` settings are not meant for."""
         return replace(self, trainer={})
@@ -93,7 +97,7 @@ def runtime_for(
         board = logger = None
     elif hasattr(logger, "log_metrics") and not hasattr(logger, "log_hyperparams") and board is None:
         board, logger = logger, None
-    keys = checked_keys(trainer | {"logger": logger}, chosen)
+    keys = checked_keys(trainer | {"logger": logger}, chosen, folder is not None)
     if chosen.type == "cuda" and isinstance(keys.get("devices"), list):
         chosen = torch.device("cuda", keys["devices"][0])
     if threads is not None:

@@ -27,12 +27,16 @@ _REFUSED = {
     "enable_autolog_hparams": "the run logs the model's settings itself",
     "model_registry": "a model is its run's model.ckpt, and not a checkpoint of Lightning's",
 }
+_OF_FULL_FITS = (
+    *("logger", "log_every_n_steps", "val_check_interval", "num_sanity_val_steps"),
+    *("enable_checkpointing", "enable_progress_bar", "enable_model_summary"),
+)
 _STRATEGIES = ("auto", "ddp", "ddp_spawn", "ddp_fork", "ddp_notebook", "ddp_find_unused_parameters_true")
 _PRECISIONS = {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}
 _LEAST = {"max_steps": 1, "min_steps": 0, "accumulate_grad_batches": 1, "log_every_n_steps": 1}
 
 
-def checked_keys(given: dict[str, Any], device: torch.device) -> dict[str, Any]:
+def checked_keys(given: dict[str, Any], device: torch.device, has_folder: bool) -> dict[str, Any]:
     """The arguments in one spelling, without those that only repeat the default."""
     keys = {key: value for key, value in given.items() if value is not None and value != []}
     if not keys:
@@ -57,6 +61,8 @@ def checked_keys(given: dict[str, Any], device: torch.device) -> dict[str, Any]:
     _check_precision(keys, device)
     _check_devices(keys, device)
     _check_companions(keys)
+    if not has_folder and "default_root_dir" not in keys:
+        _refuse_writers(keys)
     try:
         with quiet_lightning():
             own = {"callbacks": list(keys.get("callbacks", []))}  # a Trainer adds to the list
@@ -67,6 +73,17 @@ def checked_keys(given: dict[str, Any], device: torch.device) -> dict[str, Any]:
 
 
 _ONE_PROCESS = {"strategy": "auto", "devices": 1, "deterministic": None, "sync_batchnorm": False}
+
+
+def update_keys(keys: dict[str, Any]) -> dict[str, Any]:
+    """Checked ``keys`` for a daily update: without what would draw, print or save a whole fit every day."""
+    kept = {key: value for key, value in keys.items() if key not in (*_OF_FULL_FITS, "callbacks")}
+    if "callbacks" in keys:
+        from lightning.pytorch.callbacks import Checkpoint, ModelSummary, ProgressBar
+
+        own = [c for c in keys["callbacks"] if not isinstance(c, Checkpoint | ModelSummary | ProgressBar)]
+        kept |= {"callbacks": own} if own else {}
+    return {} if kept.keys() == {"default_root_dir"} else kept
 
 
 def process_count(keys: dict[str, Any]) -> int:
@@ -128,6 +145,19 @@ def _check_devices(keys: dict[str, Any], device: torch.device) -> None:
     _need(several or strategy == "auto", f"strategy={strategy}", "it needs +trainer.devices=2 or more")
     _need(gpus or not keys.get("benchmark"), "benchmark", "it tunes cuDNN, which needs a GPU")
     _need((gpus and several) or not keys.get("sync_batchnorm"), "sync_batchnorm", "it needs several GPUs")
+
+
+def _refuse_writers(keys: dict[str, Any]) -> None:
+    """Without a run's folder, Lightning would write into the current one."""
+    from lightning.pytorch.callbacks import ModelCheckpoint
+
+    savers = [c for c in keys.get("callbacks", []) if isinstance(c, ModelCheckpoint)]
+    loggers = keys.get("logger", [])
+    reason = "there is no run folder to write to. Give default_root_dir too"
+    _need(loggers is not True, "logger", reason)
+    if not (loggers and loggers[0].save_dir):  # checkpoints go beside the first logger's files
+        _need(savers or not keys.get("enable_checkpointing"), "enable_checkpointing", reason)
+        _need(all(saver.dirpath for saver in savers), "callbacks", f"{reason}, or ModelCheckpoint a dirpath")
 
 
 def _check_companions(keys: dict[str, Any]) -> None:

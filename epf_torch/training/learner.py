@@ -33,7 +33,9 @@ class Learner:
         averaging: the share of each step's weights in the average.
     """
 
-    def __init__(self, network: nn.Module, optimisation: Optimisation, name: str, averaging: float = 0.01) -> None:
+    def __init__(
+        self, network: nn.Module, optimisation: Optimisation, name: str, averaging: float = 0.01
+    ) -> None:
         self.network, self.average = network.train(), deepcopy(network).requires_grad_(False).eval()
         self.optimisation, self.name, self._averaging = optimisation, name, averaging
         self._settled = optimisation.settled()
@@ -55,13 +57,13 @@ class Learner:
         task.run(batches, runtime, every, patience or float("inf"), keep_best=patience is not None)
 
     def update(self, objective: Objective, batches: Sequence[Any] | Tensor, runtime: Runtime) -> None:
-        """A few more steps at the settled rate. They take a ``Trainer`` only if the user set its keys."""
-        batches = batches[: runtime.max_epochs]
+        """A few more steps at the settled rate. They take a ``Trainer`` only for a key that acts on them."""
+        batches, runtime = batches[: runtime.max_epochs], runtime.for_updates()
         if runtime.trainer:
             from epf_torch.training.learner_task import LearnerTask
 
             task = LearnerTask(self, objective, self._settled, self._moments)
-            task.run(batches, runtime.unlogged(), len(batches), keep_best=False, warm=True)
+            task.run(batches, runtime, len(batches), keep_best=False, warm=True)
             self._moments = task.moments or {}
             return
         step = stepper(self._weights[1], self._settled, self._moments)

@@ -38,6 +38,14 @@ class Line(Task):
         self.steps.append(step)
 
 
+@pytest.fixture(autouse=True)
+def nothing_is_written_to_the_current_folder(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("current")
+    monkeypatch.chdir(folder)
+    yield
+    assert not list(folder.iterdir())
+
+
 class Board:
     def __init__(self):
         self.curves = {}
@@ -128,8 +136,12 @@ def test_lightnings_own_callbacks_work_and_start_each_fit_afresh(tmp_path):
     assert "lr-SGD" in board.curves and list(tmp_path.rglob("*.ckpt"))
 
 
-def test_a_profile_is_written_and_nothing_else(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_checking_the_keys_adds_none_of_lightnings_default_callbacks():
+    callbacks = [pl.Callback()]
+    assert runtime_for("cpu", callbacks=callbacks).trainer["callbacks"] == callbacks and len(callbacks) == 1
+
+
+def test_a_profile_is_written_and_nothing_else(tmp_path):
     trained(profiler="simple", deterministic=True, folder=tmp_path / "run")
     assert "training_step" in (tmp_path / "run/profile.txt").read_text(encoding="utf-8")
     assert [path.name for path in tmp_path.rglob("*")] == ["run", "profile.txt"]
@@ -152,8 +164,11 @@ def test_a_profile_is_written_and_nothing_else(tmp_path, monkeypatch):
         ({"profiler": "fancy"}, "Lightning refuses"),
         ({"max_steps": 0}, "above 0"),
         ({"default_root_dir": "x"}, "writes nothing"),
+        ({"enable_checkpointing": True}, "no run folder"),
+        ({"callbacks": [ModelCheckpoint()]}, "dirpath"),
+        ({"logger": True}, "no run folder"),
     ],
-    ids=str,
+    ids=lambda value: ",".join(value) if isinstance(value, dict) else value,
 )
 def test_keys_that_cannot_take_effect_are_refused_with_the_reason(keys, words):
     with pytest.raises(InputError, match=words):
