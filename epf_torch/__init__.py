@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from epf_torch.core.forecaster import Forecaster, JointForecaster
     from epf_torch.market.panel import Panel
     from epf_torch.market.view import Resolution, View
+    from epf_torch.models.sklearn import TabularForecaster
     from epf_torch.nn.cmeans import FuzzyCMeans
     from epf_torch.notebook import compare, plot
     from epf_torch.training.neural import NeuralForecaster
@@ -31,6 +32,7 @@ __all__ = [
     "Panel",
     "Resolution",
     "Shape",
+    "TabularForecaster",
     "View",
     "backtest",
     "compare",
@@ -50,6 +52,7 @@ _HOMES = {
     "core.forecaster": ("Forecaster", "JointForecaster"),
     "market.panel": ("Panel",),
     "market.view": ("Resolution", "View"),
+    "models.sklearn": ("TabularForecaster",),
     "nn.cmeans": ("FuzzyCMeans",),
     "notebook": ("compare", "plot"),
     "training.neural": ("NeuralForecaster",),

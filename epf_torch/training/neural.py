@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ class NeuralForecaster(Composite):
         optimizer: a class of torch.optim by name, or a dict of its name and arguments.
         scheduler: of a full fit: warmup_linear, cosine, null, or the same from torch.optim.lr_scheduler.
         learning_rate: of a full fit. Updates take 0.3 of it.
-        weight_decay: null is 0.5 for AdamW and none for others. It is stronger on a short history.
+        weight_decay: null is the model's own for AdamW, and none for others. Stronger on a short history.
         patience: stop a full fit after so many steps without gain on the held-out days, at the best weights.
         half_life: the age in days at which a day is drawn half as often. Seeds spread around it.
     """
@@ -55,6 +55,7 @@ class NeuralForecaster(Composite):
     leg_days = 91
     uses_covariates = True
     trains = True
+    adamw_decay: ClassVar[float] = 0.5
 
     base: str | dict | None = None
     seeds: int = 1
@@ -219,7 +220,8 @@ class NeuralForecaster(Composite):
 
     def _optimisation(self, ampleness: float) -> Optimisation:
         kind, _ = Optimisation(self.optimizer, self.learning_rate).optimizer_call()
-        decay = 0.5 * (kind is torch.optim.AdamW) if self.weight_decay is None else self.weight_decay
+        usual = self.adamw_decay * (kind is torch.optim.AdamW)
+        decay = usual if self.weight_decay is None else self.weight_decay
         return Optimisation(
             self.optimizer, self.learning_rate, self.scheduler, decay / ampleness**0.7, (0.9, 0.99)
         )
@@ -278,7 +280,7 @@ class NeuralForecaster(Composite):
             f"{self.name} has diverged. Lower model.learning_rate, or set +trainer.gradient_clip_val.",
         )
         scaled = scaled.clip(self._range[0] - MARGIN, self._range[1] + MARGIN)
-        return np.moveaxis(days.unscaled(np.moveaxis(scaled, -1, 0), rows), 0, -1)
+        return np.moveaxis(days.forecast(np.moveaxis(scaled, -1, 0), rows), 0, -1)
 
     @contextmanager
     def _seeded(self, *salt: int) -> Iterator[None]:
