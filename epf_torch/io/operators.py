@@ -22,6 +22,7 @@ class Operator:
         usual: the order of its dates, as for :func:`stamps`.
         ending: its times are the ends of intervals, and its periods count from 1.
         real_time: ``None`` if that is so just for steps under an hour.
+        price: the pattern of the column that is read if there are several and none is asked for.
         areas: all its columns of numbers are prices, of the zone that this template makes of their name.
     """
 
@@ -33,6 +34,7 @@ class Operator:
     usual: str = "d/m"
     ending: bool = False
     real_time: bool | None = False
+    price: str = ""
     areas: str = ""
 
     def wrote(self, table: Table) -> bool:
@@ -55,15 +57,15 @@ OPERATORS = (
     Operator("EPEX SPOT", EUROPE, "", "deliveryday hour3a.*", ending=True),
     Operator("EPEX SPOT", EUROPE, "", "hour0?1 hour24", "epex", ending=True),
     Operator("GME", Zone(CET, "IT"), "EUR", "data ora pun mercato|nord", ending=True, areas="IT-{}"),
-    Operator("OTE", _european("CZ"), "", title="dayaheadmarketczresults|vysledkydennihotrhucr"),
+    Operator("OTE", _european("CZ"), "", title="dayaheadmarketczresults|vysledkydennihotrhu"),
     Operator("HUPX", _european("HU"), "EUR", "hours", "hourlypricesandvolumes", ending=True),
     Operator("OPCOM", _european("RO"), "RON", "interval pretdeinchidereapietei.*", ending=True),
     Operator("PSE", _european("PL"), "PLN", "rcepln dtime(?:utc)?", ending=True),
     Operator("PSE", _european("PL"), "PLN", "rce data|doba"),
-    Operator("EPİAŞ", _TURKEY, "TRY", "tarih ptf"),
+    Operator("EPİAŞ", _TURKEY, "TRY", "tarih ptf", price="ptftlmwh"),
     Operator("JEPX", JAPAN, "JPY", "受渡日|年月日 時刻コート", ending=True),
     Operator("IEX", _INDIA, "INR", "timeblock mcp(?:rsmwh)?", usual="d-m"),
-    Operator("EMC", _SINGAPORE, "SGD", "period usep", ending=True, real_time=True),
+    Operator("EMC", _SINGAPORE, "SGD", "period usep", ending=True, real_time=True, price="usep"),
     Operator("IEMOP", _PHILIPPINES, "PHP", "mkttype timeinterval", usual="m/d", ending=True, real_time=None),
     Operator("EMI", _NEW_ZEALAND, "NZD", "tradingperiod pointofconnection", ending=True, real_time=True),
     Operator("AEMO", AUSTRALIA, "AUD", "settlementdate spotprice type", ending=True, real_time=True),
@@ -91,6 +93,7 @@ def as_published(layouts: list[Layout], operator: Operator) -> Iterator[Layout]:
         yield replace(
             layout,
             times=replace(timing, usual=operator.usual, ending=operator.ending),
+            on_request=layout.on_request or table.find(operator.price) not in ("", layout.price),
             area=layout.area or _area(table, operator.zone),
             # An operator's own forecast of a real-time price is made minutes ahead, not the day before.
             covariates={

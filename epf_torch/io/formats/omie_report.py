@@ -21,7 +21,7 @@ NAME = "OMIE daily report"
 
 
 def layouts(table: Table) -> Iterator[Layout]:
-    if table.sheet.named or not 24 < table.sheet.cells.shape[1] < 200 or len(table.sheet.cells) > 100:
+    if table.sheet.named or not 23 < table.sheet.cells.shape[1] < 200 or len(table.sheet.cells) > 100:
         return
     rows: dict[int, list[str]] = dict(
         zip(table.sheet.cells.index, table.sheet.cells.to_numpy().tolist(), strict=True)

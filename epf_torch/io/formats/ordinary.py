@@ -103,7 +103,7 @@ def _unnamed(layout: Layout, column: str) -> Layout:
     """Only the title, a label or the file's name can say what a column such as "value" holds."""
     table, stem = layout.table, file_stem(layout.table)
     said = statements(table)
-    if not any(text in words.PRICE or words.price_unit(text) for text in said):
+    if not any(text in words.PRICE or words.price_unit(text) or words.currency_in(text) for text in said):
         if "volume" in words.fold(table.title):
             return replace(layout, covariates={"volume": column})
         subjects = [text for text in said if role_of(text) is Role.INPUT]

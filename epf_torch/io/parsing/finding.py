@@ -117,7 +117,7 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row
         ]
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     table = Table(sheet, cells.iloc[start:].set_axis(_distinct(names), axis=1), options, notes, title)
-    return _without_remarks(table, table.columns[key], header), header
+    return _without_remarks(table, table.columns[key], header, bool(dated)), header
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -203,25 +203,28 @@ def _header_row(rows: list[Row], dated: bool) -> int | None:
     return max(candidates, key=score, default=None)
 
 
-def _without_remarks(table: Table, key: str, header: Row) -> Table:
+def _without_remarks(table: Table, key: str, header: Row, dated: bool) -> Table:
     """Drop the rows that are not data. A row with values and a broken time stays, to be refused later."""
     keys = table.cells[key]
     dateless, wordy = (
         np.asarray(pc.match_substring_regex(pa.array(keys), pattern))
         for pattern in (r"^\D*(?:#|$)", r"^\D*[A-Za-z]{4}\D*\d[^:]*$|^\D*:")
     )
+    if not dated:  # a day's heading
+        wordy = wordy | keys.str.contains(r"\d[-./]\d+[-./]\d|(?:19|20)\d\d$").to_numpy()
     suspects = np.union1d(np.flatnonzero(dateless | wordy), np.arange(len(keys))[-3:])
     keep = np.ones(len(keys), dtype=bool)
     at = table.columns.index(key)
     footer = len(keys) - np.argmin(dateless[::-1])
     for position, row in zip(suspects, table.cells.iloc[suspects].to_numpy().tolist(), strict=True):
-        if is_date(row[at]) or is_number(row[at]) or parse_period(row[at]):
+        if (dated and is_date(row[at])) or is_number(row[at]) or parse_period(row[at]):
             continue
         valued = any(map(is_number, row))
         closing = position >= footer and (row[at] or footer == len(keys) - 1 == dateless.argmax())
-        if row == header or not valued or _is_remark(row) or closing:
+        heading = row == header or (row[at] in words.TIME and _is_header(row))
+        if heading or not valued or _is_remark(row) or closing:
             keep[position] = False
-            if valued and row != header:
+            if valued and not heading:
                 table.note(
                     f"line {keys.index[position]} has no time and is left out, as a total or a remark."
                 )

@@ -16,7 +16,7 @@ _NAMES_A_KIND = words.Words(
     "market mercat mercado markt auction contract product commodit categor status source variable indicator",
     "type typ tipo kind art run",
 )
-_NAMES_A_SUBJECT = words.Words("descri", "name hub series title")
+_NAMES_A_SUBJECT = words.Words("descri currency", "name hub series title units?")
 _NAMES_A_ROUND = words.Words(whole=r"sequence session sesion auction.(?:no|number|round)")
 _ENERGY = words.Words(word="[mkg]wh?")
 _UNIT = words.Words(whole="[mkg]wh?")
@@ -110,8 +110,8 @@ def _roles(table: Table, column: str) -> dict[str, Role]:
 def statements(table: Table) -> list[str]:
     """What is said about all rows: in the title, the sheet's name, a document or a constant column."""
     said = [*table.title.split("\n"), table.sheet.name]
-    said += [str(fact) for key, fact in table.sheet.facts.items() if _is_telling(key) or "unit" in key]
-    for column in filter(lambda name: _is_telling(name) or "unit" in name.lower(), table.columns):
+    said += [str(fact) for key, fact in table.sheet.facts.items() if _is_telling(key)]
+    for column in filter(_is_telling, table.columns):
         if len(cells := set(table.sample(column))) == 1 and table.cells[column].nunique() == 1:
             said += cells
     return [text[:200] for text in said if text]

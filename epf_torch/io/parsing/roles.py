@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epf_torch.io.parsing import words
+from epf_torch.io.parsing.dates import is_clock_suffix
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.zones import zone_named
@@ -91,6 +92,7 @@ def label_column(table: Table, time_columns: Sequence[str], skip: Sequence[str] 
     others = [
         column for column in table.columns if column not in (*time_columns, *skip) and table.sample(column)
     ]
+    others = [column for column in others if not all(map(is_clock_suffix, table.sample(column)))]
     texts = [column for column in others if not holds_numbers(table, column)]
     named = [column for column in texts if column in words.LABEL and not _names_a_market(table, column)]
     zones = [column for column in texts if all(map(zone_named, set(table.sample(column))))]
@@ -103,6 +105,9 @@ def label_column(table: Table, time_columns: Sequence[str], skip: Sequence[str] 
 
     if (repeated := repeats(label)) <= len(table.cells) // 5:
         return label
+    prices = [column for column in others if column not in texts and is_price(column)]
+    if prices and repeats(label, *prices) == repeated:
+        return label  # the rows differ in something else, such as the side of a trade
     ids = [column for column in others if column in words.LABEL or column in words.IDENTIFIER]
     few = [column for column in (*texts, *ids) if table.cells[column].nunique() <= len(table.cells) // 2]
     return next((column for column in few if repeats(column) <= repeated // 10), label)

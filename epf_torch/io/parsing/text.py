@@ -64,7 +64,7 @@ def _code_page(data: bytes) -> str:
             foreign = re.findall(r"[^\x00-\x7f]{2,}", head.decode(page))
             if any(word in words.PRICE or word in words.TIME for word in foreign):
                 return page
-    return "cp1252"
+    return "cp1250" if re.search(rb"z\xb3/|K\xe8/|\xc8R\b", head) else "cp1252"  # zł, Kč and ČR
 
 
 def plain(text: str) -> str:

@@ -17,7 +17,9 @@ _WRITTEN = re.compile(
 )
 _COMPACT = re.compile(r"(?<!\d)((?:19|20)\d\d)_?([01]\d)_?([0-3]\d)(?!\d)")
 _UNDERSCORED = re.compile(r"(?<!\d)(\d\d)_(\d\d)_((?:19|20)\d\d)(?!\d)")
-_NOT_DELIVERY = words.Words("emision generat printed produced erstellt trad(?:e|ing).da auction.da")
+_NOT_DELIVERY = words.Words(
+    "emision creado elaborad generat printed produced erstellt trad(?:e|ing).da auction.da"
+)
 _MAX_REMARKS = 20_000
 
 

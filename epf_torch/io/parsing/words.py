@@ -78,7 +78,7 @@ FUEL = Words(
 QUANTITY = Words(
     "load demand demanda consum verbrauch wind solar photovolt temp generation erzeugung production "
     "hydro nuclear renewable forecast prognos previs volum capacity weather humid irradia radiation cloud "
-    "bulb dew.?point exogenous export import flow holiday 负荷",
+    "bulb dew.?point exogenous export import flow holiday percentage 负荷",
     r"\w*last pv mw gw rain",
 )
 FORECAST = Words("forecast prognos vorhersage previs day.?ahead", "fcst")
@@ -114,7 +114,8 @@ BOOKKEEPING = Words(
     r"index idx row(?:.?(?:no|num|number))? n nr num number line column.\d+ level.\d sequence "
     r"(?:is.)?(?:year|quarter|month|week|day|hour|minute|weekday|weekend)"
     r"(?:.?(?:\d+|of.?\w+|ending|sin|cos|no))? "
-    "dow doy he hr h period slot dst jahr monat tag stunde hora ora periodo.* interval resolution (?:utc.)?offset",
+    "dow doy he hr h period slot dst jahr monat tag stunde hora ora periodo.* "
+    "interval resolution (?:utc.)?offset",
 )
 TOTAL = Words(
     "summary baseload peakload offpeak 合計 平均 평균 최대 최소",
