@@ -1,6 +1,7 @@
 """Run a command as a Hydra app, and put Hydra's complaints in a line or two."""
 
 import argparse
+import errno
 import os
 import re
 import sys
@@ -60,6 +61,8 @@ def launch(command: str, arguments: list[str]) -> None:
             raise
         raise InputError(f"Choose a model, market or case by its name. See: epf {command} --help") from error
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise InputError(f"Can't write the run's folder: {error.strerror}. Make room.") from error
         if error.filename is None:
             raise
         raise InputError(f"Can't use {error.filename}: {error.strerror}.") from error
