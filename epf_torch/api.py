@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -28,7 +28,7 @@ from epf_torch.storage import protect, protecting, require_no_input
 from epf_torch.workflows import jobs
 from epf_torch.workflows.request import Request
 
-Data = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
+Data: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
 Levels = bool | Sequence[float]
 
 _DATA_KEYS = ("zones", "neighbours", "market")
@@ -205,7 +205,7 @@ def explain(
 ) -> Explanation:
     """The ``rules`` and ``contributions`` behind a fuzzy model's forecast, of a fitted model or a new fit."""
     if isinstance(data, Model):
-        data, model = model, data  # type: ignore[assignment]
+        data, model = model, data
     assert not isinstance(data, Model)
     if isinstance(model, Model):
         return model.explain(data, day=day, **settings)

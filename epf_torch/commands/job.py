@@ -51,8 +51,8 @@ def finish_job(result: jobs.Result, config: dict[str, Any], folder: Path, board:
     """Write the run's folder and its ``output``, and print the result."""
     request = result.request
     write_config(config, result.walk.track.model, result.walk.region.market.name, folder)
-    wanted = {"battery": request.own_battery(), "output": request.output_path()}
-    finish(result, folder, board, report=bool(config.get("report")), **wanted)
+    battery, output = request.own_battery(), request.output_path()
+    finish(result, folder, board, report=bool(config.get("report")), battery=battery, output=output)
 
 
 def _for_this_job(request: Request, folder: Path) -> Request:
@@ -74,13 +74,11 @@ def _for_this_job(request: Request, folder: Path) -> Request:
 
 
 def _forecast(request: Request, path: object) -> jobs.Result:
-    require(
-        not request.source.empty,
-        "Which market? Give a price file's path, or market=NAME (`epf markets` lists the names).",
-    )
     if path is None:
         return jobs.forecast(request)
     checkpoint = Checkpoint.load(str(path), request.runtime, request.model if request.label else None)
+    if request.source.empty:
+        log.warning("No market or file is named, so this forecast rests on the checkpoint's own history.")
     name = checkpoint.track.model.name
     unused = [
         key

@@ -37,7 +37,7 @@ def run(cfg: DictConfig, folder: Path) -> None:
     for path in source.iterdir():
         protect(path)
     with running(trainer_keys(config), folder) as (runtime, board):
-        nowhere = {"market": {}, "zones": None, "neighbours": None}
+        nowhere: dict[str, Any] = {"market": {}, "zones": None, "neighbours": None}
         request = request_from(then.command, config | nowhere, runtime, chosen=True)
         saved = Checkpoint.load(source, runtime, request.model)
         if then.command != "forecast":

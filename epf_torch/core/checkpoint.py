@@ -188,7 +188,8 @@ def later_model(model: Forecaster[Any]) -> Forecaster:
 
 
 def _pack_market(market: Market) -> dict[str, Any]:
-    index, versions = market.frame.index, None
+    index = market.frame.index
+    versions: dict[str, Any] | None = None
     if market.versions is not None:
         codes, names = pd.factorize(market.versions["name"])
         versions = {key: _seconds(pd.DatetimeIndex(market.versions[key])) for key in ("timestamp", "issued")}

@@ -88,7 +88,9 @@ def import_target(path: object) -> type[Forecaster[Any]]:
 @cache
 def _named_in(module: str) -> dict[str, type[Forecaster[Any]]]:
     members = vars(importlib.import_module(f"{_ZOO}.{module}")).values()
-    classes = [m for m in members if inspect.isclass(m) and Forecaster in getattr(m, "__mro__", ())]
+    classes: list[Any] = [
+        m for m in members if inspect.isclass(m) and Forecaster in getattr(m, "__mro__", ())
+    ]
     return {cls.name: cls for cls in classes if "name" in vars(cls) and cls.__module__.startswith(_ZOO)}
 
 
@@ -100,7 +102,8 @@ def _modules() -> list[str]:
 
 
 def _subclasses(cls: type) -> Iterator[type[Forecaster[Any]]]:
-    for subclass in cls.__subclasses__():
+    subclasses: list[Any] = cls.__subclasses__()
+    for subclass in subclasses:
         yield subclass
         yield from _subclasses(subclass)
 

@@ -128,11 +128,15 @@ class Source:
 
     def _zones(self, zones: Any, expected: Collection[str]) -> dict[str, Reading]:
         if isinstance(self.inputs, Mapping):
-            for name in () if zones == "all" else zones:
-                require_choice("zone", name, self.inputs)
-            return {name: self.inputs[name] for name in (self.inputs if zones == "all" else zones)}
+            return _picked(self.inputs, zones, expected)
         if self.inputs:
-            return read_zones(self.inputs, zones, **accepted(read_market, self.options))
+            options = accepted(read_market, self.options)
+            try:
+                return read_zones(self.inputs, zones, **options)
+            except InputError:
+                if not expected or zones == "all":
+                    raise
+                return _picked(read_zones(self.inputs, "all", **options), zones, expected)
         return self._stored(zones, expected, accepted(read_market, self.options))
 
     def _stored(
@@ -191,7 +195,7 @@ class Source:
             name: Reading(markets[name]) for name in others
         }
 
-    def _simulator_keys(self) -> dict[str, int]:
+    def _simulator_keys(self) -> dict[str, Any]:
         keys = {key: self.options[key] for key in _SIMULATOR_KEYS if key in self.options}
         require(
             all(type(v) is int and v >= 0 for v in keys.values()),
@@ -214,6 +218,14 @@ def is_market_name(source: object) -> bool:
     if not isinstance(source, str) or os.path.exists(source):  # noqa: PTH110 (takes any text)
         return False
     return source.replace("_", "").replace("-", "").isalnum()
+
+
+def _picked(found: Mapping[str, Reading], zones: Any, expected: Collection[str]) -> dict[str, Reading]:
+    """The ``zones`` among those found. Some of the ``expected`` may be absent."""
+    names = list(found) if zones == "all" else [n for n in zones if n in found or n not in expected] or zones
+    for name in names:
+        require_choice("zone", name, found)
+    return {name: found[name] for name in names}
 
 
 def _among(reading: Reading, own: Mapping[str, Reading]) -> bool:

@@ -139,7 +139,7 @@ def _steps(region: Region, layout: Layout, begin: pd.Timestamp) -> list[tuple[pd
                 )
                 if found != step and (found <= 60 or found == market.step):
                     changes.setdefault(day, {})[name] = step = found
-    steps, stretches = {}, []
+    steps, stretches = dict[str, int](), []
     for day in sorted(changes):
         steps |= changes[day]
         stretches.append((day, dict(steps)))

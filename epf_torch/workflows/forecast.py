@@ -63,8 +63,8 @@ def forecast(
     validation_days = (validation_days or None) if needs_errors or saved else 0
     blank = Walk(model, schedule or Schedule())
     stages = _brought_up(region, blank, saved, layout, origin, validation_days)
-    acting = [_for_the_day(stage, region, layout, origin, validation_days) for stage in stages]
-    acting = [stage for stage in acting if stage is not None]
+    chosen = [_for_the_day(stage, region, layout, origin, validation_days) for stage in stages]
+    acting = [stage for stage in chosen if stage is not None]
     require(acting, f"No zone has prices up to {origin:%Y-%m-%d}. Add newer ones.")
     note_if_begun(region.market, layout, origin)
     served = {name for stage in stages for name in stage.fitted.targets}
@@ -84,7 +84,7 @@ def _brought_up(
     validation_days: int | None,
 ) -> list[Stage]:
     """A copy of the model for each group of zones, fitted or updated for ``origin``."""
-    model, stages, unused = blank.model, [], list(saved)
+    model, stages, unused = blank.model, list[Stage](), list(saved)
     for group in _current(region, origin).groups(model.joint):
         fitted = next((fitted for fitted in unused if set(fitted.targets) & set(group)), None)
         unused = [other for other in unused if other is not fitted]

@@ -14,6 +14,7 @@ from epf_torch.errors import log, require
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.valuation import valued
 from epf_torch.io.catalog import MissingDataError
+from epf_torch.io.zoning import Source
 from epf_torch.market.market import MONTH
 from epf_torch.market.region import Region
 from epf_torch.storage import require_no_input
@@ -144,14 +145,7 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
         _require_trained(model)
         region, problems = data or (checkpoint.region, {})
         if data is None and not request.source.empty:
-            region, problems = request.source.region(expected=list(checkpoint.region.markets))
-            problems = (
-                problems
-                if region.zoned
-                else problems | {checkpoint.region.targets[0]: problems[region.targets[0]]}
-            )
-            require_newer(region, checkpoint.track.record.updated)
-            region = continued(checkpoint.region, region, model.uses_covariates)
+            region, problems = _newer_data(request.source, checkpoint)
         if schedule.refit_every == 0:  # a model from `train` now learns from the days since its fit
             schedule = replace(schedule, refit_every=None)
     _guard_output(request, checkpoint)
@@ -179,6 +173,20 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
     if explanation is not None and explanation.unusual:
         log.warning("This day is far from every rule that the model learned, so the forecast extrapolates.")
     return Result(request, walk, screened.table)
+
+
+def _newer_data(source: Source, checkpoint: Checkpoint) -> Data:
+    """The checkpoint's history with what ``source`` adds. Its zones and neighbours need not be named again."""
+    saved = checkpoint.region
+    if saved.zoned and not source.zones and source.name in (None, "simulated"):
+        source = replace(source, zones=list(saved.targets))
+    if saved.neighbours and not source.neighbours:
+        source = replace(source, neighbours=list(saved.neighbours))
+    region, problems = source.region(expected=list(saved.markets))
+    if not region.zoned and not saved.zoned:
+        problems = problems | {saved.targets[0]: problems[region.targets[0]]}
+    require_newer(region, checkpoint.track.record.updated)
+    return continued(saved, region, checkpoint.track.model.uses_covariates), problems
 
 
 def _within(region: Region, model: Forecaster[Any], request: Request) -> bool:

@@ -49,7 +49,8 @@ def parse_changes(given: Any, zone: str | None = None) -> list[Change]:
 
 def what_if(outcome: FinishedWalk, changes: list[Change]) -> FinishedWalk:
     """``outcome`` with a column ``what_if``. Nothing is refitted."""
-    stretch, columns, applied = outcome.stretches[-1], {}, set[Change]()
+    stretch, applied = outcome.stretches[-1], set[Change]()
+    columns: dict[str, dict[str, np.ndarray]] = {}
     require(
         outcome.track.model.uses_covariates,
         f"{outcome.track.model.name} uses no covariate, so what_if can't change it.",

@@ -105,3 +105,19 @@ def test_a_run_says_that_europes_wind_forecasts_come_after_the_auction(stored, c
 def test_bad_names_are_refused(stored, keys, message):
     with pytest.raises(epf.InputError, match=message):
         epf.forecast(model="naive", **keys)
+
+
+def test_a_checkpoint_remembers_its_neighbours(stored):
+    model = epf.fit("fr", Echo(covariate="price_ch"), neighbours=["ch"], market={"end": "2021-03-08"})
+    np.testing.assert_allclose(
+        model.forecast("fr", **PLAIN)["forecast"], stored["ch"]["price"].dropna()[-24:]
+    )
+
+
+def test_a_zone_that_todays_file_lacks_does_not_stop_the_others(stored, tmp_path, caplog):
+    long = pd.concat([frame[["price"]].dropna().assign(zone=name) for name, frame in stored.items()])
+    write_csv(tmp_path / "old.csv", long[long.index.day_of_year < 70])
+    write_csv(tmp_path / "new.csv", long[(long.index.day_of_year > 67) & (long["zone"] != "nl")])
+    table = epf.fit(tmp_path / "old.csv", "naive", zones="all").forecast(tmp_path / "new.csv", **PLAIN)
+    assert {"fr", "ch"} <= set(table["zone"]) and set(table.index.day) == {12}
+    assert "no newer data for nl" in caplog.text
