@@ -1,6 +1,7 @@
 """Put a market on a regular grid of periods by slots, and map forecasts back to real intervals."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -95,7 +96,11 @@ class Grid:
 
     def of(self, market: Market) -> "Grid":
         """The same kind of grid for a changed market."""
-        layout = {"step": self.step, "days_ahead": self.days_ahead, "day_start": self.day_start}
+        layout: dict[str, Any] = {
+            "step": self.step,
+            "days_ahead": self.days_ahead,
+            "day_start": self.day_start,
+        }
         return Grid(market, self.resolution, target=self._target, **layout)
 
     @cached_property

@@ -176,7 +176,7 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
 
 
 def _newer_data(source: Source, checkpoint: Checkpoint) -> Data:
-    """The checkpoint's history with what ``source`` adds. Its zones and neighbours need not be named again."""
+    """The checkpoint's history with what ``source`` adds. Zones and neighbours need not be named again."""
     saved = checkpoint.region
     if saved.zoned and not source.zones and source.name in (None, "simulated"):
         source = replace(source, zones=list(saved.targets))
