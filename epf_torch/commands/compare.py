@@ -14,10 +14,12 @@ from epf_torch.evaluation.standings import CONFIDENCE, MAIN_TEST
 from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
 from epf_torch.market.options import accepted
-from epf_torch.report import display
+from epf_torch.report import display, rankings
+from epf_torch.report.blocks import Block, p_value
 from epf_torch.report.paper import write_comparison
 from epf_torch.workflows.compare import compare
 
+_ADVANTAGE = "and the p-value of the best against the next"
 _SHOWN = {
     "seeds": "seeds",
     "mae": "MAE",
@@ -70,25 +72,27 @@ def _show(contest: Contest) -> None:
     about = [f"lead {main.lead}" * (set(contest.by_lead) != {1}), main.unit * (main.unit != MIXED)]
     about += display.marks(main.runs)
     if contest.zones:
-        show_table(", ".join(filter(None, [f"{error} by zone", *about])), contest.errors_by_zone())
+        show_table(
+            ", ".join(filter(None, [f"{error} by zone", *about, _ADVANTAGE])),
+            _frame(rankings.by_zone(contest)),
+        )
     table = ranking.reindex(columns=list(_SHOWN)).rename(columns=_SHOWN)
     if ranking["seeds"].max() == 1:
         table = table.drop(columns="seeds")
     against_best = [main.significance[test].loc[main.best] for test in (MAIN_TEST, "giacomini_white")]
-    table = table.join(pd.concat(against_best, axis=1, keys=["DM p", "GW p"]))
-    table["MCS"] = ranking["in_mcs"].map({True: "*"})
+    table = table.join(pd.concat(against_best, axis=1, keys=["DM p", "GW p"]).map(p_value))
+    table = table.assign(MCS=ranking["in_mcs"].map({True: "*"})).dropna(axis=1, how="all")
     span = display.span_words(main.losses.index, main.resolution)
     title = ", ".join(filter(None, [f"{main.name}: {main.resolution.words}", span, *about]))
-    show_table(title, table.dropna(axis=1, how="all"), shares=["in 90%", "battery"])
-    if len(contest.by_lead) > 1:
-        show_table(
-            f"{error} by lead, and the p-value of the best model against its nearest rival",
-            contest.errors_by_lead().assign(**{"DM p": _lead_tests(contest)}),
-        )
-
-
-def _lead_tests(contest: Contest) -> pd.Series:
-    """At each lead, the largest p-value of the most accurate model against the others."""
-    return pd.Series(
-        {k: each.significance[MAIN_TEST].loc[each.best].max() for k, each in contest.by_lead.items()}
+    show_table(
+        title,
+        table,
+        shares=["in 90%", "battery"],
+        alike=[name for name in ("MAE", "RMSE", "pinball") if name in table],
     )
+    if len(contest.by_lead) > 1:
+        show_table(f"{error} by lead, {_ADVANTAGE}", _frame(rankings.by_lead(contest)))
+
+
+def _frame(block: Block) -> pd.DataFrame:
+    return pd.DataFrame([[cell.text for cell in row] for row in block.rows], columns=block.head)

@@ -18,6 +18,8 @@ from epf_torch.core.findings import Finding, Table
 from epf_torch.errors import log
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_FIGURE = re.compile(r"[-<\d.,%–]*")
+_CHATTY = ("matplotlib", "fontTools")  # of a font cache on a first run, and of each font put into a PDF
 _errors = Console(stderr=True)
 _notes: list[str] = []
 _bars: list[Progress] = []
@@ -43,7 +45,7 @@ def show_table(
     frame = frame.reset_index(drop=not any(frame.index.names))
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name, column in frame.items():
-        numeric = pd.api.types.is_numeric_dtype(column)
+        numeric = pd.api.types.is_numeric_dtype(column) or all(_FIGURE.fullmatch(str(v)) for v in column)
         table.add_column(_plain(str(name)), justify="right" if numeric else "left", overflow="fold")
     sizes = frame[list(alike)].to_numpy().ravel().tolist()
     cells = [
@@ -101,22 +103,23 @@ def notes() -> tuple[str, ...]:
 
 @contextmanager
 def showing_notes() -> Iterator[None]:
-    """Show each of the package's log messages once, and none of matplotlib's."""
+    """Show each of the package's log messages once, and none of those that drawing causes."""
     handler, level, propagate = _NoteHandler(), log.level, log.propagate
     _notes.clear()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
-    drawing = logging.getLogger("matplotlib")
-    drawing_level = drawing.level
-    drawing.setLevel(logging.ERROR)  # on a first run it announces its font cache
+    drawing = {logger: logger.level for logger in map(logging.getLogger, _CHATTY)}
+    for logger in drawing:
+        logger.setLevel(logging.ERROR)
     try:
         yield
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
-        drawing.setLevel(drawing_level)
+        for logger, before in drawing.items():
+            logger.setLevel(before)
 
 
 class _NoteHandler(logging.Handler):

@@ -30,7 +30,7 @@ class Picture(Figure):
     ) -> list[Axes]:
         """``count`` axes within fixed margins, in inches. That halves the time that a layout takes."""
         width, height = self.get_size_inches()
-        margins = {"left": left / width, "right": 1 - 0.3 / width, "bottom": bottom / height}
+        margins = {"left": left / width, "right": 1 - 0.5 / width, "bottom": bottom / height}
         grid = self.add_gridspec(
             rows,
             columns,

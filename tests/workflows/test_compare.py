@@ -195,6 +195,7 @@ def test_the_command_needs_no_torch(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "made (hindsight)" in done.stdout
+    assert "HYDRA" not in done.stdout + done.stderr  # as it puts before any library's log lines
     assert json.loads((tmp_path / "out/metrics.json").read_text())["mae"] == pytest.approx(mae(run.table))
     assert "1 MW and 4 MWh" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
