@@ -126,7 +126,7 @@ def evaluate(request: Request, data: Data | None = None) -> Result:
 def fit(request: Request) -> Checkpoint:
     """Fit on the whole history."""
     region, problems = request.source.region()
-    model, screened = _model(request, region), Screened.of(region, problems)
+    model, screened = _model(request, region), Screened.of(region, problems, ahead=True)
     if request.strict:
         screened.require_clean(forecast_origin(screened.region, model, None, 1)[0].target)
     fitted = ahead.fit(
@@ -149,7 +149,7 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
         if schedule.refit_every == 0:  # a model from `train` now learns from the days since its fit
             schedule = replace(schedule, refit_every=None)
     _guard_output(request, checkpoint)
-    screened = Screened.of(region, problems)
+    screened = Screened.of(region, problems, ahead=True)
     layout, origin = forecast_origin(
         screened.region, model, request.day if not screened.refusals else None, request.days_ahead
     )

@@ -31,9 +31,9 @@ class Screened:
     refusals: dict[str, str]
 
     @classmethod
-    def of(cls, region: Region, read: Mapping[str, pd.DataFrame]) -> "Screened":
+    def of(cls, region: Region, read: Mapping[str, pd.DataFrame], ahead: bool = False) -> "Screened":
         """Check every zone, and warn of what is found. ``read`` holds the readers' own findings."""
-        checked = {name: checks.check(market) for name, market in region.markets.items()}
+        checked = {name: checks.check(market, ahead) for name, market in region.markets.items()}
         for name, found in checked.items():
             with about(name if len(checked) > 1 else None):
                 for sentence in checks.describe(found.problems):

@@ -60,11 +60,11 @@ FAULTS = {
 @pytest.mark.parametrize(("name", "step"), [("price", 60), ("load_forecast", 15), ("wind_forecast", 60)])
 def test_a_bad_day_is_named_and_left_out(name, step, words):
     market = spoiled(sound(step), name, FAULTS[words], EARLIER)
-    checked = check(market)
-    assert emptied(market, checked.market) == {(name, EARLIER)}
-    assert checked.market.frame.loc[EARLIER, name].isna().all() and checked.refusal is None
+    checked, doubt = check(market), (name, words) == ("price", "stuck")  # it may be an administered price
+    assert emptied(market, checked.market) == (set() if doubt else {(name, EARLIER)})
+    assert checked.market.frame.loc[EARLIER, name].isna().all() != doubt and checked.refusal is None
     ((column, first, last, problem, action),) = checked.problems.to_numpy()
-    assert (column, action) == (name, "left out") and words in problem
+    assert (column, action) == (name, "kept" if doubt else "left out") and words in problem
     assert [first, last] == market.frame.loc[EARLIER].index[[0, -1]].tolist()
 
 
@@ -116,6 +116,15 @@ def test_unusable_latest_prices_are_a_refusal_and_unpublished_ones_are_not():
     assert "from 2021-04-30 00:00" in check(spoiled(sound(), "price", FAULTS["100 times"], LAST)).refusal
     checked = check(spoiled(sound(), "price", FAULTS["zero all day"], "2021-04-29", LAST))
     assert checked.refusal is None and f"{checked.market.prices.index[-1]:%m-%d}" == "04-28"
+
+
+@pytest.mark.parametrize("value", [-9999, 1e9])
+def test_a_bad_last_price_is_held_for_a_forecast_and_never_for_a_score(value):
+    market = spoiled(sound(), "price", lambda values: value, f"{LAST} 22:00", f"{LAST} 23:00")
+    checked = check(market, ahead=True)
+    assert checked.market.prices[-3:].tolist() == [sound().prices.iloc[-3]] * 3 and checked.refusal is None
+    assert checked.problems["action"].tolist() == ["held at the price before"]
+    assert check(market).market.prices.equals(sound().prices[:-2])
 
 
 @pytest.mark.parametrize(("hours", "fall"), [(4, 0), (12, 12), (24, 0), (36, 24)])

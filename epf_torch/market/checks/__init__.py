@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.market.checks import days, times, units, values
-from epf_torch.market.checks.column import KEPT, LEFT_OUT, Column, Finding
-from epf_torch.market.market import Market
+from epf_torch.market.checks.column import HELD, KEPT, LEFT_OUT, Column, Finding
+from epf_torch.market.market import DAY, Market
 
 COLUMNS = ["column", "first", "last", "problem", "action"]
 
@@ -25,6 +25,8 @@ _CHECKS = (
     values.zeros,
     days.shifted,
 )
+
+_FEW_HOURS = pd.Timedelta(hours=3)
 
 Row = tuple[str, pd.Timestamp, pd.Timestamp, str, str]
 
@@ -43,8 +45,13 @@ class Checked:
     refusal: str | None = None
 
 
-def check(market: Market) -> Checked:
-    """Check the prices, every covariate and every version of the dated ones."""
+def check(market: Market, ahead: bool = False) -> Checked:
+    """Check the prices, every covariate and every version of the dated ones.
+
+    Args:
+        ahead: a forecast follows the last price. A few bad ones at the very end then take the last sound
+            one's value, or their day would become the day to forecast. Nothing is scored against them.
+    """
     frame, versions, rows, refusal = market.frame, market.versions, list[Row](), None
     for finding in times.strays(_column(market.prices, _hours(market.prices.index))):
         stray = market.prices.index[finding.where]
@@ -67,6 +74,13 @@ def check(market: Market) -> Checked:
             market = replace(market, versions=versions[~bad].reset_index(drop=True))
     if "price" in emptied and emptied["price"].isna().all():
         return Checked(market, _table(rows), f"Market '{market.name}' holds no usable price.")
+    if ahead and "price" in emptied and market.step < DAY:
+        last, sound = frame["price"].last_valid_index(), emptied["price"].last_valid_index()
+        if sound < last <= sound + _FEW_HOURS and sound.date() == last.date():
+            refusal = None
+            if not market.real_time:  # whose forecast starts wherever the prices end
+                emptied["price"] = emptied["price"].fillna(emptied["price"][sound:last].ffill())
+                rows = [(*row[:4], HELD) if row[0] == "price" and row[1] > sound else row for row in rows]
     if emptied or frame is not market.frame:
         market = replace(market, frame=frame.assign(**emptied))
     return Checked(market, _table(rows), refusal)

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 LEAST_DAYS = 7  # a series with fewer days before it has no usual to differ from
 
-LEFT_OUT, KEPT = "left out", "kept"
+LEFT_OUT, KEPT, HELD = "left out", "kept", "held at the price before"
 
 
 @dataclass(frozen=True)

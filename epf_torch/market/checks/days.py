@@ -36,7 +36,8 @@ def flat(column: Column) -> Iterator[Finding]:
     changing = (share_before(np.diff(level, prepend=np.nan) != 0, 56) > 0.5)[streak_starts(zero)]
     zero &= (unusual & ~fading) | (daily & clear & changing)
     yield Finding(column.spread(zero), "zero all day", absent=True)
-    yield Finding(column.spread(found), "stuck at one value all day")
+    # An authority may fix a day's price, as when a market is suspended.
+    yield Finding(column.spread(found), "stuck at one value all day", not column.is_price)
     yield Finding(
         column.spread(_frozen(one_value, level) & ~zero), "has stopped changing", not column.is_price
     )
