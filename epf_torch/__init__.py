@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epf_torch import nn, testing
     from epf_torch.api import Model, backtest, explain, fit, forecast, load, read, score, simulate, train
     from epf_torch.core.forecaster import Forecaster, JointForecaster
+    from epf_torch.io.download.downloader import download
     from epf_torch.market.panel import Panel
     from epf_torch.market.view import Resolution, View
     from epf_torch.models.sklearn import TabularForecaster
@@ -36,6 +37,7 @@ __all__ = [
     "View",
     "backtest",
     "compare",
+    "download",
     "explain",
     "fit",
     "forecast",
@@ -50,6 +52,7 @@ __all__ = [
 ]
 _HOMES = {
     "core.forecaster": ("Forecaster", "JointForecaster"),
+    "io.download.downloader": ("download",),
     "market.panel": ("Panel",),
     "market.view": ("Resolution", "View"),
     "models.sklearn": ("TabularForecaster",),

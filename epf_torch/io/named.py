@@ -3,7 +3,14 @@
 import re
 from dataclasses import dataclass, replace
 
-from epf_torch.io.zones import AUSTRALIA, CET
+import pandas as pd
+
+from epf_torch.io.zones import AUSTRALIA, CET, US_EASTERN
+
+QUARTER_HOURS_FROM = pd.Timestamp("2025-10-01")  # the coupled auction's first day in 15 minutes
+ENERGINET_AREAS = ("DK1", "DK2", "DE", "NO2", "SE3", "SE4")
+# Here wind without its offshore part is a gap. A fixed list, so that a late reply can't change its meaning.
+WITH_OFFSHORE = ("BE", "DE-LU", "DK1", "DK2", "NL")
 
 
 @dataclass(frozen=True)
@@ -13,9 +20,12 @@ class Entry:
     Attributes:
         timezone: the auction's clock. ``None`` leaves it to the files.
         span: the first and last day of a paper's data, used when the files cover them.
-        service: where it is downloaded from.
+        stand_in: where they don't, the last so many full years take the span's place.
+        services: where it is downloaded from, the usual one first.
+        earliest: the first day that a download asks for.
         code: its name at that service, or among the series of its publisher's files.
-        by_hand: where to get a market that can't be downloaded.
+        by_hand: where to get its files without a download.
+        gate: when bids close, if that is before the default.
     """
 
     description: str
@@ -24,9 +34,13 @@ class Entry:
     timezone: str | None = None
     test_days: int | None = None
     span: tuple[str, str] | None = None
-    service: str | None = None
+    stand_in: int = 0
+    services: tuple[str, ...] = ()
+    earliest: str = ""
     code: str = ""
     by_hand: str = ""
+    gate: str | None = None
+    real_time: bool = False
 
 
 def spelling(name: object) -> str:
@@ -36,7 +50,25 @@ def spelling(name: object) -> str:
 
 
 def _benchmark(code: str, place: str, country: str, unit: str = "EUR/MWh") -> Entry:
-    return Entry(f"Open benchmark: {place}", unit, country, test_days=728, service="zenodo", code=code)
+    return Entry(f"Open benchmark: {place}", unit, country, test_days=728, services=("zenodo",), code=code)
+
+
+def _european(code: str) -> Entry:
+    services = ("entsoe",) if code in ("IE", "MK") else ("energy_charts", "entsoe")
+    services += ("energinet",) * (code.removesuffix("-LU") in ENERGINET_AREAS)
+    return Entry(f"Bidding zone {code}", "EUR/MWh", code[:2], CET, services=services, code=code)
+
+
+def _australian(name: str, place: str) -> Entry:
+    state = name.upper()
+    return Entry(
+        place, "AUD/MWh", f"AU-{state}", AUSTRALIA.clock, services=("aemo",), code=f"{state}1", real_time=True
+    )
+
+
+def _new_york(code: str, place: str) -> Entry:
+    clock = US_EASTERN.clock
+    return Entry(f"New York: {place}", "USD/MWh", "US", clock, services=("nyiso",), code=code, gate="05:00")
 
 
 _REGIONS = {
@@ -45,6 +77,19 @@ _REGIONS = {
     "sa": "South Australia",
     "tas": "Tasmania",
     "vic": "Victoria",
+}
+_NEW_YORK = {
+    "WEST": "West (A)",
+    "GENESE": "Genesee (B)",
+    "CENTRL": "Central (C)",
+    "NORTH": "North (D)",
+    "MHK VL": "Mohawk Valley (E)",
+    "CAPITL": "Capital (F)",
+    "HUD VL": "Hudson Valley (G)",
+    "MILLWD": "Millwood (H)",
+    "DUNWOD": "Dunwoodie (I)",
+    "N.Y.C.": "New York City (J)",
+    "LONGIL": "Long Island (K)",
 }
 # As Energy-Charts spells them. The first two letters are the country's.
 _BIDDING_ZONES = (
@@ -59,20 +104,17 @@ _BIDDING_ZONES = (
         "IT-South",
     ),
     *("LT", "LV", "ME", "NL", "NO1", "NO2", "NO3", "NO4", "NO5", "PL", "PT", "RO", "RS"),
-    *("SE1", "SE2", "SE3", "SE4", "SI", "SK"),
+    *("SE1", "SE2", "SE3", "SE4", "SI", "SK", "IE", "MK"),
 )
 
-ZONES = {
-    spelling(code): Entry(
-        f"Bidding zone {code}", "EUR/MWh", code[:2], CET, service="energy_charts", code=code
-    )
-    for code in _BIDDING_ZONES
-} | {
-    name: Entry(
-        place, "AUD/MWh", f"AU-{name.upper()}", AUSTRALIA.clock, service="aemo", code=f"{name.upper()}1"
-    )
-    for name, place in _REGIONS.items()
-}
+ZONES = (
+    {spelling(code): _european(code) for code in _BIDDING_ZONES}
+    | {name: _australian(name, place) for name, place in _REGIONS.items()}
+    | {
+        spelling(f"nyiso {code.replace('.', '')}"): _new_york(code, place)
+        for code, place in _NEW_YORK.items()
+    }
+)
 
 MARKETS = {
     "isone": Entry(
@@ -81,6 +123,8 @@ MARKETS = {
         "US",
         test_days=123,
         span=("2006-01-01", "2007-12-31"),
+        stand_in=2,
+        services=("isone",),
         code="ISO NE CA",
         by_hand="the yearly 'SMD Hourly Data' workbooks from "
         "https://www.iso-ne.com/isoexpress/web/reports/pricing/-/tree/zone-info",
@@ -106,8 +150,9 @@ MARKETS = {
         "DE",
         CET,
         test_days=90,
+        services=("energinet",),
+        earliest=f"{QUARTER_HOURS_FROM:%Y-%m-%d}",
         code="DE",
-        by_hand="the DayAheadPrices of price area DE from https://www.energidataservice.dk",
     ),
 }
 

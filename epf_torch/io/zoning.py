@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.errors import InputError, log, require, require_choice
-from epf_torch.io.catalog import load_market, stored_zones
+from epf_torch.io.catalog import load_reading, stored_zones
 from epf_torch.io.named import spelling
 from epf_torch.io.read import Reading, read_market, read_zones
 from epf_torch.market.market import Market
@@ -124,7 +124,7 @@ class Source:
 
     def _named(self, name: str, options: Mapping[str, Any]) -> Reading:
         span = (self.options.get("start"), self.options.get("end"))
-        return Reading(load_market(name, *span, latest=self.latest, **options), (name,), "price")
+        return load_reading(name, *span, latest=self.latest, **options)
 
     def _zones(self, zones: Any, expected: Collection[str]) -> dict[str, Reading]:
         if isinstance(self.inputs, Mapping):

@@ -2,12 +2,15 @@ import re
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from epf_torch.commands.cli import main
+from epf_torch.io.download import client
 from tests.io.download.loopback import CET, price_at, serving
 
 ROOT = Path(__file__).parents[2]
@@ -16,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture
 def services(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(client, "time", SimpleNamespace(**vars(time) | {"sleep": lambda seconds: None}))
     with serving(monkeypatch) as services:
         yield services
 
@@ -58,7 +62,7 @@ def test_the_script_fetches_the_benchmark_without_torch(services, data_folder):
         [*script, "zone=benchmark", f"base_url={services.url}"], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr[-2000:]
-    assert sorted(path.stem for path in data_folder.iterdir()) == [
+    assert sorted(path.stem for path in data_folder.glob("*.csv")) == [
         "epf_be",
         "epf_de",
         "epf_fr",

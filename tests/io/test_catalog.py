@@ -46,6 +46,20 @@ def test_other_years_are_taken_whole_from_a_folder(data_folder):
     assert (market.name, market.unit, market.holidays, market.test_days) == ("isone", "USD/MWh", "US", 123)
 
 
+@pytest.mark.parametrize(
+    ("last", "asked", "expected"),
+    [
+        ("2023-08-31", {}, "2021-01-01 2022-12-31"),
+        ("2023-12-31", {}, "2022-01-01 2023-12-31"),
+        ("2023-08-31", {"start": "2020-12-01"}, "2020-12-01 2023-08-31"),
+        ("2023-08-31", {"latest": True}, "2020-06-01 2023-08-31"),
+    ],
+)
+def test_the_last_two_full_years_stand_in_for_the_papers(data_folder, last, asked, expected):
+    write(data_folder / "isone.csv", "2020-06-01", last, step="6h")
+    assert span(load_market("isone", **asked)) == expected
+
+
 def test_a_folder_of_many_zones_gives_the_markets_own(data_folder):
     (data_folder / "dk2").mkdir()
     times = pd.date_range("2024-01-01", periods=48, freq="h", tz="UTC", name="timestamp")
@@ -95,7 +109,7 @@ def test_any_csv_in_the_folder_is_a_market(data_folder):
     [
         ("epf_de", "epf download zone=epf_de"),
         ("SE3", "zone=se3"),
-        ("isone", "iso-ne.com"),
+        ("isone", "epf download zone=isone"),
         ("n2ex", "Nord Pool"),
     ],
 )

@@ -1,9 +1,10 @@
-"""HTTP that is polite to the service, and gives up in bounded time."""
+"""HTTP that is polite to the service, gives up in bounded time, and keeps secrets."""
 
 import math
+import re
 import time
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from urllib.parse import urlsplit
@@ -11,17 +12,35 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
+from epf_torch import __version__
 from epf_torch.errors import InputError, log, require
 
 _ATTEMPTS = 4
 _LONGEST_WAIT = 600.0
 _UNSTATED_WAIT = 30.0
 _LARGEST_REPLY = 64 * 2**20
-_HEADERS = {"User-Agent": "epf-torch (electricity price forecasting)"}
+_HEADERS = {"User-Agent": f"epf-torch/{__version__} (electricity price forecasting)"}
+_THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
+# The reason in JSON, in ENTSO-E's XML, or as plain text.
+_REASON = re.compile(r'"(?:reason|detail)"\s*:\s*"([^"]+)"|<text>([^<]+)<|\A([^<{]+)\Z')
+
+Limit = tuple[str, float, float]  # for a path's prefix, at most so many requests in so many seconds
 
 
 class DownloadError(InputError):
     """A service could not be reached, refused, or sent something unusable."""
+
+
+class RefusedError(DownloadError):
+    """The service does not take this request. ``reason`` is its own words, less any secret."""
+
+    def __init__(self, message: str, status: int = 0, reason: str = "") -> None:
+        super().__init__(message)
+        self.status, self.reason = status, reason
+
+
+class ClosedError(DownloadError):
+    """No request to the service can succeed for now, so its other zones need not be tried."""
 
 
 class Client:
@@ -30,54 +49,114 @@ class Client:
     Args:
         base_url: what precedes every path.
         timeout: the seconds that one reply may take.
-        limits: for a path's prefix, at most so many requests in so many seconds.
+        secrets: headers that go to this address alone, and into no message.
+        penalty: from the reason of a 429 that names no wait, the seconds for which the service stays shut.
+
+    Attributes:
+        memory: what is worth keeping from one zone to the next.
     """
 
-    def __init__(self, base_url: str, timeout: float, limits: Mapping[str, tuple[int, float]]) -> None:
+    def __init__(
+        self,
+        base_url: str,
+        timeout: float,
+        limits: Collection[Limit] = (),
+        secrets: Mapping[str, str] | None = None,
+        penalty: Callable[[str], float] | None = None,
+    ) -> None:
         require(
-            base_url.startswith(("http://", "https://")),
-            f"base_url={base_url} is not an address. It must begin with https:// or http://.",
+            re.match(r"https?://[^/\s]", base_url),
+            "base_url is not an address. It must begin with https:// or http://.",
         )
         self._base, self._timeout, self._limits = base_url.rstrip("/"), timeout, limits
-        self._sent: dict[str, list[float]] = defaultdict(list)
+        self._secrets, self._penalty = dict(secrets or {}), penalty or (lambda reason: _UNSTATED_WAIT)
+        require(
+            not secrets or base_url.startswith("https") or urlsplit(base_url).hostname in _THIS_MACHINE,
+            "The token would travel unencrypted. Give a base_url that begins with https://.",
+        )
+        self._sent: dict[Limit, list[tuple[float, float]]] = defaultdict(list)
+        self.memory: dict[object, bytes] = {}
 
-    def get(self, path: str, query: Mapping[str, str] | None = None, absent: Collection[int] = ()) -> bytes:
-        """The reply's body, or nothing if its status is among ``absent``. Passing faults are tried again."""
+    def get(
+        self,
+        path: str,
+        query: Mapping[str, str] | None = None,
+        absent: Collection[int] = (),
+        *,
+        cost: float = 1,
+        shared: bool = False,
+    ) -> bytes:
+        """The reply's body, or nothing if its status is among ``absent``. Passing faults are tried again.
+
+        Args:
+            cost: as how many requests the service counts this one.
+            shared: other zones need the same reply, so it is asked for once.
+        """
+        key = (path, *(query or {}).items())
+        body = self.memory[key] if key in self.memory else self._insist(path, query, absent, cost)
+        if shared:
+            self.memory[key] = body
+        return body
+
+    def _insist(
+        self, path: str, query: Mapping[str, str] | None, absent: Collection[int], cost: float
+    ) -> bytes:
         url = self._base + path
         for attempt in range(1, _ATTEMPTS + 1):
-            self._pace(path)
+            self._pace(path, cost)
             wait = 2.0**attempt
             try:
                 reply, body = self._request(url, query)
             except (OSError, urllib3.exceptions.HTTPError) as error:
-                fault = self._describe(error)
+                fault, closed = self._describe(error), isinstance(error, requests.ConnectionError)
             else:
-                if reply.status_code == 200:
+                if (status := reply.status_code) == 200:
                     return body
-                if reply.status_code in absent:
+                if status in absent:
                     return b""
-                fault = f"answered {reply.status_code} {reply.reason}"
-                if reply.status_code != 429 and reply.status_code < 500:
-                    raise DownloadError(f"{_shown(url)} {fault}.")
-                wait = _requested_wait(reply) or (_UNSTATED_WAIT if reply.status_code == 429 else wait)
+                reason, closed = _reason(body), status == 429
+                said = self._hidden(f"{reply.reason}".encode()).decode() + f": {reason}" * bool(reason)
+                fault = f"answered {status} {said}"
+                if status != 429 and status < 500:
+                    raise RefusedError(f"{_shown(url)} {fault}.", status, reason)
+                wait = _requested_wait(reply) or (self._penalty(reason) if status == 429 else wait)
             if wait > _LONGEST_WAIT:
-                raise DownloadError(f"{_shown(url)} {fault}. It asks to be left for {wait / 60:.0f} minutes.")
+                raise ClosedError(f"{_shown(url)} {fault}. It asks to be left for {wait / 60:.0f} minutes.")
             if attempt < _ATTEMPTS:
                 log.warning(f"{_shown(url)} {fault}. Trying again in {wait:.0f} s.")
                 time.sleep(wait)
-        raise DownloadError(f"{_shown(url)} {fault}, {_ATTEMPTS} times. Try again later.")
+        kind = ClosedError if closed else DownloadError
+        raise kind(f"{_shown(url)} {fault}, {_ATTEMPTS} times. Try again later.")
 
-    def _pace(self, path: str) -> None:
-        for prefix, (count, seconds) in self._limits.items():
-            if path.startswith(prefix):
-                sent = self._sent[prefix]
-                if len(sent) >= count:
-                    time.sleep(max(0.0, sent[-count] + seconds - time.monotonic()))
-                sent.append(time.monotonic())
+    def _pace(self, path: str, cost: float) -> None:
+        limits = [limit for limit in self._limits if path.startswith(limit[0])]
+        for limit in limits:
+            prefix, count, seconds = limit
+            room, wait = count - cost, 0.0
+            for sent, spent in reversed(self._sent[limit]):
+                if (room := room - spent) < 0:
+                    wait = sent + seconds - time.monotonic()
+                    break
+            rule = f"{_shown(self._base + prefix)} allows {count:g} requests in {seconds:g} s"
+            if wait > _LONGEST_WAIT:
+                raise ClosedError(f"{rule}. Try again in {wait / 60:.0f} minutes.")
+            if wait > 10:
+                log.info(f"{rule}, so this takes a while.")
+            if wait > 0:
+                time.sleep(wait)
+        for limit in limits:
+            self._sent[limit].append((time.monotonic(), cost))
 
     def _request(self, url: str, query: Mapping[str, str] | None) -> tuple[requests.Response, bytes]:
         deadline, body = time.monotonic() + self._timeout, bytearray()
-        with requests.get(url, query, headers=_HEADERS, timeout=self._timeout, stream=True) as reply:
+        with requests.get(
+            url,
+            query,
+            headers=_HEADERS | self._secrets,
+            timeout=self._timeout,
+            stream=True,
+            allow_redirects=not self._secrets,  # the library would hand the headers to any host
+        ) as reply:
             # The library's timeout starts anew with each byte, so a trickle needs a deadline of its own.
             while chunk := reply.raw.read1(2**16, decode_content=True):
                 body += chunk
@@ -87,7 +166,13 @@ class Client:
                     raise DownloadError(
                         f"{_shown(url)} sent over {_LARGEST_REPLY >> 20} MB, which is too much."
                     )
-        return reply, bytes(body)
+        return reply, self._hidden(bytes(body))
+
+    def _hidden(self, text: bytes) -> bytes:
+        """Without the secrets, which a service may echo."""
+        for secret in self._secrets.values():
+            text = text.replace(secret.encode(), b"***")
+        return text
 
     def _describe(self, error: Exception) -> str:
         if isinstance(error, TimeoutError | requests.Timeout | urllib3.exceptions.TimeoutError):
@@ -95,7 +180,7 @@ class Client:
         if isinstance(error, urllib3.exceptions.HTTPError):
             return "broke off its reply"
         if isinstance(error, ValueError):
-            raise InputError("base_url is not an address. Write it as https://HOST/PATH.") from error
+            raise InputError("base_url is not an address. Write it as https://HOST/PATH.") from None
         return (
             "has no valid certificate"
             if isinstance(error, requests.exceptions.SSLError)
@@ -107,6 +192,11 @@ def _shown(url: str) -> str:
     """An address without the password that a mirror may need."""
     parts = urlsplit(url)
     return parts.netloc.rpartition("@")[2] + parts.path
+
+
+def _reason(body: bytes) -> str:
+    found = _REASON.search(body[:20_000].decode(errors="replace"))
+    return " ".join("".join(found.groups("")).split())[:300].rstrip(".") if found else ""
 
 
 def _requested_wait(reply: requests.Response) -> float | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from epf_torch.io.download.client import Client, DownloadError
-from epf_torch.io.download.service import Piece, Service
+from epf_torch.io.download.service import Host, Piece, Service
 from epf_torch.io.named import Entry
 
 _RECORD = "records/4624805"
@@ -46,10 +46,12 @@ def _checksum(record: bytes, name: str) -> str:
 
 
 SERVICE = Service(
-    url="https://zenodo.org",
-    credit="Lago, Marcjasz, De Schutter and Weron (2021), Applied Energy 293, 116983; Zenodo record 4624805. "
-    "The authors do not own the data: don't redistribute it.",
-    fetch=_fetch,
-    limits={"/": (60, 60.0)},
+    Host(
+        "https://zenodo.org",
+        "Lago, Marcjasz, De Schutter and Weron (2021), Applied Energy 293, 116983; Zenodo record 4624805. "
+        "The authors do not own the data: don't redistribute it.",
+        [("/", 60, 60)],
+    ),
+    _fetch,
     years=None,
 )

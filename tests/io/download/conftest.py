@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from epf_torch.io.download import client
-from epf_torch.io.download.update import Downloader
-from tests.io.download.loopback import serving
+from epf_torch.io.download.downloader import Downloader
+from tests.io.download.loopback import TOKEN, serving
 
 
 @pytest.fixture
@@ -23,6 +23,17 @@ def waits(monkeypatch):
 def services(monkeypatch, waits):
     with serving(monkeypatch) as services:
         yield services
+
+
+@pytest.fixture
+def token(services, monkeypatch):
+    monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
+    return TOKEN
+
+
+@pytest.fixture
+def download(services):
+    return lambda *arguments, **keys: list(Downloader(services.url).each(*arguments, **keys))
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ from email.utils import formatdate
 
 import pytest
 
+from epf_torch import __version__
 from epf_torch.errors import InputError
 from epf_torch.io.download import client
 from epf_torch.io.download.client import Client, DownloadError
@@ -13,7 +14,7 @@ GOOD = (200, b"good", {})
 
 def get(services, *replies, timeout=30):
     services.faults["/file"] = list(replies)
-    return Client(services.url, timeout, {}).get("/file")
+    return Client(services.url, timeout).get("/file")
 
 
 @pytest.mark.parametrize(
@@ -74,18 +75,37 @@ def test_a_slow_service_times_out(services, reply):
 
 
 def test_requests_are_paced_after_a_burst(services, waits):
-    paced = Client(services.url, 30, {"/file": (2, 60.0)})
+    paced = Client(services.url, 30, [("/file", 2, 60)])
     for path in ("/file", "/other", "/file", "/other", "/file"):
         paced.get(path, absent=(404,))
     assert waits == [pytest.approx(60, abs=5)]
 
 
+def test_a_dear_request_counts_as_many(services, waits):
+    paced = Client(services.url, 30, [("/", 10, 60), ("/", 20, 3600)])
+    for cost in (6, 4, 6):
+        paced.get("/file", absent=(404,), cost=cost)
+    assert waits == [pytest.approx(60, abs=5)]
+    with pytest.raises(DownloadError, match=r"Try again in 5\d minutes"):
+        paced.get("/file", cost=5)
+
+
+def test_a_refusal_quotes_the_services_reason(services):
+    with pytest.raises(DownloadError, match=r"answered 400 Bad Request: No such zone\.$"):
+        get(services, (400, b'{"error": true, "reason": "No such zone."}', {}))
+
+
+def test_the_user_agent_has_the_version(services):
+    get(services, GOOD)
+    assert services.headers[0]["User-Agent"].startswith(f"epf-torch/{__version__} ")
+
+
 def test_a_mirrors_password_stays_out_of_messages(services):
     with pytest.raises(DownloadError) as caught:
-        Client(services.url.replace("//", "//me:secret@"), 30, {}).get("/file")
+        Client(services.url.replace("//", "//me:secret@"), 30).get("/file")
     assert "secret" not in str(caught.value)
 
 
 def test_an_address_needs_its_scheme():
     with pytest.raises(InputError, match="base_url"):
-        Client("127.0.0.1", 30, {})
+        Client("127.0.0.1", 30)

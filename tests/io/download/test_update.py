@@ -4,8 +4,9 @@ import pytest
 
 from epf_torch.errors import InputError
 from epf_torch.io.catalog import load_market
+from epf_torch.io.download import client
 from epf_torch.io.download.client import DownloadError
-from epf_torch.io.download.update import Downloader
+from epf_torch.io.download.downloader import Downloader
 from tests.io.download.loopback import BENCHMARK_CSV, CET, price_at
 
 
@@ -19,10 +20,10 @@ def test_a_zone_becomes_a_market_with_tomorrows_forecasts(services, update):
     tomorrow = market.frame.loc["2024-10-28"]
     assert len(tomorrow) == 24 and tomorrow["price"].isna().all()
     assert tomorrow.iloc[-1, 1:].tolist() == [
-        50_022.5,
+        50_022.5 + 522.5,
         12_045.0,
         722.5,
-    ]  # hourly means; wind is on- and offshore
+    ]  # hourly means; the load includes Luxembourg, and wind offshore
     assert services.asked("/price")[0]["bzn"] == "DE-LU"
     assert "[the regulator]" in download.credits[1]
 
@@ -70,10 +71,16 @@ def test_a_first_download_takes_years_in_two_price_requests(services, update):
     assert len(services.asked("/price")) == 2
 
 
-def test_zones_share_the_rate_limit(update, waits):
-    for zone in ("se1", "se2", "se3"):
-        update(zone, "2024-01-01", "2024-01-01")
-    assert sum(waits) > 45
+def test_zones_share_the_rate_limits_and_their_countrys_forecasts(services, download):
+    services.clock = client.time.monotonic
+    download(["se1", "se2", "se3", "fr", "de_lu"], "2024-01-01", "2024-01-01")
+    assert services.refused == 0 and len(services.asked("/public_power_forecast")) == 3 + 3 + 5
+
+
+def test_a_gap_in_luxembourgs_load_leaves_germanys(services, update, caplog):
+    services.faults["country=lu"] = [(404, b"", {})]
+    assert set(update("de_lu", "2024-01-01", "2024-01-01").frame["load_forecast"]) == {50_022.5}
+    assert "Luxembourg" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -92,7 +99,7 @@ def test_an_unusable_reply_leaves_the_file_as_it_was(services, update, data_fold
     services.faults["/price"] = [(200, body, {})]
     with pytest.raises(DownloadError, match="Energy-Charts"):
         update("be", end="2024-01-03")
-    assert path.read_bytes() == before and list(data_folder.iterdir()) == [path]
+    assert path.read_bytes() == before and len(list(data_folder.iterdir())) == 2  # with its record
 
 
 def test_forecasts_alone_make_no_file(services, update, data_folder):
@@ -136,6 +143,7 @@ def test_aemo_months_join_across_the_change_to_five_minutes(update):
     assert market.prices.index[0].isoformat() == "2021-09-01T00:00:00+10:00"
     np.testing.assert_allclose(market.prices, price_at(market.prices.index))
     assert (market.covariates, market.known, market.unit) == (("load",), (), "AUD/MWh")
+    assert market.real_time
 
 
 @pytest.mark.parametrize(
@@ -155,7 +163,9 @@ def test_months_before_a_fault_are_kept(services, update, reply, words):
     ("arguments", "words"),
     [
         (["de_lux"], "Did you mean 'de_lu'"),
-        (["isone"], "iso-ne.com"),
+        (["n2ex"], "Nord Pool"),
+        (["ie"], "ENTSOE_TOKEN"),
+        (["isone", "2006-01-01", "2007-12-31"], "from 2011-01-01 on"),
         (["yunnan"], "ships with"),
         (["fr", "yesterday"], "start=yesterday is not a date"),
         (["fr", "2024-02-01", "2024-01-01"], "no day from"),
