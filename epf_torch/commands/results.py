@@ -96,8 +96,14 @@ def finish(
         from epf_torch.report.page import write_report
 
         influence = next((finding for finding in findings if isinstance(finding, Influence)), None)
-        known = {"history": histories, "explanation": explanation, "influence": influence, "battery": battery}
-        write_report(folder / "report.html", [run], **known)
+        write_report(
+            folder / "report.html",
+            [run],
+            history=histories,
+            explanation=explanation,
+            influence=influence,
+            battery=battery,
+        )
 
     end_progress()
     if not run.zones:
@@ -158,4 +164,6 @@ def _log_scores(run: Run, metrics: dict[str, Any], folder: Path, board: Board) -
     facts = {name: getattr(run, name) for name in ("model", "market", "seed", "hindsight", "simulated")}
     figures = {"validation/mae": metrics.get("validation_mae")}
     figures |= {f"test/{name}": metrics.get(name) for name in _TEST_SCORES}
+    # The tab shows the first five figures in the order of their names, and capitals come before the curves.
+    figures |= {"MAE/validation": figures["validation/mae"], "MAE/test": figures["test/mae"]}
     board.hparams({key: value for key, _, value in typed} | run.settings | facts, figures)

@@ -131,8 +131,10 @@ def zone_parts(run: Run) -> list[Run]:
     """Each zone under its name, with the whole run's settings, so that it is labelled alike in all."""
     if not run.zones:
         return [run]
-    whole = {"settings": run.settings, "hindsight": run.hindsight}
-    return [replace(part, market=zone, **whole) for zone, part in run.by_zone().items()]
+    return [
+        replace(part, market=zone, settings=run.settings, hindsight=run.hindsight)
+        for zone, part in run.by_zone().items()
+    ]
 
 
 def _at_one_lead(runs: list[Run], lead: int, zones: Collection[str]) -> list[Comparison]:

@@ -1,9 +1,10 @@
 """Comparisons that belong together: one market's leads, and zones taken as a whole."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -128,6 +129,6 @@ def contests(comparisons: Sequence[Comparison]) -> list[Contest]:
     return [Contest(by_lead) for by_lead in groups.values()]
 
 
-def _errors(rows: dict[str, Standings] | dict[int, Standings], main: Standings) -> pd.DataFrame:
+def _errors(rows: Mapping[Any, Standings], main: Standings) -> pd.DataFrame:
     table = pd.DataFrame({key: each.scores[main_error(main)] for key, each in rows.items()}).T
     return table[sorted(table, key=lambda label: (label in BASELINES.values(), table[label].iloc[0]))]

@@ -85,6 +85,7 @@ class Run:
             drawn = [run.table[[]] if run.paths is None else run.paths for run in parts]
             paths = pd.concat([on_clock_named(frame, clock) for frame in drawn])
         first = parts[0]
+        tables: dict[str, Any] = {name: stacked(name) for name in ("table", *SIDE_TABLES)}
         return replace(
             first,
             market=", ".join(runs) if len(runs) <= 3 else f"{len(runs)} zones",
@@ -101,7 +102,7 @@ class Run:
                 name: {"timezone": clocks[name], **{fact: getattr(run, fact) for fact in _OWN_FACTS}}
                 for name, run in runs.items()
             },
-            **{name: stacked(name) for name in ("table", *SIDE_TABLES)},
+            **tables,
         )
 
     def with_zones(self, runs: Mapping[str, "Run"]) -> "Run":

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -85,6 +86,7 @@ def _errors(errors: pd.DataFrame, standings: Standings) -> Picture:
     named = not pd.api.types.is_numeric_dtype(errors.index)
     figure = picture(max(7, 0.22 * len(errors) * named), 4.4)
     axes = figure.subplots()
+    look: dict[str, Any]
     x = range(len(errors)) if named else errors.index
     for label in (*models, *(label for label in _DASHES if label in errors)):
         if label in models:

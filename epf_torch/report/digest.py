@@ -112,7 +112,7 @@ def what_if_words(run: Run) -> str:
 def trades(run: Run) -> pd.DataFrame:
     """For each ``day`` of one zone's schedule, when the battery charges and discharges."""
     assert run.schedule is not None
-    rows = {}
+    rows: dict[pd.Timestamp, dict[str, str]] = {}
     for day, own in run.schedule.groupby(delivery_days(run.schedule)):
         edges = [*own.index.strftime("%H:%M"), "24:00"]
         rows[day] = {}

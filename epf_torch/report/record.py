@@ -1,7 +1,7 @@
 """The parts of a page about a test period: the ranking, and the evidence behind it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -213,7 +213,11 @@ def _battery(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
 def _path_scores(run: Run) -> Iterator[Block]:
     figures = across_zones([part.figures for part in run.by_zone().values()], run.unit)
     level = "90" if run.blocks is None else f"{digest.main_interval(run.blocks)[0]:g}"
-    columns = {"mae": number, f"coverage_{level}": percent, f"width_{level}": number}
+    columns: dict[str, Callable[[float], str]] = {
+        "mae": number,
+        f"coverage_{level}": percent,
+        f"width_{level}": number,
+    }
     blocks = [
         [Cell(name.replace("_", "-"), "date")]
         + [Cell(write(figures.get(f"{name}_{score}", math.nan))) for score, write in columns.items()]
