@@ -35,8 +35,7 @@ _INTERVAL_AHEAD = {
     "up": (0.4, 0.4),
     "down": (0.4, 0.4),
 }
-# What each leaning adds to the centre of a day's curve, in sizes.
-_SHIFTS = {"previous": 0.45, "bias": 0.1, "negative": 0.5}
+_LASTING = 0.35  # how much of the last known error goes on into the first hours of a day's curve
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Expectation:
     """Arrays of [days, zones, leads, slots], each cell computed from what was known at its origin.
 
     Attributes:
-        centre: the forecast, moved by the part of recent errors that tends to last, and up if it is negative.
+        centre: the forecast, moved by the part of the last error that tends to last.
         lower: the expected size of an error that falls below the centre.
         upper: the same above it.
         inputs: [..., inputs] for quantile regression. The first is constant.
@@ -69,7 +68,7 @@ def expectation(point: np.ndarray, actual: np.ndarray, interval_ahead: bool) -> 
     lower, upper = (np.minimum(usual * np.exp(log), most) for log in logs)
     size = np.sqrt(lower * upper)
     leanings = {name: np.arcsinh(filled(values / size, 0.0)) for name, values in leanings.items()}
-    centre = point + size * (sum(weight * leanings[name] for name, weight in _SHIFTS.items()) if curve else 0)
+    centre = point + size * (_LASTING * leanings["previous"] if curve else 0)
     columns = [values.clip(-2.5, 2.5) for values in (signs | leanings).values()]
     return Expectation(centre, lower, upper, np.stack(np.broadcast_arrays(*columns), -1, dtype=np.float32))
 

@@ -34,13 +34,14 @@ def conformal(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
     starts = np.arange(zones * leads).reshape(count.shape) * pool.shape[-1]
     adapted, feedback = np.tile(GRID, (zones, leads, 1)), _Feedback(errors, len(GRID))
     due, quantiles = _refresh_days(seen), np.empty((days, zones, leads, 1, len(GRID)), np.float32)
+    rates = _ADAPTATION * _trust(leads)
     for day in range(days):
         if due[day].any():
             window = history[due[day], max(0, day + 1 - _CONFORMAL_DAYS) : day + 1]
             ordered = np.sort(window.reshape(len(window), -1))
             pool[due[day], : ordered.shape[1]] = ordered
             count[due[day], 0] = np.isfinite(ordered).sum(axis=1)
-        adapted = np.clip(adapted + _ADAPTATION * feedback.due(day), GRID - 0.9 * _TAIL, GRID + 0.9 * _TAIL)
+        adapted = np.clip(adapted + rates * feedback.due(day), GRID - 0.9 * _TAIL, GRID + 0.9 * _TAIL)
         last = np.maximum(count - 1, 0)
         ranks = np.clip(adapted * (count + 1) - 1, 0, last)  # the finite-sample correction
         whole = ranks.astype(int)
@@ -61,7 +62,7 @@ def regression(errors: np.ndarray, inputs: np.ndarray, seen: np.ndarray) -> np.n
     coefficients = np.zeros((zones, leads, width, len(GRID)), np.float32)
     coefficients[:, :, 0] = _SHAPE
     gram, inverse = np.zeros((2, zones, leads, width, width), np.float32)
-    prior, across = _PRIOR_DAYS * np.eye(width), _across_levels()
+    prior, across = _PRIOR_DAYS * np.eye(width), np.stack([_across_levels(1 / (1 + i)) for i in range(leads)])
     feedback, due = _Feedback(errors, width, len(GRID)), _refresh_days(seen)
     active = (np.diff(seen, axis=0, prepend=0) > 0)[..., None, None].astype(np.float32)
     quantiles = np.empty((days, zones, leads, slots, len(GRID)), np.float32)
@@ -85,8 +86,9 @@ def track(quantiles: np.ndarray, errors: np.ndarray, seen: np.ndarray, pace: flo
     kept = np.where(np.diff(seen, axis=0, prepend=0) > 0, 1 - _FORGETTING, 1).astype(np.float32)[
         ..., None, None
     ]
+    rates = (pace * _TRACKING * _trust(errors.shape[2]))[:, None].astype(np.float32)
     for day, today in enumerate(quantiles):
-        shift = kept[day] * shift + pace * _TRACKING * feedback.due(day)
+        shift = kept[day] * shift + rates * feedback.due(day)
         today += shift
         feedback.add(day, feedback.shares(day, today))
 
@@ -125,7 +127,16 @@ def _refresh_days(seen: np.ndarray) -> np.ndarray:
     return (np.diff(seen, axis=0, prepend=0) > 0) & ((seen <= 28) | (seen % 7 == 0))
 
 
-def _across_levels() -> np.ndarray:
+def _trust(leads: int) -> np.ndarray:
+    """[leads, levels] how far to follow a day's misses.
+
+    Errors at lead k overlap for k days, and say the same thing k times. At the median, misses are mostly
+    noise, and following them would only spoil the forecast.
+    """
+    return (1 - 2 * _TAIL) / np.arange(1, leads + 1)[:, None]
+
+
+def _across_levels(centre_rate: float) -> np.ndarray:
     """[levels, levels] from the loss's gradient to a step that moves the centre and stretches each side.
 
     So the far tails, which few prices reach, learn from the levels beside them.
@@ -133,4 +144,5 @@ def _across_levels() -> np.ndarray:
     basis = np.stack([np.ones_like(_SHAPE), _SHAPE.clip(max=0), _SHAPE.clip(min=0)])
     density = GRID * (1 - GRID) / 0.7
     weighted = basis / np.sqrt(density)
-    return (weighted.T @ np.linalg.solve(weighted * density @ basis.T, basis)).astype(np.float32)
+    steps = basis * [[centre_rate], [1], [1]]
+    return (weighted.T @ np.linalg.solve(weighted * density @ basis.T, steps)).astype(np.float32)
