@@ -7,7 +7,8 @@ import pandas as pd
 
 from epf_torch.core.forecast import Forecast
 from epf_torch.uncertainty.blocks import NAMES, block_table, block_values
-from epf_torch.uncertainty.levels import GRID, chance_above, chance_below, quantiles_at
+from epf_torch.uncertainty.distribution import Distribution
+from epf_torch.uncertainty.levels import quantiles_at
 from epf_torch.uncertainty.paths import Sampler
 from epf_torch.uncertainty.quantiles import Quantiles, calibrated
 from epf_torch.uncertainty.scenarios import Scenarios, chance_column
@@ -20,53 +21,42 @@ def with_uncertainty(forecast: Forecast, first: int, quantiles: Quantiles, scena
     """The forecast from origin ``first`` on, with all that is asked for. Earlier origins lend their errors.
 
     What is said of an origin depends neither on ``first`` nor on later origins, and is NaN while there are
-    too few errors. Quantiles that come with ``forecast`` are the model's own, and stand wherever it has them.
+    too few errors. Quantiles that come with ``forecast`` are the model's own: see ``Quantiles.source``.
     """
-    result = Forecast(
-        forecast.zones,
-        forecast.leads,
-        forecast.origins[first:],
-        forecast.point[first:],
-        forecast.actual[first:],
-        forecast.hours[first:],
-        forecast.periods_per_day,
-        quantiles.levels,
-    )
+    later = {name: getattr(forecast, name)[first:] for name in ("origins", "point", "actual", "hours")}
+    result = replace(forecast, levels=quantiles.levels, quantiles=None, **later)
     scenarios.require_room(*result.point.shape)
     with_blocks = bool(scenarios.blocks or scenarios.paths) and _has_blocks(forecast)
+    paths = np.empty((*result.point.shape, scenarios.paths), np.float32)
     bands = np.full((*result.point.shape[:3], len(NAMES), len(quantiles.levels)), np.nan)
     if quantiles.levels or scenarios.paths or scenarios.below or scenarios.above:
-        levels, values, errors = _distribution(forecast, first, quantiles.method)
-        sides = [("below", scenarios.below, chance_below), ("above", scenarios.above, chance_above)]
-        result = replace(
-            result,
-            quantiles=quantiles_at(quantiles.levels, levels, values) if quantiles.levels else None,
-            chances={chance_column(s, p): chance(p, levels, values) for s, ps, chance in sides for p in ps},
-        )
+        spread, errors = _distribution(forecast, first, quantiles)
+        chances = {chance_column("below", price): spread.chance_below(price) for price in scenarios.below}
+        chances |= {chance_column("above", price): spread.chance_above(price) for price in scenarios.above}
+        values = spread.quantiles(quantiles.levels) if quantiles.levels else None
+        result = replace(result, quantiles=values, chances=chances, paths=paths if scenarios.paths else None)
         if scenarios.paths or (with_blocks and quantiles.levels):
             draws = max(scenarios.paths, _LEAST_DRAWS) if scenarios.paths else _DRAWS_FOR_BLOCKS
-            sampler = Sampler(errors, forecast.point, levels, draws)
-            paths = np.empty((*result.point.shape, scenarios.paths), np.float32)
+            sampler = Sampler(errors, forecast.point, spread.levels, draws)
             for index, period in enumerate(result.origins):
-                drawn = sampler.draw(first + index, values[index], _random(scenarios.seed, period))
-                paths[index] = drawn[..., : scenarios.paths]
-                if with_blocks:
-                    blocks = block_values(drawn, result.hours[index], result.leads, scenarios.peak)
-                    bands[index] = _sample_quantiles(blocks, quantiles.levels)
-            result = replace(result, paths=paths if scenarios.paths else None)
+                for zones, drawn in sampler.draw(
+                    first + index, spread[index], _random(scenarios.seed, period)
+                ):
+                    paths[index, zones] = drawn[..., : scenarios.paths]
+                    if with_blocks and quantiles.levels:
+                        blocks = block_values(drawn, result.hours[index, zones], result.leads, scenarios.peak)
+                        bands[index, zones] = _sample_quantiles(blocks, quantiles.levels)
     return replace(result, blocks=block_table(result, bands, scenarios.peak)) if with_blocks else result
 
 
-def _distribution(forecast: Forecast, first: int, method: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Levels, the quantiles at them from origin ``first`` on, and all errors over their expected size."""
+def _distribution(forecast: Forecast, first: int, quantiles: Quantiles) -> tuple[Distribution, np.ndarray]:
+    """That of the origins from ``first`` on, and all errors over their expected size."""
     start, per_day = forecast.origins[0], forecast.periods_per_day
     offset = (start - start.normalize()) * per_day // pd.Timedelta(days=1)
-    values, errors = calibrated(forecast.point, forecast.actual, first, method, per_day, offset)
-    if forecast.quantiles is None or len(forecast.levels) < 2:
-        return GRID, values, errors
-    own_levels, levels = np.sort(forecast.levels), np.union1d(GRID, forecast.levels)
-    own = quantiles_at(levels, own_levels, np.sort(forecast.quantiles[first:]))
-    return levels, np.where(np.isnan(own), quantiles_at(levels, GRID, values), own), errors
+    spread, errors = calibrated(forecast.point, forecast.actual, first, quantiles.method, per_day, offset)
+    if forecast.quantiles is not None and quantiles.source(forecast.levels) == "model":
+        spread = spread.giving_way_to(forecast.levels, forecast.quantiles[first:])
+    return spread, errors
 
 
 def _has_blocks(forecast: Forecast) -> bool:

@@ -25,16 +25,11 @@ def quantiles_at(wanted: Sequence[float] | np.ndarray, levels: np.ndarray, value
     return values[..., nearest] + share * np.diff(values)[..., left]
 
 
-def chance_below(price: float, levels: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """[...] the chance of less than ``price``, from the quantiles ``values`` [..., levels]."""
-    known = logit(levels)
+def chance_below(prices: np.ndarray, levels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[...] the chance of less than ``prices`` [...], from the quantiles ``values`` [..., levels]."""
+    known, price = logit(levels), prices[..., None]
     left = ((values < price).sum(axis=-1, keepdims=True) - 1).clip(0, len(levels) - 2)
     low, high = (np.take_along_axis(values, left + step, axis=-1) for step in (0, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.where(high == low, np.where(low < price, np.inf, -np.inf), (price - low) / (high - low))
     return (0.5 + 0.5 * np.tanh((known[left] + share * np.diff(known)[left]) / 2))[..., 0]
-
-
-def chance_above(price: float, levels: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """[...] the chance of more than ``price``."""
-    return chance_below(-price, 1 - levels[::-1], -values[..., ::-1])

@@ -1,16 +1,17 @@
 """Quantiles for any model, from its own earlier out-of-sample errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
 from epf_torch.errors import require, require_choice
-from epf_torch.market.view import View
+from epf_torch.uncertainty.distribution import Distribution
 from epf_torch.uncertainty.errors import expectation
 from epf_torch.uncertainty.learners import LEAST_DAYS, conformal, regression, track
-from epf_torch.uncertainty.levels import GRID, quantiles_at
+from epf_torch.uncertainty.levels import GRID
 from epf_torch.uncertainty.past import filled, known
 from epf_torch.uncertainty.spikes import stretched, tail_stretch
 from epf_torch.uncertainty.zero import Bend
@@ -26,7 +27,7 @@ class Quantiles:
 
     Attributes:
         method: ``conformal`` (adaptive conformal prediction), ``qra`` (quantile regression on the forecast
-            and on recent errors), or ``combined``, their mean.
+            and on recent errors), or ``combined``, their mean, which gives way to a model's own.
         least: with fewer days (or months) of earlier errors there are no quantiles.
     """
 
@@ -36,42 +37,38 @@ class Quantiles:
 
     def __post_init__(self) -> None:
         require_choice("quantile_method", self.method, ("combined", "conformal", "qra"))
-        valid = all(isinstance(level, float) and 0 < level < 1 for level in self.levels)
+        levels = {float(f"{float(q):g}") if isinstance(q, Real) else np.nan for q in self.levels}
+        valid = all(0 < level < 1 for level in levels)
         require(valid, "quantiles must be true, false, or levels between 0 and 1 such as [0.1,0.5,0.9].")
-        object.__setattr__(self, "levels", tuple(sorted({float(f"{level:g}") for level in self.levels})))
+        object.__setattr__(self, "levels", tuple(sorted(levels)))
 
     @classmethod
     def of(cls, levels: bool | float | Sequence[float] | None, method: str = "combined") -> "Quantiles":
         """From ``True`` (the default levels), ``False`` or ``None`` (none), or the levels themselves."""
         if levels is None or isinstance(levels, bool):
             return cls(DEFAULT_LEVELS if levels else (), method)
-        return cls((levels,) if isinstance(levels, int | float) else tuple(levels), method)
+        return cls(tuple(levels) if isinstance(levels, Iterable) else (levels,), method)
 
-    def around(self, forecasts: np.ndarray, view: View) -> np.ndarray:
-        """[n + 1, slots, levels] for the view's ``forecasts`` [n + 1, slots], which may begin with NaN."""
-        actual = np.vstack([np.where(view.observed, view.prices, np.nan), np.full(view.slots, np.nan)])
-        grid, _ = calibrated(
-            forecasts[:, None, None], actual[:, None, None], 0, self.method, view.periods_per_day
-        )
-        return quantiles_at(self.levels, GRID, grid[:, 0, 0])
+    def source(self, own_levels: Sequence[float]) -> str:
+        """``model`` if a model's own quantiles at ``own_levels`` are used, or else the method."""
+        return "model" if self.method == "combined" and len(own_levels) > 1 else self.method
 
 
 def calibrated(
     point: np.ndarray, actual: np.ndarray, first: int, method: str, per_day: int = 1, offset: int = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Quantiles that rest on what each origin knew, never cross, and are NaN until there are enough errors.
+) -> tuple[Distribution, np.ndarray]:
+    """Distributions that rest on what each origin knew, and are NaN until there are enough errors.
 
     Args:
         point: [origins, zones, leads, slots], and so is ``actual``.
         per_day: origins in a day. If there are several, ``offset`` of them precede the first on its day.
 
     Returns:
-        The quantiles at the levels of ``GRID`` [origins from ``first`` on, zones, leads, slots, levels], and
-        all errors in units of their expected size [origins, zones, leads, slots].
+        Those of the origins from ``first`` on, and all errors in units of their expected size.
     """
     origins, zones, leads, slots = point.shape
-    quantiles = np.full((origins - first, zones, leads, slots, len(GRID)), np.nan)
-    errors = np.full(point.shape, np.nan)
+    free = np.full((origins - first, zones, leads, slots, len(GRID)), np.nan)
+    bend, errors = Bend(*np.zeros((2, *free.shape[:-1]))), np.full(point.shape, np.nan)
     begin = min(first, int(np.isfinite(point).any(axis=(1, 2, 3)).argmax()))
     before = (begin + offset) % per_day
     day, within = divmod(first - begin + before, per_day)
@@ -87,15 +84,18 @@ def calibrated(
 
     group = max(1, _CELLS_AT_ONCE // ((origins - begin) * leads * slots))
     for part in (slice(start, start + group) for start in range(0, zones, group)):
-        found = _by_day(by_day(point[begin:, part]), by_day(actual[begin:, part]), day, method, per_day > 1)
-        quantiles[:, part] = by_origin(found[0])[within:][: origins - first]
-        errors[begin:, part] = by_origin(found[1])[before:][: origins - begin]
-    return quantiles, errors
+        found, standard = _by_day(
+            *(by_day(v[begin:, part]) for v in (point, actual)), day, method, per_day > 1
+        )
+        for whole, piece in ((free, found.free), (bend.flat, found.bend.flat), (bend.soft, found.bend.soft)):
+            whole[:, part] = by_origin(piece)[within:][: origins - first]
+        errors[begin:, part] = by_origin(standard)[before:][: origins - begin]
+    return Distribution(GRID, free, bend), errors
 
 
 def _by_day(
     point: np.ndarray, actual: np.ndarray, first: int, method: str, interval_ahead: bool
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Distribution, np.ndarray]:
     """As :func:`calibrated`, with a row for each day."""
     expected = expectation(point, actual, interval_ahead)
     bend = Bend.learned(expected, actual)
@@ -113,4 +113,4 @@ def _by_day(
     caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
     standard = stretched(np.sort(standard[first:]) * caution, stretch[first:, ..., None])
     size = np.where(standard < 0, expected.lower[first:, ..., None], expected.upper[first:, ..., None])
-    return bend.bent(expected.centre[first:, ..., None] + standard * size, first), errors
+    return Distribution(GRID, expected.centre[first:, ..., None] + standard * size, bend[first:]), errors

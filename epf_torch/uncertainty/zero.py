@@ -5,6 +5,7 @@ the same. Below, the price stays at zero for a stretch and then follows, slowly 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,16 +44,19 @@ class Bend:
         soft = np.expm1(np.maximum(-days(shortfall * (actual < 0)) / negative, 0)) / 2
         return cls(flat * depth, soft * depth)
 
-    def free(self, prices: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        """The free prices that bend to ``prices``. Of those that bend to zero, the nearest to ``centre``."""
+    def __getitem__(self, cells: Any) -> "Bend":
+        return Bend(self.flat[cells], self.soft[cells])
+
+    def free(self, prices: np.ndarray | float, near: np.ndarray | float) -> np.ndarray:
+        """The free prices that bend to ``prices``. Of those that bend to zero, the nearest to ``near``."""
         low = np.minimum(prices, 0)
         below = (low - np.sqrt(low * (low - 4 * self.soft))) / 2 - self.flat
-        return np.where(prices == 0, centre.clip(-self.flat, 0), np.where(prices < 0, below, prices))
+        return np.where(prices == 0, np.clip(near, -self.flat, 0), np.where(prices < 0, below, prices))
 
-    def bent(self, free: np.ndarray, first: int) -> np.ndarray:
-        """The prices for ``free`` [days from ``first`` on, zones, leads, slots, levels]."""
-        prices, cells = free.copy(), free[..., 0] < 0
-        flat, soft = self.flat[first:][cells, None], self.soft[first:][cells, None]
-        depth = np.maximum(-free[cells] - flat, 0)
-        prices[cells] = np.maximum(free[cells], 0) - depth**2 / np.maximum(depth + soft, 1e-300)
-        return prices
+    def apply(self, free: np.ndarray) -> np.ndarray:
+        """Bend ``free`` [..., levels], which rises along its last axis, in place."""
+        cells = free[..., 0] < 0
+        depth = np.maximum(-free[cells] - self.flat[cells, None], 0)
+        followed = depth**2 / np.maximum(depth + self.soft[cells, None], 1e-300)
+        free[cells] = np.maximum(free[cells], 0) - followed
+        return free

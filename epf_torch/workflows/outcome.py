@@ -280,7 +280,7 @@ class FinishedWalk:
         if self.command != "forecast":
             settings["history_from"] = f"{grid.view.periods[0]:%Y-%m-%d}"
         if self.quantiles.levels:
-            settings["quantile_method"] = self.quantiles.method
+            settings["quantile_method"] = self.quantiles.source(self.track.model.levels)
         optional = {
             "neighbours": region.neighbours,
             "published": [f"{name} {when}" for name, when in (market.published | region.auctions).items()],
