@@ -54,15 +54,9 @@ class Result:
         )
         battery = self.request.own_battery()
         if battery is not None and run.command == "forecast":
-            from epf_torch.evaluation.schedule import plan
+            from epf_torch.evaluation.schedule import scheduled
 
-            schedule, figures = plan(run, battery)
-            run = replace(
-                run,
-                schedule=schedule,
-                figures=run.figures | figures,
-                paths=run.paths if self.request.paths else None,
-            )
+            run = replace(scheduled(run, battery), paths=run.paths if self.request.paths else None)
         return valued(run, battery, self.histories)
 
     @property

@@ -7,24 +7,44 @@ import pytest
 
 from epf_torch.errors import InputError
 from epf_torch.evaluation.arbitrage import best_trades
-from epf_torch.evaluation.battery import Battery, battery_value, daily_profits
+from epf_torch.evaluation.battery import Battery, battery_value, daily_profits, usual_curve
 from epf_torch.market.view import Resolution
 from tests.made_runs import made_run, simulated
 
 
-def brute_force(prices, hours, battery, unit=0.125):
+def brute_force(prices, hours, battery, unit=0.125, day=None):
     """The best of all paths of the charge over a grid. It holds the optimum when every limit lies on it."""
     leg = battery.efficiency**0.5
-    levels = np.arange(0, battery.capacity + unit / 2, unit)
-    best = {0.0: 0.0}
-    for price in prices:
+    levels = np.arange(0, battery.capacity + unit / 2, unit).tolist()
+    best = {(battery.initial, 0.0): 0.0}
+    for index, price in enumerate(prices):
         following = {}
-        for (before, profit), after in product(best.items(), levels):
+        for ((before, used), profit), after in product(best.items(), levels):
             bought = (after - before) / leg if after > before else (after - before) * leg
-            if abs(bought) <= battery.power * hours + 1e-9:
-                following[after] = max(following.get(after, -np.inf), profit - price * bought)
+            used = (
+                (used if index % (day or len(prices)) else 0) + max(before - after, 0)
+                if battery.cycles
+                else 0
+            )
+            if (
+                abs(bought) <= battery.power * hours + 1e-9
+                and used <= (battery.cycles or 0) * battery.capacity
+            ):
+                profit += battery.wear * min(bought, 0) - price * bought
+                following[after, used] = max(following.get((after, used), -np.inf), profit)
         best = following
-    return best[0.0]
+    return max(profit for (end, _), profit in best.items() if end == battery.initial)
+
+
+@pytest.mark.parametrize("cycles", [None, 0.5, 1.5])
+@pytest.mark.parametrize(("initial", "wear"), [(0, 0), (1, 4), (2, 0)])
+@pytest.mark.parametrize("level", [-60, 10])
+def test_a_schedule_of_several_days_earns_what_brute_force_does(cycles, initial, wear, level):
+    battery = Battery(1, 2, 0.25, initial, cycles, wear)
+    for prices in np.random.default_rng(initial).normal(level, 30, (3, 18)).round():
+        sold = best_trades(prices, np.ones(18), np.arange(18) // 6, battery, carry=True)
+        expected = brute_force(prices, 1, battery, 0.5, day=6)
+        assert battery.earned(sold, prices).sum() == pytest.approx(expected, rel=2e-4, abs=1e-6)
 
 
 @pytest.mark.parametrize(("efficiency", "hours"), [(0.25, 1), (0.25, 0.25), (1, 0.5)])
@@ -89,6 +109,13 @@ def test_days_with_a_hole_are_left_out():
     assert found["battery_share"] < 1
 
 
+def test_the_schedule_without_a_forecast_follows_the_four_weeks_before():
+    times = pd.date_range("2024-01-01", periods=24 * 40, freq="h")
+    prices = pd.Series(np.random.default_rng(0).normal(50, 9, len(times)), times)
+    usual = usual_curve(prices[-48:].to_frame("actual"), prices[:-48])
+    np.testing.assert_allclose(usual[-24:], prices.to_numpy().reshape(40, 24)[11:39].mean(axis=0))
+
+
 def test_there_is_no_value_without_a_curve_known_ahead_and_its_prices():
     run = made_run()
     assert battery_value(made_run(48, resolution=Resolution.INTERVAL), Battery()) == {}
@@ -96,7 +123,18 @@ def test_there_is_no_value_without_a_curve_known_ahead_and_its_prices():
     assert battery_value(replace(run, table=run.table.assign(actual=np.nan)), Battery()) == {}
 
 
-@pytest.mark.parametrize("keys", [{"power": 0}, {"capacity": "big"}, {"efficiency": 90}, {"power": np.nan}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"power": 0},
+        {"capacity": "big"},
+        {"efficiency": 90},
+        {"power": np.nan},
+        {"initial": 3},
+        {"cycles": 0},
+        {"wear": -1},
+    ],
+)
 def test_an_impossible_battery_is_refused(keys):
     with pytest.raises(InputError, match=f"battery.{next(iter(keys))}"):
         Battery(**keys)
