@@ -52,7 +52,7 @@ class Leads:
         means = pd.Series(self.view.prices.mean(axis=1))
         levels = [means.rolling(span, 1).median().to_numpy()[self._origins - 1, None] for span in (91, 364)]
         columns = [*consequent_inputs(days).values(), 4 * np.sin(season), 4 * np.cos(season)]
-        columns += [3 * days.scaled(level) for level in levels] + [8 * self.holiday, 8 * _year_end(dates)]
+        columns += [3 * days.scaled(level) for level in levels] + [8 * self.holiday, 8 * year_end(dates)]
         columns += [5 * _evening(each.curves[0])[:, :1] for each in days.covariates if each.known]
         return np.column_stack(columns)
 
@@ -86,8 +86,8 @@ class Leads:
 
     def calendar(self) -> np.ndarray:
         """[origins, leads, inputs] each lead's day and distance, the first day's, and the origin's scale."""
-        days, holiday, year_end = self.days, self.holiday, _year_end(self._dates())
-        columns = [holiday[:, 1:], holiday[:, :-1], year_end[:, 1:], holiday[:, :1], year_end[:, :1]]
+        days, holiday, closed = self.days, self.holiday, year_end(self._dates())
+        columns = [holiday[:, 1:], holiday[:, :-1], closed[:, 1:], holiday[:, :1], closed[:, :1]]
         columns += [self.weekday[:, :1] == 5, self.weekday[:, :1] == 6]
         columns += [4 / (self._steps + 1) - 1, np.log(self._steps) / 2 - 0.5]
         columns += [np.log(days.scale / days.scaler.typical), np.arcsinh(days.level / days.scale) / 2]
@@ -144,7 +144,7 @@ def _evening(curve: np.ndarray) -> np.ndarray:
     return np.broadcast_to(curve[:, -max(1, curve.shape[1] // 8) :].mean(axis=1, keepdims=True), curve.shape)
 
 
-def _year_end(dates: np.ndarray) -> np.ndarray:
+def year_end(dates: np.ndarray) -> np.ndarray:
     """From 24 December to 1 January."""
-    shifted = dates + 8
+    shifted = dates.astype("datetime64[D]") + 8
     return (shifted - shifted.astype("datetime64[Y]")).astype(int) <= 8

@@ -99,15 +99,8 @@ class SequentialRidge:
     def robust(
         cls, kernel: Tensor, targets: Tensor, real: Tensor, noise: float, settled: int
     ) -> "SequentialRidge":
-        """Solve twice, the second time trusting each day less the worse it was forecast.
-
-        Days that are not ``real`` [days] are left out. The typical error comes from the first ``settled``.
-        """
-        plain = torch.where(real, noise, _LEFT_OUT).to(kernel.dtype)
-        errors = cls.solve(kernel, targets, plain).errors.abs().mean(dim=1)
-        typical = errors.masked_fill(~real, torch.nan)[settled // 7 : settled].nanmedian()
-        typical = typical.nan_to_num(1.0).clamp_min(1e-3)
-        return cls.solve(kernel, targets, plain * (errors / typical).clamp_min(0.7) ** 1.5)
+        """With the noise of :func:`robust_noise`."""
+        return cls.solve(kernel, targets, robust_noise(kernel, targets, real, noise, settled))
 
     @property
     def errors(self) -> Tensor:
@@ -123,3 +116,14 @@ class SequentialRidge:
         """[cutoff, outputs] the dual weights of the fit on the days before ``cutoff``."""
         upper = self.factor[:cutoff, :cutoff].T
         return torch.linalg.solve_triangular(upper, self.innovations[:cutoff], upper=True)
+
+
+def robust_noise(kernel: Tensor, targets: Tensor, real: Tensor, noise: float, settled: int) -> Tensor:
+    """[days] a noise that trusts each day less, the worse it is forecast under the plain ``noise``.
+
+    Days that are not ``real`` [days] are left out. The typical error comes from the first ``settled``.
+    """
+    plain = torch.where(real, noise, _LEFT_OUT).to(kernel.dtype)
+    errors = SequentialRidge.solve(kernel, targets, plain).errors.abs().mean(dim=1)
+    typical = errors.masked_fill(~real, torch.nan)[settled // 7 : settled].nanmedian()
+    return plain * (errors / typical.nan_to_num(1.0).clamp_min(1e-3)).clamp_min(0.7) ** 1.5

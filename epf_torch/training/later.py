@@ -202,8 +202,8 @@ class LaterDays(BatchForecaster):
         origin = leads.origin_inputs(np.where(np.isfinite(first_day), first_day, guess[:, 0]))
         weight = leads.observed * (days.scale / self._scaler.typical)[:, None]
         by_sample = (leads.lead_inputs(guess[:, 1:]), leads.calendar(), leads.target, weight)
-        tensors = [self.runtime.tensor(array, torch.float32).flatten(0, 1) for array in by_sample]
-        return LeadSamples(self.runtime.tensor(origin, torch.float32), *tensors, tensors[0][:0])
+        lead, day, target, weights = (self.runtime.tensor(a, torch.float32).flatten(0, 1) for a in by_sample)
+        return LeadSamples(self.runtime.tensor(origin, torch.float32), lead, day, target, weights, lead[:0])
 
     def _lesson(
         self, samples: LeadSamples, date: pd.Timestamp, row: int, steps: int

@@ -1,6 +1,6 @@
 """AGFINN on whole curves, refitted every day at the cost of one factorisation."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,28 +9,24 @@ from torch import Tensor
 
 from epf_torch.core.explaining import covariate_findings
 from epf_torch.core.findings import Explanation, Finding, Table
-from epf_torch.core.forecaster import BatchForecaster, Forecaster, stretches
 from epf_torch.errors import require
-from epf_torch.features.analogues import remembered
-from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
+from epf_torch.features.days import FIRST_SAMPLE, ScaledDays
 from epf_torch.features.wide import ANALOGUES, consequent_inputs, premises
 from epf_torch.market.view import View
+from epf_torch.models.wide.anchored import YEAR, Anchored, ranges
 from epf_torch.models.wide.rules import SIMILAR, in_prices, rule_base, rule_table
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.nn.membership import GaussianRules, cluster_spreads
 from epf_torch.nn.wide import SequentialRidge, WideNetwork, typical_distance
-from epf_torch.training.later import LaterDays
 
-_YEAR = 364
 _ROUNDS = 30
 
 
 @dataclass(kw_only=True, eq=False)
-class AgfinnWide(BatchForecaster):
+class AgfinnWide(Anchored):
     """AGFINN on whole price and covariate curves, refitted daily.
 
-    The consequents are refitted on every update. Rules and scalers are set on anchor days, which depend only
-    on the length of the history, so a day's forecast doesn't depend on where a backtest began.
+    The consequents are refitted on every update. Rules and scalers are set on anchor days.
 
     Settings:
         rules: per clustering. 0 leaves them out, as does a history of less than a year, where they hurt.
@@ -40,8 +36,6 @@ class AgfinnWide(BatchForecaster):
         rule_weight: from 0 to 1, how far a rule's own map may differ from the shared one.
         noise: the ridge penalty.
         similarity: the weight of the pull towards days with similar inputs.
-        anchor_every: days between anchors, once there is a year of history.
-        max_days: the most days before an anchor that are learned from. The cost is cubic in it.
     """
 
     name = "agfinn_wide"
@@ -49,7 +43,6 @@ class AgfinnWide(BatchForecaster):
         'Widens AGFINN, from Alshejari, Kodogiannis and Leonidis, "Development of Neurofuzzy Architectures '
         'for Electricity Price Forecasting", Energies 13(5), 1209 (2020).'
     )
-    leg_days = _YEAR
 
     rules: int = 10
     clusterings: int = 6
@@ -58,51 +51,16 @@ class AgfinnWide(BatchForecaster):
     rule_weight: float = 0.1
     noise: float = 20.0
     similarity: float = 60.0
-    anchor_every: int = _YEAR
-    max_days: int = 6 * _YEAR
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(
             min(self.rules, self.similarity) >= 0, "model.rules and model.similarity must not be negative."
         )
-        for key in ("clusterings", "sharpness", "noise", "anchor_every"):
+        for key in ("clusterings", "sharpness", "noise"):
             require(getattr(self, key) > 0, f"model.{key} must be above 0.")
         require(0 <= self.rule_weight <= 1, "model.rule_weight must lie between 0 and 1.")
         require(self.fuzzifier > 1, "model.fuzzifier must be above 1.")
-        require(self.max_days >= self.min_history, f"model.max_days must be at least {self.min_history}.")
-        self._anchored: list[str] = []
-        self._guesses: dict[str, np.ndarray] = {}  # kept so that tomorrow's refit makes one day's only
-
-    @property
-    def min_history(self) -> int:
-        return 28
-
-    def fit(self, view: View) -> None:
-        self._anchored = []
-        self.update(view)
-
-    def update(self, view: View) -> None:
-        self._refit(view, np.array([len(view)]))
-
-    def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
-        origins = view.origins(len(updates))
-        cutoffs = np.maximum.accumulate(np.where(updates, origins, 0))
-        anchors = np.array([cutoff and self._anchor(cutoff) for cutoff in cutoffs.tolist()])
-        forecasts = []
-        for start, stop in stretches(np.diff(anchors, prepend=-1) != 0):
-            until = view.until(int(origins[stop - 1]))
-            refitted = cutoffs[start] > 0
-            forecasts.append(
-                self._refit(until, cutoffs[start:stop]) if refitted else self.predict_many(until, stop)
-            )
-        return np.concatenate(forecasts)
-
-    def predict_many(self, view: View, count: int) -> np.ndarray:
-        days = ScaledDays(view, self._scaler, len(view) + 1 - count)
-        return days.forecast(self._scaled_forecasts(*self._inputs(days)).cpu().numpy())
-
-    def later_days(self) -> Forecaster:
-        return LaterDays(seed=self.seed)
 
     def findings(self, view: View, count: int) -> list[Finding]:
         days, firing = self._recent(view)
@@ -129,9 +87,7 @@ class AgfinnWide(BatchForecaster):
         return Explanation(view.target, table, contributions, float(distances[-1]), limit)
 
     def state(self) -> dict[str, Any]:
-        return {
-            "anchored": self._anchored,
-            "scaler": asdict(self._scaler),
+        return super().state() | {
             "standard": self._standard,
             "rules": [
                 self._network.rules.centres.detach(),
@@ -139,65 +95,38 @@ class AgfinnWide(BatchForecaster):
             ],
             "reach": self._network.reach,
             "fit": self._fit,
-            "guessed": " ".join(self._guesses),
-            "guesses": torch.from_numpy(np.array(list(self._guesses.values()))),
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
-        self._anchored, self._scaler = state["anchored"], DayScaler(**state["scaler"])
+        super().load_state(state)
         self._standard, self._fit = state["standard"], state["fit"]
         self._network = self._built(state["reach"], *state["rules"])
-        if "guessed" in state:
-            self._guesses = dict(zip(state["guessed"].split(), state["guesses"].cpu().numpy(), strict=True))
 
-    def _anchor(self, origin: int) -> int:
-        """The last anchor at or before ``origin``. In the first year, they come as the history grows."""
-        if origin >= _YEAR:
-            return origin - (origin - _YEAR) % self.anchor_every
-        return max((day for day in (28, 42, 63, 98, 154, 238) if day <= origin), default=origin)
-
-    def _refit(self, view: View, cutoffs: np.ndarray) -> np.ndarray:
-        """Forecast the view's last origins, each fitted on the days before its cutoff; keep the last fit.
-
-        All cutoffs share one anchor.
-        """
-        remembered(view).update(self._guesses)
-        anchor = self._anchor(int(cutoffs[0]))
-        start = max(FIRST_SAMPLE, anchor - self.max_days)
-        anchored = [view.periods[start].isoformat(), view.periods[anchor].isoformat()]
-        if anchored != self._anchored:
-            self._place_rules(view.until(anchor), start)
-            self._anchored = anchored
-        days = ScaledDays(view, self._scaler, start)
+    def _solve(self, days: ScaledDays, settled: int, seen: np.ndarray) -> np.ndarray:
         inputs, firing = self._inputs(days)
-        self._guesses = {key: remembered(view)[key] for key in days.analogue_keys}
         targets = self.runtime.tensor(days.target)
         real = self.runtime.tensor(days.observed.mean(axis=1) >= 0.5, torch.bool)
         kernel = self._network(inputs, firing, inputs, firing)
-        ridge = SequentialRidge.robust(kernel, targets, real, self.noise, settled=anchor - start)
+        ridge = SequentialRidge.robust(kernel, targets, real, self.noise, settled)
         self._log_errors(days, ridge)
 
-        seen = self.runtime.tensor(cutoffs - start, torch.long)
-        rows = torch.arange(len(days) - len(cutoffs), len(days), device=seen.device)
-        low = targets.amin(dim=1).cummin(dim=0).values[seen - 1, None] - MARGIN
-        high = targets.amax(dim=1).cummax(dim=0).values[seen - 1, None] + MARGIN
-        last = int(seen[-1])
+        cutoffs, last = self.runtime.tensor(seen, torch.long), int(seen[-1])
+        rows = torch.arange(len(days) - len(seen), len(days), device=cutoffs.device)
+        low, high = ranges(targets, cutoffs)
         self._fit = {
             "inputs": inputs[:last].clone(),
             "firing": firing[:last].clone(),
             "weights": ridge.weights(last),
             "range": torch.cat([low[-1], high[-1]]),
         }
-        scaled = ridge.forecasts(rows, seen).clamp(low, high)
-        return days.forecast(scaled.cpu().numpy(), slice(-len(cutoffs), None))
+        return ridge.forecasts(rows, cutoffs).clamp(low, high).cpu().numpy()
 
-    def _place_rules(self, view: View, start: int) -> None:
-        """Set the scalers and the rules from the days from ``start`` to the view's origin."""
-        self._scaler = DayScaler.fit(view.last(len(view) - start + FIRST_SAMPLE))
-        days = ScaledDays(view, self._scaler, start)
+    def _settle(self, days: ScaledDays) -> None:
         raw = self._raw_premises(days)[:-1]
         self._standard = torch.stack([raw.mean(dim=0), raw.std(dim=0).clamp_min(1e-3)])
-        rules, clusterings = (self.rules, self.clusterings) if self.rules and len(view) >= _YEAR else (1, 1)
+        rules, clusterings = (
+            (self.rules, self.clusterings) if self.rules and len(days.whole) >= YEAR else (1, 1)
+        )
         samples = self._premises(days)[None, :-1]
         cmeans = FuzzyCMeans.from_samples(
             samples.expand(clusterings, -1, -1), rules, self.generator(), self.fuzzifier
@@ -227,13 +156,13 @@ class AgfinnWide(BatchForecaster):
     def _inputs(self, days: ScaledDays) -> tuple[Tensor, Tensor]:
         return self._consequent_inputs(days), self._network.firing(self._premises(days))
 
-    def _scaled_forecasts(self, inputs: Tensor, firing: Tensor) -> Tensor:
-        kernel = self._network(inputs, firing, self._fit["inputs"], self._fit["firing"])
-        return (kernel @ self._fit["weights"]).clamp(*self._fit["range"])
+    def _scaled_forecasts(self, days: ScaledDays) -> np.ndarray:
+        kernel = self._network(*self._inputs(days), self._fit["inputs"], self._fit["firing"])
+        return (kernel @ self._fit["weights"]).clamp(*self._fit["range"]).cpu().numpy()
 
     def _recent(self, view: View) -> tuple[ScaledDays, np.ndarray]:
         """The last two years, and [days, rules] their firing, each day adding up to 1."""
-        days = ScaledDays(view, self._scaler, max(FIRST_SAMPLE, len(view) - 2 * _YEAR))
+        days = ScaledDays(view, self._scaler, max(FIRST_SAMPLE, len(view) - 2 * YEAR))
         firing = self._network.firing(self._premises(days))
         return days, (firing / firing[0].sum()).cpu().numpy()
 

@@ -1,0 +1,2 @@
+# A Gaussian process for each part of the day.
+name: gp
