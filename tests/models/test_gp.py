@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import torch
 from scipy.spatial.distance import cdist
@@ -11,10 +13,10 @@ from epf_torch.nn.relevance import PartInputs, RelevanceKernel
 VIEW = Grid(simulate(460, 240), Resolution.DAY).view
 
 
-def forecasts(**settings):
+def forecasts(view=VIEW, **settings):
     model = make_model("gp", **settings)
-    model.fit(VIEW.until(364))
-    return model.walk(VIEW.until(459), np.ones(96, dtype=bool))
+    model.fit(view.until(364))
+    return model.walk(view.until(459), np.ones(96, dtype=bool))
 
 
 def test_the_kernel_is_its_formula():
@@ -28,9 +30,11 @@ def test_the_kernel_is_its_formula():
     np.testing.assert_allclose(kernel(part, part, torch.tensor(whole)), expected, rtol=0.01)
 
 
-def test_learning_the_scales_pays_on_later_days():
-    learned, plain = (np.abs(forecasts(steps=steps) - VIEW.prices[364:]).mean() for steps in (64, 1))
-    assert learned < 0.99 * plain
+def test_learning_the_scales_finds_the_input_in_which_prices_bend():
+    wind = VIEW.known[:-1, :, 1]
+    view = replace(VIEW, prices=VIEW.prices + 15 * np.abs(wind / wind.std() - 1.5))
+    learned, plain = (np.abs(forecasts(view, steps=steps) - view.prices[364:]).mean() for steps in (64, 1))
+    assert learned < 0.85 * plain
 
 
 def test_the_parts_count_and_the_seed_does_not():
