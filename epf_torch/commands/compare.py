@@ -60,7 +60,10 @@ def run(cfg: DictConfig, folder: Path) -> None:
     write_comparison(found, folder, notes(), report=cfg.report, figures=cfg.figures)
     for contest in found:
         _show(contest)
-    say("\nDM p and GW p are small where the most accurate model beats that row by more than chance.")
+    if any(contest.main.significance[MAIN_TEST].notna().any(axis=None) for contest in found):
+        say("\nDM p and GW p are small where the most accurate model beats that row by more than chance.")
+    else:
+        say("\nThese are too few days to tell a better forecast from chance.")
     if any(contest.main.ranking["in_mcs"].any() for contest in found):
         say(f"MCS marks the {CONFIDENCE:.0%} model confidence set: the data can't tell them from the best.")
     say(f"Outputs: {folder}")
@@ -80,7 +83,8 @@ def _show(contest: Contest) -> None:
     if ranking["seeds"].max() == 1:
         table = table.drop(columns="seeds")
     against_best = [main.significance[test].loc[main.best] for test in (MAIN_TEST, "giacomini_white")]
-    table = table.join(pd.concat(against_best, axis=1, keys=["DM p", "GW p"]).map(p_value))
+    tests = pd.concat(against_best, axis=1, keys=["DM p", "GW p"]).dropna(axis=1, how="all")
+    table = table.join(tests.map(p_value))
     table = table.assign(MCS=ranking["in_mcs"].map({True: "*"})).dropna(axis=1, how="all")
     span = display.span_words(main.losses.index, main.resolution)
     title = ", ".join(filter(None, [f"{main.name}: {main.resolution.words}", span, *about]))

@@ -66,6 +66,7 @@ def _show_forecast(run: Run) -> None:
     several_days = times[0].date() != times[-1].date()
     day = f"{times[0]:%A %Y-%m-%d}" if run.step <= DAY else f"{times[0]:%B %Y}"
     when = display.span_words(times, run.resolution) if several_days else day
+    when = when.replace(" to ", f"{display.late_start(run)} to ")
     if run.zones:
         _show(_title(run, f"each day's mean, {when}" if several_days else when), digest.zone_forecasts(run))
     elif several_days and display.within_day(run):

@@ -20,6 +20,7 @@ _SCORES = {
     "battery_share": "battery",
     "battery_no_forecast_share": "no forecast",
 }
+_MOST_SPANS = 5  # of charging in one day, that are listed
 _RATIOS = ("rMAE", "MAPE %", "sMAPE %")
 _SHARES = ("in 90%", "battery", "no forecast", "gain")
 
@@ -110,17 +111,13 @@ def what_if_words(run: Run) -> str:
 
 
 def trades(run: Run) -> pd.DataFrame:
-    """For each ``day`` of one zone's schedule, when the battery charges and discharges."""
+    """For each ``day`` of one zone's schedule, when the battery trades. If that is often, how much."""
     assert run.schedule is not None
-    rows: dict[pd.Timestamp, dict[str, str]] = {}
-    for day, own in run.schedule.groupby(delivery_days(run.schedule)):
-        edges = [*own.index.strftime("%H:%M"), "24:00"]
-        rows[day] = {}
-        for name in ("charge", "discharge"):
-            turns = np.flatnonzero(np.diff(own[name].to_numpy() > 0, prepend=False, append=False))
-            spans = (f"{edges[start]}-{edges[end]}" for start, end in turns.reshape(-1, 2))
-            rows[day][name] = ", ".join(spans)
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("day")
+    by_day = run.schedule[["charge", "discharge"]].groupby(delivery_days(run.schedule))
+    spans = pd.DataFrame({day: {name: _spans(own[name]) for name in own} for day, own in by_day}).T
+    if spans.map(len).max(axis=None) > _MOST_SPANS:
+        return (by_day.sum() * run.step / 60).add_suffix(" (MWh)")
+    return spans.map(", ".join)
 
 
 def profit_words(run: Run) -> str:
@@ -132,7 +129,8 @@ def profit_words(run: Run) -> str:
     if planned is None or run.unit == MIXED:
         return ""
     whose = "the schedule of all zones" if len(run.zones) > 1 else "the schedule"
-    words = f"At the forecast prices {whose} earns {planned:z,.2f} {display.money(run.unit)}"
+    words = f"At the forecast prices {whose} earns {planned:z,.2f}"
+    words += f" {display.money(run.unit)}" if run.unit else ""
     if expected is None:
         return f"{words}."
     return (
@@ -149,3 +147,9 @@ def main_interval(table: pd.DataFrame) -> tuple[float, tuple[str, ...]]:
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
     return table.reindex(columns=list(_SCORES)).rename(columns=_SCORES).dropna(axis=1, how="all")
+
+
+def _spans(power: pd.Series) -> list[str]:
+    edges = [*power.index.strftime("%H:%M"), "24:00"]
+    turns = np.flatnonzero(np.diff(power.to_numpy() > 0, prepend=False, append=False))
+    return [f"{edges[start]}-{edges[end]}" for start, end in turns.reshape(-1, 2)]

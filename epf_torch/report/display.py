@@ -97,8 +97,13 @@ def target_words(run: Run) -> str:
         return " to ".join(dict.fromkeys([f"{start:%B %Y}", f"{end:%B %Y}"]))
     day = f"{start:%A} {start.day} {start:%B %Y}"
     if end.date() != start.date():
-        return f"{day.removesuffix(f' {end.year}')} to {end:%A} {end.day} {end:%B %Y}"
+        return f"{day.removesuffix(f' {end.year}')}{late_start(run)} to {end:%A} {end.day} {end:%B %Y}"
     return f"{day}, {start:%H:%M}" if run.resolution is Resolution.INTERVAL and within_day(run) else day
+
+
+def late_start(run: Run) -> str:
+    """`` from 14:00`` for a forecast that begins with the rest of today."""
+    return f" from {wall_times(run)[0]:%H:%M}" if 0 in run.leads else ""
 
 
 def span_words(times: pd.DatetimeIndex, resolution: Resolution) -> str:

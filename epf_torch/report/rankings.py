@@ -124,7 +124,7 @@ def _errors_block(title: str, caption: str, errors: pd.DataFrame, standings: lis
         cells = [
             Cell(number(value, like), "best" if label == best else "") for label, value in values.items()
         ]
-        rows.append([Cell(str(key)), *cells, Cell(p_value(p), "baseline")])
+        rows.append([Cell(str(key), "date"), *cells, Cell(p_value(p), "baseline")])
     return Block(title, caption, head=[str(errors.index.name), *errors.columns, "p"], rows=rows)
 
 

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -6,7 +7,7 @@ from epf_torch.commands.summary import show_run
 from epf_torch.evaluation.battery import Battery
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.valuation import valued
-from tests.made_runs import made_leads, made_week, made_zones, mae
+from tests.made_runs import made_leads, made_week, made_zones, mae, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -34,6 +35,12 @@ def test_a_week_takes_a_line_a_day(lines):
     assert prices.endswith(f"{last['p_below_30'].max():.1%} {last['what_if'].mean():.2f}")
     assert trades == "Mon 10 May 03:00-04:00 19:00-20:00"
     assert shown[-1] == "With wind -20%, the mean would be 5.00 EUR/MWh higher."
+
+
+def test_many_trades_are_summed_up(lines):
+    run = made_week(2, market=simulated(20, 15))
+    busy = run.schedule.assign(charge=2.0 * (run.schedule.index.minute == 15))
+    assert "Wed 20 Jan 12.00 1.00" in lines(replace(run, schedule=busy))
 
 
 def test_zones_come_first_and_then_the_leads(lines):

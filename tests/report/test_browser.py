@@ -4,7 +4,7 @@ import pytest
 
 from epf_torch.evaluation.battery import Battery
 from epf_torch.report.page import write_report
-from tests.made_runs import made_explanation, made_forecast, made_run, simulated
+from tests.made_runs import made_explanation, made_forecast, made_run, made_week, made_zones, simulated
 
 playwright = pytest.importorskip("playwright.sync_api")
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -36,7 +36,7 @@ def visit(browser, tmp_path):
         page.goto(path.as_uri(), timeout=120_000)
         page.wait_for_selector("body[data-ready]", timeout=120_000)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count() > 0
+        assert page.locator(".chart:visible").count() == page.locator(".chart.js-plotly-plot").count() > 0
         return page
 
     yield visit
@@ -67,3 +67,13 @@ def test_a_forecast_fits_a_phone(visit):
     assert page.locator("h1").inner_text() == "Forecast for Monday 10 May 2021"
     assert {"forecast", "price", "90% interval", NAME} <= set(page.locator(".legendtext").all_text_contents())
     assert NAME in page.locator(".ytick").all_text_contents()
+
+
+def test_a_zone_is_picked_from_a_list(visit):
+    run = made_zones(made_week, ("north", NAME), days=2)
+    page = visit(375, [run])
+    page.get_by_role("combobox").select_option(label=NAME)
+    drawn = page.wait_for_function("() => document.querySelector('.choice:last-of-type .chart').data")
+    forecast = next(trace["y"] for trace in drawn.json_value() if trace["name"] == "forecast")
+    assert forecast[:48] == pytest.approx(list(run.by_zone()[NAME].table["forecast"]), abs=0.01)
+    assert [choice.is_visible() for choice in page.locator(".choice").all()] == [False, True]

@@ -184,7 +184,8 @@ def test_the_published_forecasts_score_as_published(shared):
     assert list(errors.round(3)) == [3.413, 3.609, 8.040]
 
 
-def test_the_command_needs_no_torch(tmp_path):
+def test_the_command_needs_no_torch_and_prints_no_stray_line(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path / "first run"))
     run = made_run(3, hindsight=True)
     write_days(run, tmp_path / "live (1)")
     write_csv(tmp_path / "prices, new.csv", simulated(130).frame)
