@@ -1,7 +1,7 @@
 """For notebooks and scripts: the tables of ``epf compare`` as frames, and figures that show by themselves."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -10,13 +10,13 @@ import pandas as pd
 
 from epf_torch.core.findings import Explanation
 from epf_torch.errors import InputError, require, require_choice
-from epf_torch.evaluation.battery import Battery
 from epf_torch.evaluation.contests import Contest, contests
 from epf_torch.evaluation.folder import read_run
 from epf_torch.evaluation.matching import on_same_clock
 from epf_torch.evaluation.run import Run, clock_name
 from epf_torch.evaluation.standings import MAIN_TEST
 from epf_torch.evaluation.tables import p_value_table, ranking_table, significance_tables
+from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.read import market_from_frame
 from epf_torch.report.paper import write_comparison
 from epf_torch.workflows import compare as comparing
@@ -133,15 +133,11 @@ def compare(
         prices: newer prices, for frames from ``forecast``.
         timezone: the market's clock, for files and prices in UTC.
     """
-    if isinstance(battery, Mapping):
-        for key in battery:
-            require_choice("key of battery", key, [item.name for item in fields(Battery)])
-    traded = Battery(**battery) if isinstance(battery, Mapping) else Battery() if battery else None
     market = None
     if prices is not None:
         market = market_from_frame(prices, timezone=timezone or prices.attrs.get("timezone"))
     found = comparing.compare(
-        list(_sources(forecasts)), market, traded, zones=zones, reading={"timezone": timezone}
+        list(_sources(forecasts)), market, battery_of(battery), zones=zones, reading={"timezone": timezone}
     )
     return Compared(contests(found))
 

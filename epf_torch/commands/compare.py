@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from epf_torch.commands.battery import battery_from
 from epf_torch.commands.markets import market_from, plain
 from epf_torch.commands.terminal import notes, say, show_table
 from epf_torch.evaluation.contests import Contest, contests, main_error
 from epf_torch.evaluation.run import MIXED
 from epf_torch.evaluation.standings import CONFIDENCE, MAIN_TEST
+from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
 from epf_torch.market.options import accepted
@@ -34,7 +34,7 @@ _SHOWN = {
 
 def run(cfg: DictConfig, folder: Path) -> None:
     """Compare, write the tables, the figures and the report, and print each ranking."""
-    battery, sources = battery_from(cfg), plain(cfg.runs) or []
+    battery, sources = battery_of(plain(cfg.battery)), plain(cfg.runs) or []
     options = accepted(
         read_market, {key: value for key, value in plain(cfg.market).items() if value is not None}
     )

@@ -1,14 +1,27 @@
 """The figures of a test period that its table alone does not give."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import pandas as pd
 
+from epf_torch.errors import require
 from epf_torch.evaluation.battery import Battery, battery_figures, battery_profits
 from epf_torch.evaluation.path_scores import path_scores
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.scores import across_zones
+
+
+def battery_of(keys: object) -> Battery | None:
+    """From the ``battery.*`` keys: none for ``None`` or false, and the usual one for true."""
+    if keys is None or isinstance(keys, bool | Battery):
+        return keys if isinstance(keys, Battery) else Battery() if keys else None
+    names = [item.name for item in fields(Battery)]
+    require(
+        isinstance(keys, Mapping) and set(keys) <= set(names),
+        f"Set {', '.join(f'battery.{name}' for name in names)}, or battery=null for none.",
+    )
+    return Battery(**keys)  # type: ignore[arg-type]
 
 
 def valued(run: Run, battery: Battery | None, histories: Mapping[str, pd.Series]) -> Run:

@@ -94,9 +94,9 @@ def _errors(errors: pd.DataFrame, standings: Standings) -> Picture:
         else:
             marker = "x+1"[list(_DASHES).index(label)] if named else ""
             look = {"color": MUTED, "marker": marker, "linewidth": 1, "linestyle": _DASHES[label]}
-        axes.plot(
-            x, errors[label], label=literal(_short(label)), **look | ({"linestyle": ""} if named else {})
-        )
+        if named:
+            look["linestyle"] = ""
+        axes.plot(x, errors[label], label=literal(_short(label)), **look)
     if named:
         axes.set_xticks(x, map(literal, errors.index), rotation=90)
     else:

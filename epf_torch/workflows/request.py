@@ -12,6 +12,7 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.core.walk import Schedule
 from epf_torch.errors import require
 from epf_torch.evaluation.arbitrage import Battery
+from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.zoning import Source
 from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.uncertainty.scenarios import Scenarios
@@ -104,15 +105,3 @@ class Request:
             return None
         path = Path(self.output).expanduser()
         return path / "forecasts.csv" if path.is_dir() or str(self.output).endswith("/") else path
-
-
-def battery_of(keys: object) -> Battery | None:
-    """From the ``battery.*`` keys: none for ``None`` or false, and the usual one for true."""
-    if keys is None or isinstance(keys, bool | Battery):
-        return keys if isinstance(keys, Battery) else Battery() if keys else None
-    names = [item.name for item in fields(Battery)]
-    require(
-        isinstance(keys, Mapping) and set(keys) <= set(names),
-        f"Set {', '.join(f'battery.{name}' for name in names)}, or battery=null for none.",
-    )
-    return Battery(**keys)  # type: ignore[arg-type]
