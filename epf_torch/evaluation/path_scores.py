@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.evaluation.run import Run, central_intervals, chance_columns, delivery_days
+from epf_torch.market.view import Resolution
 
 _MOST_PAIRED = 1000  # paths whose distances from each other are measured
 
@@ -40,19 +41,25 @@ def variogram_score(paths: np.ndarray, actual: np.ndarray) -> float:
 
 
 def _paths(run: Run) -> dict[str, float]:
-    scores = []
+    scores, paired = [], False
     for zone in run.by_zone().values():
         if zone.paths is None or zone.paths.empty:
             continue
         paths, actual = zone.paths.to_numpy(), zone.table["actual"].to_numpy()
-        keys = [delivery_days(zone.table), *([zone.table["lead"].to_numpy()] if "lead" in zone.table else [])]
+        # Next-interval forecasts each have their own origin, so their draws are not joint over a day.
+        periods = zone.table.index if zone.resolution is Resolution.INTERVAL else delivery_days(zone.table)
+        keys = [periods, *([zone.table["lead"].to_numpy()] if "lead" in zone.table else [])]
         scored = np.isfinite(actual) & np.isfinite(paths[:, 0])
         for rows in zone.table.groupby(keys).indices.values():
             if len(rows := rows[scored[rows]]):
                 day = paths[rows], actual[rows]
+                paired |= len(rows) > 1
                 scores.append((energy_score(*day), variogram_score(*day)))
     names = ("energy_score", "variogram_score")
-    return dict(zip(names, np.mean(scores, axis=0).tolist(), strict=True)) if scores else {}
+    found = dict(zip(names, np.mean(scores, axis=0).tolist(), strict=True)) if scores else {}
+    if not paired:
+        found.pop("variogram_score", None)
+    return found
 
 
 def _chances(table: pd.DataFrame) -> dict[str, float]:

@@ -11,6 +11,8 @@ from epf_torch.errors import require
 if TYPE_CHECKING:
     from epf_torch.evaluation.arbitrage import Battery
 
+_GAP = 1e-4  # of the profit, for each day of a schedule: proving the last cent of a week can take minutes
+
 
 def best_flows(
     prices: np.ndarray,
@@ -56,7 +58,10 @@ def best_flows(
             np.concatenate([reach, reach, (1 - start) * free, np.ones(switches)]),
         ),
         integrality=np.arange(3 * count + switches) >= 3 * count,
-        options={"presolve": False},  # it finds little to remove here, and costs a fifth of the time
+        options={
+            "presolve": False,  # it finds little to remove here, and costs a fifth of the time
+            "mip_rel_gap": _GAP * len(np.unique(days)),
+        },
     )
     require(result.x is not None, f"No battery schedule was found: {result.message} Check the prices.")
     return battery.capacity * result.x[: 2 * count].reshape(2, count)

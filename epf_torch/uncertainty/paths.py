@@ -60,7 +60,7 @@ class Sampler:
             yield part, paths
 
     def _patterns(self, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        """[earlier origins, zones, leads, slots] the errors known at ``origin`` or zero, and their weights."""
+        """[earlier origins, zones, leads, slots] the errors known at ``origin``, or 0, and weights."""
         rows = np.arange(max(0, origin - _ORIGINS), origin)
         out = rows[:, None] + np.arange(self._known.shape[1]) < origin
         share = (self._known[rows] * out).mean(axis=1)

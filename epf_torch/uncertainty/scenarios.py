@@ -11,7 +11,7 @@ import numpy as np
 from epf_torch.errors import require
 
 MOST_PATHS = 10_000
-MOST_VALUES = 250_000_000  # a gigabyte
+MOST_VALUES = 100_000_000  # on their way to a file they take about 20 bytes each
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,12 @@ class Scenarios:
     def require_room(self, origins: int, zones: int, leads: int, slots: int) -> None:
         """Refuse paths that would not fit in memory."""
         cells = origins * zones * leads * slots
+        most = MOST_VALUES // max(cells, 1)
         require(
-            cells * self.paths <= MOST_VALUES,
-            f"{self.paths:,} paths of {origins:,} forecasts by {zones} zones by {leads} leads by {slots} "
-            f"slots are {cells * self.paths:,} values, and the limit is {MOST_VALUES:,}. Ask for at most "
-            f"paths={MOST_VALUES // max(cells, 1)}, or for fewer test_days, zones or days_ahead.",
+            self.paths <= most,
+            f"paths={self.paths} would be {cells * self.paths:,} values ({origins:,} × {zones} × {leads} × "
+            f"{slots} forecasts, zones, leads and slots), and the limit is {MOST_VALUES:,}. Ask for "
+            f"{f'at most paths={most}, or for ' if most else ''}fewer test_days, zones or days_ahead.",
         )
 
 

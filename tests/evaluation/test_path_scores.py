@@ -7,6 +7,7 @@ import scoringrules
 
 from epf_torch.evaluation.path_scores import energy_score, path_scores, variogram_score
 from epf_torch.evaluation.run import delivery_days
+from epf_torch.market.view import Resolution
 from tests.made_runs import made_leads, made_run
 
 
@@ -34,6 +35,17 @@ def test_a_run_is_scored_by_day_and_lead_on_the_prices_that_it_has():
     found = path_scores(replace(run, table=table, paths=paths))
     assert len(expected) == 6
     assert found["energy_score"] == pytest.approx(np.mean(expected), rel=1e-5)
+
+
+def test_draws_of_the_next_interval_are_scored_one_by_one():
+    run = made_run(30, resolution=Resolution.INTERVAL)
+    paths = run.table.filter(like="q0.")
+    expected = scoringrules.crps_ensemble(
+        run.table["actual"].to_numpy(), paths.to_numpy(), estimator="nrg", backend="numpy"
+    )
+    assert path_scores(replace(run, paths=paths)) == pytest.approx(
+        {"energy_score": expected.mean()}, rel=1e-4
+    )
 
 
 def test_chances_get_the_brier_score():
