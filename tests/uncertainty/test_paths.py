@@ -109,7 +109,7 @@ def test_a_zone_without_errors_leaves_the_others_paths_whole():
 def test_too_many_values_are_refused_with_a_number_that_fits():
     with pytest.raises(InputError, match=r"the limit is [\d,]+\. Ask for at most paths=\d+") as refusal:
         Scenarios(paths=1000).require_room(364, 29, 7, 24)
-    most = int(str(refusal.value).split("paths=")[1].split(",")[0])
+    most = int(str(refusal.value).split("paths=")[-1].split(",")[0])
     Scenarios(paths=most).require_room(364, 29, 7, 24)
     with pytest.raises(InputError):
         Scenarios(paths=most + 1).require_room(364, 29, 7, 24)
