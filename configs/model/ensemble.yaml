@@ -1,2 +1,2 @@
-# A mean of other models. The default is the most accurate model that needs no download.
+# A mean of other models. The default is the zoo's best trade of accuracy against time.
 name: ensemble

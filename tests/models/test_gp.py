@@ -1,10 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import torch
 from scipy.spatial.distance import cdist
 
 from epf_torch.core.registry import make_model
+from epf_torch.core.runtime import Runtime
+from epf_torch.errors import InputError
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
@@ -41,3 +44,10 @@ def test_the_parts_count_and_the_seed_does_not():
     usual = forecasts(steps=4, parts=4)
     np.testing.assert_array_equal(forecasts(steps=4, parts=4, seed=1), usual)
     assert not np.allclose(forecasts(steps=4, parts=1), usual, atol=0.01)
+
+
+def test_what_would_break_the_factorisation_is_refused():
+    with pytest.raises(InputError, match="float32"):
+        make_model("gp").using(Runtime(trainer={"precision": "bf16-mixed"})).fit(VIEW)
+    with pytest.raises(InputError, match="diverged"):
+        make_model("gp", learning_rate=1e3).fit(VIEW)

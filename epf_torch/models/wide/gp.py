@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from epf_torch.errors import require
+from epf_torch.errors import InputError, require
 from epf_torch.features.days import ScaledDays
 from epf_torch.features.leads import year_end
 from epf_torch.features.slots import day_inputs, slot_inputs
@@ -72,10 +72,12 @@ class _DailyRefits:
     def _error(self, kernel: Any, days: slice, slot: int, counted: Tensor) -> Tensor:
         slots = slice(slot, slot + self.width)
         part, target = self.inputs.part(slots, days), self.target[days, slots]
-        with torch.autocast(target.device.type, enabled=False):  # a rounded kernel has no Cholesky factor
-            matrix = kernel(part, part, self.whole[:, days, days])
-            noise = kernel.noise * self.noise[days] + 1e-5 * matrix.diagonal().detach()
+        matrix = kernel(part, part, self.whole[:, days, days])
+        noise = kernel.noise * self.noise[days] + 1e-5 * matrix.diagonal().detach()
+        try:
             errors = SequentialRidge.solve(matrix, target, noise).errors
+        except torch.linalg.LinAlgError as error:  # type: ignore[attr-defined]
+            raise InputError("gp has diverged. Lower model.learning_rate.") from error
         weight = (self.weight[days, slots] * counted[days, None])[len(target) // 7 :]
         return (errors[len(target) // 7 :].abs() * weight).sum() / weight.sum().clamp_min(1e-12)
 
@@ -119,6 +121,11 @@ class Gp(Anchored):
         self._kernel.requires_grad_(False).load_state_dict(weights)
 
     def _settle(self, days: ScaledDays) -> None:
+        require(
+            str(self.runtime.trainer.get("precision", 32)).startswith("32"),
+            "trainer.precision can't take effect: gp learns in float32, since a coarser kernel has no "
+            "Cholesky factor, and is then solved in float64. Leave it out.",
+        )
         rows = slice(max(len(days) - 1 - 3 * YEAR, 0), -1)
         inputs = _Inputs(*(values[rows] for values in self._inputs(days)))
         self._reach = typical_distance(inputs.wide)
