@@ -97,6 +97,8 @@ def quiet_lightning() -> Iterator[None]:
     """Hold back Lightning's banners and advice. What callbacks and profilers report still shows."""
     names = ("pytorch.utilities.rank_zero", "pytorch.accelerators", "pytorch.trainer", "fabric")
     loggers = [logging.getLogger(f"lightning.{name}") for name in names]
+    # Importing the library under its other name, as neuralforecast does, sends the banners to its loggers.
+    loggers += map(logging.getLogger, ("pytorch_lightning.utilities.rank_zero", "lightning_fabric"))
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.ERROR)

@@ -27,6 +27,7 @@ from epf_torch.training.samples import Shape, SlotObjective, SlotSamples, split_
 _MAX_DAYS = 6 * 364
 _BASE_DAYS = 3 * 364  # how far back another model is run to learn its errors
 _AMPLE_DAYS = 1000  # with less history a network would learn its days by heart, so it is held back
+_WIDENING = 0.25  # of its own quantiles, at most: on a short history it still underrates its errors
 _LIFE_DAYS = 2 * 364
 _AVERAGED_DAYS = 25  # how long the running average remembers a day's weights
 
@@ -55,6 +56,7 @@ class NeuralForecaster(Composite):
     leg_days = 91
     uses_covariates = True
     trains = True
+    days_at_once: ClassVar[int] = 64
     adamw_decay: ClassVar[float] = 0.5
 
     base: str | dict | None = None
@@ -229,7 +231,8 @@ class NeuralForecaster(Composite):
     @torch.no_grad()
     def _check_output(self, samples: SlotSamples) -> None:
         x, day = (values[:3].expand(self.seeds, 3, *values.shape[1:]) for values in (samples.x, samples.day))
-        given = tuple(self.point(self._learner.average(x, day)).shape[1:])
+        with self._seeded():
+            given = tuple(self.point(self._learner.average(x, day)).shape[1:])
         require(
             given == x.shape[1:3],
             f"{self.name}'s network gave {list(given)} for [days, slots] = {list(x.shape[1:3])}.",
@@ -269,11 +272,13 @@ class NeuralForecaster(Composite):
     @torch.no_grad()
     def _forecasts(self, days: ScaledDays, samples: SlotSamples, rows: slice) -> np.ndarray:
         """[rows, slots, 1 + levels] the point forecast, then the quantiles."""
-        parts = []
-        for x, day in zip(samples.x[rows].split(64), samples.day[rows].split(64), strict=True):
-            output = self._learner.average(x.expand(self.seeds, *x.shape), day.expand(self.seeds, *day.shape))
-            quantiles = [self.quantiles(output)] if self.levels else []
-            parts.append(torch.cat([self.point(output)[..., None], *quantiles], dim=-1).mean(0))
+        parts, widening = [], 1 + _WIDENING * (1 - self._ampleness) ** 2
+        for x, day in zip(*(v[rows].split(self.days_at_once) for v in (samples.x, samples.day)), strict=True):
+            with self._seeded():
+                output = self._learner.average(*(v.expand(self.seeds, *v.shape) for v in (x, day)))
+            point = self.point(output)[..., None]
+            quantiles = [point + widening * (self.quantiles(output) - point)] if self.levels else []
+            parts.append(torch.cat([point, *quantiles], dim=-1).mean(0))
         scaled = (torch.cat(parts) + samples.base[rows, :, None]).double().cpu().numpy()
         require(
             np.isfinite(scaled).all(),

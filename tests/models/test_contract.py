@@ -19,7 +19,10 @@ from epf_torch.workflows.evaluate import train
 CONFIG_FILES = sorted((CONFIGS / "model").glob("*.yaml"))
 MARKS = {
     "chronos": [pytest.mark.network],
-    "neuralforecast": [pytest.mark.skipif(not find_spec("neuralforecast"), reason="an extra")],
+    **{
+        name: [pytest.mark.skipif(not find_spec("neuralforecast"), reason="an extra")]
+        for name in ("neuralforecast", "nbeatsx", "tft")
+    },
 }
 # Settings that make a model quick without taking a part of it away.
 SMALL = {}
