@@ -65,8 +65,9 @@ def checked_keys(given: dict[str, Any], device: torch.device, has_folder: bool) 
         _refuse_writers(keys)
     try:
         with quiet_lightning():
-            own = {"callbacks": list(keys.get("callbacks", []))}  # a Trainer adds to the list
-            pl.Trainer(**({"accelerator": device.type, "logger": False} | keys | own | _ONE_PROCESS))
+            arguments: dict[str, Any] = {"accelerator": device.type, "logger": False, **keys, **_ONE_PROCESS}
+            arguments["callbacks"] = list(keys.get("callbacks", []))  # a Trainer adds its own to the list
+            pl.Trainer(**arguments)
     except Exception as error:  # Lightning checks its arguments with errors of many kinds
         raise InputError(f"Lightning refuses the trainer keys {', '.join(keys)}: {error}") from error
     return keys

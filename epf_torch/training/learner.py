@@ -40,7 +40,7 @@ class Learner:
         self.optimisation, self.name, self._averaging = optimisation, name, averaging
         self._settled = optimisation.settled()
         self._moments: Moments = {}
-        self._weights = list(self.average.parameters()), list(network.parameters())
+        self._weights: list[list[Tensor]] = [list(each.parameters()) for each in (self.average, network)]
         self._has_buffers = any(True for _ in network.buffers())
 
     def fit(
@@ -74,7 +74,7 @@ class Learner:
     @torch.no_grad()
     def follow(self, least: float = 0.0) -> None:
         """Move the average towards the network, by at ``least`` this share. Buffers are copied."""
-        torch._foreach_lerp_(*self._weights, max(self._averaging, least))  # type: ignore[call-overload]
+        torch._foreach_lerp_(self._weights[0], self._weights[1], max(self._averaging, least))
         if self._has_buffers:
             for mean, value in zip(self.average.buffers(), self.network.buffers(), strict=True):
                 mean.copy_(value)

@@ -89,14 +89,14 @@ class Optimisation:
         """The optimiser on those of ``parameters`` that need gradients."""
         kind, arguments = self.optimizer_call()
         learned = [parameter for parameter in parameters if parameter.requires_grad]
-        return _built("optimizer", kind, learned, arguments)  # type: ignore[no-any-return]
+        return _built("optimizer", kind, learned, arguments)
 
     def new_scheduler(self, optimizer: Optimizer, steps: int) -> lr_scheduler.LRScheduler | None:
         """The scheduler for a fit of so many optimiser steps."""
         if self.scheduler is None:
             return None
         kind, arguments = self._scheduler_call(steps)
-        return _built("scheduler", kind, optimizer, arguments)  # type: ignore[no-any-return]
+        return _built("scheduler", kind, optimizer, arguments)
 
     def _scheduler_call(self, steps: int) -> tuple[Callable[..., Any], dict[str, Any]]:
         assert self.scheduler is not None

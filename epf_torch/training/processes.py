@@ -30,11 +30,9 @@ def fit_in_processes(
     port = os.environ.get("MASTER_PORT")
     with TemporaryDirectory() as folder:
         back = _HandBack(Path(folder, "learned.pt"), points, forks)
-        callbacks = [*arguments["callbacks"], back]
+        arguments = {**arguments, "strategy": strategy, "callbacks": [*arguments["callbacks"], back]}
         try:
-            pl.Trainer(**(arguments | {"strategy": strategy, "callbacks": callbacks})).fit(
-                task, datamodule=data
-            )
+            pl.Trainer(**arguments).fit(task, datamodule=data)
         finally:
             if port is None:
                 os.environ.pop("MASTER_PORT", None)  # the next fit looks for a free one
