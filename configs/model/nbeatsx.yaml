@@ -1,0 +1,2 @@
+# NBEATSx, from the neuralforecast library (an extra).
+name: nbeatsx

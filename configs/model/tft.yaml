@@ -1,0 +1,2 @@
+# The temporal fusion transformer, from the neuralforecast library (an extra).
+name: tft
