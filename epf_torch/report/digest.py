@@ -85,6 +85,9 @@ def zone_forecasts(run: Run) -> pd.DataFrame:
     else:
         table = pd.DataFrame({zone: frame["mean"] for zone, frame in days.items()}).sort_index().T
         table.columns = table.columns.strftime("%a %d" if run.step <= 1440 else "%Y-%m")
+    profits = {zone: part.figures.get("battery_expected_profit") for zone, part in parts.items()}
+    if any(profit is not None for profit in profits.values()):
+        table["battery profit"] = pd.Series(profits, dtype=float)
     units: dict[str, Any] = {"unit": [part.unit for part in parts.values()]} if run.unit == MIXED else {}
     return table.assign(**units).rename_axis("zone")
 
