@@ -131,7 +131,8 @@ def save_findings(
             write_csv(folder / "influence.csv", finding.frame.rename_axis("informed zone").assign(**note))
             _keep_picture("influence", plots.influence_figure(finding, label), folder, board)
         else:
-            write_csv(folder / f"{finding.name}.csv", finding.frame.assign(**note))
+            rows, last = finding.frame.assign(**note), list(finding.after_note)
+            write_csv(folder / f"{finding.name}.csv", rows[[*rows.columns.drop(last), *last]])
             board.table(finding.name, f"{finding.title} {label}", finding.frame)
     return figures
 
@@ -142,8 +143,9 @@ def explanation_tables(explanation: Explanation | None) -> list[Finding]:
         return []
     day, zone = f"{explanation.period:%Y-%m-%d}", {"zone": explanation.zone} if explanation.zone else {}
     rules, parts = explanation.rules.assign(**zone), explanation.contributions.assign(**zone)
+    more = tuple(rules.columns.drop(["rule", "share", "effect", "firing"], errors="ignore"))
     return [
-        Table("rules", f"The rules, and how they fired on {day}", rules, show=False),
+        Table("rules", f"The rules, and how they fired on {day}", rules, show=False, after_note=more),
         Table("contributions", f"What makes up the forecast for {day}", parts, show=False),
     ]
 

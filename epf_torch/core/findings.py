@@ -7,12 +7,16 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Table:
-    """Written to ``<name>.csv`` and TensorBoard, and printed if ``show``. A named index is a column."""
+    """Written to ``<name>.csv`` and TensorBoard, and printed if ``show``. A named index is a column.
+
+    A run with hindsight or simulated data adds a column ``note``, before the columns ``after_note``.
+    """
 
     name: str
     title: str
     frame: pd.DataFrame
     show: bool = True
+    after_note: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
