@@ -10,7 +10,7 @@ from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.findings import Explanation, Finding
 from epf_torch.core.forecaster import Forecaster, setting_names
 from epf_torch.core.registry import build_model, model_class
-from epf_torch.errors import log, require
+from epf_torch.errors import InputError, log, require
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.valuation import valued
 from epf_torch.io.catalog import MissingDataError
@@ -26,7 +26,7 @@ from epf_torch.workflows.origin import forecast_origin
 from epf_torch.workflows.outcome import FinishedWalk
 from epf_torch.workflows.provenance import provenance
 from epf_torch.workflows.request import Request
-from epf_torch.workflows.screening import Screened
+from epf_torch.workflows.screening import FailedChecksError, Screened
 from epf_torch.workflows.what_if import parse_changes, what_if
 
 _PATHS_FOR_A_SCHEDULE = 200
@@ -144,9 +144,12 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
             schedule = replace(schedule, refit_every=None)
     _guard_output(request, checkpoint)
     screened = Screened.of(region, problems, ahead=True)
-    layout, origin = forecast_origin(
-        screened.region, model, request.day if not screened.refusals else None, request.days_ahead
-    )
+    try:
+        layout, origin = forecast_origin(
+            screened.region, model, request.day if not screened.refusals else None, request.days_ahead
+        )
+    except InputError as error:  # the history may be stale for the prices that the checks left out
+        raise (FailedChecksError(str(error), screened.table) if len(screened.table) else error) from None
     latest = request.day is None or not _within(screened.region, model, request)
     screened = screened.for_day(origin, request.strict, latest, model.uses_covariates)
     walk = ahead.forecast(

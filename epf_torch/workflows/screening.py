@@ -58,7 +58,8 @@ class Screened:
         result = replace(
             self,
             problems={
-                name: _joined(self.problems[name], checks.gaps(markets[name], day)) for name in markets
+                name: _joined(found, checks.gaps(markets[name], day, found))
+                for name, found in self.problems.items()
             },
         )
         if latest and set(self.region.targets) <= set(self.refusals):

@@ -57,7 +57,7 @@ def check(market: Market, ahead: bool = False) -> Checked:
         stray = market.prices.index[finding.where]
         rows.append(("price", stray[0], stray[-1], finding.problem, LEFT_OUT if finding.drop else KEPT))
         frame = frame.drop(stray) if finding.drop else frame
-    hours, emptied = _hours(frame.index), {}
+    hours, emptied = _hours(frame.index), dict[str, pd.Series]()
     for name in frame.columns.difference(market.dated, sort=False):
         series = frame[name]
         for where, finding in _findings(series, hours):
@@ -86,10 +86,16 @@ def check(market: Market, ahead: bool = False) -> Checked:
     return Checked(market, _table(rows), refusal)
 
 
-def gaps(market: Market, day: pd.Timestamp) -> pd.DataFrame:
-    """What a forecast of ``day`` misses, on that day and in the week before, as rows of problems."""
+def gaps(market: Market, day: pd.Timestamp, named: pd.DataFrame | None = None) -> pd.DataFrame:
+    """What a forecast of ``day`` misses, on it and in the week before, beyond the ``named`` problems."""
     rows = []
     for name, missing in times.lacking(market, day):
+        if named is not None:
+            own = named[(named["column"] == name) & (named["action"] != KEPT)]
+            for first, last in zip(own["first"], own["last"], strict=True):
+                missing = missing[(missing < first) | (missing > last)]
+        if missing.empty:
+            continue
         rows += [(name, first, last, "missing", LEFT_OUT) for first, last in _stretches(missing)]
     return _table(rows)
 

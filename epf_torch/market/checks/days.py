@@ -64,7 +64,7 @@ def repeated(column: Column) -> Iterator[Finding]:
     rare = share_before(copies[_WEEK:], 56) < 0.1
     copies &= np.append(np.zeros(_WEEK, dtype=bool), rare)[streak_starts(copies)]
     for day in np.flatnonzero(copies):  # a few coarse values can recur by chance
-        copies[day] = len(np.unique(column.day(day))) >= min(6, column.counts[day])
+        copies[day] = len(np.unique(column.day(int(day)))) >= min(6, column.counts[day])
     yield Finding(column.spread(copies & (lags == 1)), "repeats the day before")
     if column.is_price:  # an auction that fails takes an earlier day's prices, and a load forecast may too
         yield Finding(column.spread(copies & (lags > 1)), "repeats a day of the week before", drop=False)
