@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -157,7 +158,8 @@ class _Journal:
         self._path, self._zones = data_folder() / f".download-{digest}.json", {}
         with suppress(OSError, ValueError, TypeError, AttributeError):  # then it starts anew
             saved = json.loads(self._path.read_text(encoding="utf-8"))
-            self._zones = {name: (pd.Timestamp(day), bool(done)) for name, (day, done) in saved.items()}
+            if time.time() - self._path.stat().st_mtime < REVISED.total_seconds():
+                self._zones = {name: (pd.Timestamp(day), bool(done)) for name, (day, done) in saved.items()}
 
     def finished(self, name: str) -> bool:
         return name in self._zones and self._zones[name][1]

@@ -25,7 +25,7 @@ from epf_torch.io.download.service import (
 from epf_torch.io.named import QUARTER_HOURS_FROM, WITH_OFFSHORE, Entry
 from epf_torch.io.parsing.entsoe_xml import AcknowledgementError, points
 from epf_torch.io.parsing.markup import xml_root
-from epf_torch.io.zones import CET
+from epf_torch.io.zones import CET, eic_of
 
 _VARIABLES = ("ENTSOE_TOKEN", "ENTSOE_API_KEY", "ENTSOE_API_TOKEN")
 _DAYS = 362  # with a day's margin and a clock change, still under the year that a request may span
@@ -35,22 +35,6 @@ _PAGE, _LAST_PAGE = 100, 4800
 _CUT_AT = 1000  # points, after which the platform has at times dropped the rest of a series
 _TWO_AUCTIONS = ("DE-LU", "AT")
 _SOLAR, _OFFSHORE, _ONSHORE = "B16", "B18", "B19"
-_EIC_ENDS = """
-DE-LU 1001A1001A82H EE 1001A1001A39I IE 1001A1001A59C NO5 1001A1001A48H SE1 1001A1001A44P SE2 1001A1001A45N
-SE3 1001A1001A46L SE4 1001A1001A47J IT-North 1001A1001A73I IT-Centre-North 1001A1001A70O
-IT-Centre-South 1001A1001A71M IT-South 1001A1001A788 IT-Sardinia 1001A1001A74G IT-Sicily 1001A1001A75E
-IT-Calabria 1001C--00096J AT AT-APG------L BE BE----------2 BG CA-BULGARIA-R CH CH-SWISSGRIDZ CZ CZ-CEPS-----N
-DK1 DK-1--------W DK2 DK-2--------M ES ES-REE------0 FI FI-1--------U FR FR-RTE------C GR GR-HTSO-----Y
-HR HR-HEP------M HU HU-MAVIR----U LT LT-1001A0008Q LV LV-1001A00074 ME CS-CG-TSO---S MK MK-MEPSO----8
-NL NL----------L NO1 NO-1--------2 NO2 NO-2--------T NO3 NO-3--------J NO4 NO-4--------9 PL PL-AREA-----S
-PT PT-REN------W RO RO-TEL------P RS CS-SERBIATSOV SI SI-ELES-----O SK SK-SEPS-----K
-"""
-
-
-def eic_of(zone: str) -> str:
-    """A bidding zone's Energy Identification Code."""
-    words = _EIC_ENDS.split()
-    return f"10Y{words[words.index(zone) + 1]}"
 
 
 def token() -> str:
@@ -142,15 +126,18 @@ def _forecasts(
 def _rows(client: Client, query: dict[str, str], start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """All points of a span, which is asked for again from wherever a series stops short."""
     found, limited = [], ("limited", query["documentType"])
+    short = limited in client.memory
     while start < end:
-        stop = min(end, start + _SHORT) if limited in client.memory else end
+        stop = min(end, start + _SHORT) if short else end
         period = {"periodStart": f"{start:%Y%m%d%H%M}", "periodEnd": f"{stop:%Y%m%d%H%M}"}
         try:
             pages = list(_pages(client, query | period))
-        except RefusedError as error:
-            if stop - start <= _SHORT or not _TOO_MUCH.search(error.reason):
+        except DownloadError as error:  # a long span may be over a limit, or just too slow
+            if stop - start <= _SHORT or isinstance(error, ClosedError):
                 raise
-            client.memory[limited] = b""
+            if _TOO_MUCH.search(str(error)):
+                client.memory[limited] = b""
+            short = True
             continue
         found += pages
         ends = [stop]

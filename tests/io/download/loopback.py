@@ -135,12 +135,12 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(monkeypatch):
+def serving(monkeypatch, services=None):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     for name in ("ENTSOE_TOKEN", "ENTSOE_API_KEY", "ENTSOE_API_TOKEN"):
         monkeypatch.delenv(name, raising=False)
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.services = Services()
+        server.services = services or Services()
         server.services.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

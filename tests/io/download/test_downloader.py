@@ -23,6 +23,7 @@ def starts(services):
 
 
 def test_europe_goes_on_where_it_stopped(services, token, data_folder):
+    services.forecasts = lambda zone, kind, times: []
     labels, downloader = [], Downloader(services.url)
     for number, _ in enumerate(downloader.each("europe", DAYS[0], DAYS[0]), 1):
         if number == 30:

@@ -9,8 +9,8 @@ from epf_torch.errors import InputError
 from epf_torch.io.catalog import load_market
 from epf_torch.io.download.client import DownloadError
 from epf_torch.io.download.downloader import Downloader
-from epf_torch.io.download.entsoe import eic_of
 from epf_torch.io.named import ENTRIES
+from epf_torch.io.zones import eic_of
 from tests.io.download.loopback import CET, price_at
 from tests.io.download.replies import acknowledgement, traded
 
@@ -78,6 +78,11 @@ def test_prices_come_although_forecasts_fail(services, update, caplog):
     }
     assert list(update("fi", "2024-01-01", "2024-01-02").frame) == ["price"]
     assert "without load_forecast" in caplog.text
+
+
+def test_a_long_span_that_fails_is_asked_for_in_parts(services, update):
+    services.faults["A65"] = [(504, b"", {})] * 4
+    assert update("fi", "2024-01-01", "2024-01-31").frame["load_forecast"].count() == 31 * 24
 
 
 def test_a_ban_is_sat_out(services, update, waits):
