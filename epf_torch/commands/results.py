@@ -12,6 +12,7 @@ from epf_torch.commands.summary import show_run
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import end_progress, notes, say, show_findings
 from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.explaining import RULE_CORRECTIONS
 from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Influence, Table
 from epf_torch.errors import log
 from epf_torch.evaluation.export import write_output
@@ -144,9 +145,10 @@ def explanation_tables(explanation: Explanation | None) -> list[Finding]:
     day, zone = f"{explanation.period:%Y-%m-%d}", {"zone": explanation.zone} if explanation.zone else {}
     rules, parts = explanation.rules.assign(**zone), explanation.contributions.assign(**zone)
     more = tuple(rules.columns.drop(["rule", "share", "effect", "firing"], errors="ignore"))
+    last = tuple(parts.columns.intersection([RULE_CORRECTIONS, "zone"]))
     return [
         Table("rules", f"The rules, and how they fired on {day}", rules, show=False, after_note=more),
-        Table("contributions", f"What makes up the forecast for {day}", parts, show=False),
+        Table("contributions", f"What makes up the forecast for {day}", parts, show=False, after_note=last),
     ]
 
 
