@@ -160,12 +160,11 @@ def fast_paths(trial: Trial) -> None:
 
 def no_future(trial: Trial) -> None:
     """Nothing that comes out after an origin moves its forecasts, in any zone and at any lead."""
-    daily = trial.reference.grid.resolution is Resolution.DAY
+    daily = trial.reference.grid.resolution in (Resolution.DAY, Resolution.DAILY_MEAN)
     outcome = trial.walk(trial.region(), 1, 3 if daily else 1)
     origin = outcome.last - max(1, (outcome.last - outcome.first) // 3)
     start, end = outcome.grid.view.periods[[origin, origin + 1]]
-    by_day = daily or outcome.grid.resolution is Resolution.DAILY_MEAN
-    unknown_from = {"price": start, "load": start - pd.Timedelta(hours=14 * by_day), "wind_forecast": end}
+    unknown_from = {"price": start, "load": start - pd.Timedelta(hours=14 * daily), "wind_forecast": end}
 
     def spoil(frame: pd.DataFrame) -> pd.DataFrame:
         noise, wall = np.random.default_rng(0).uniform(2, 5, len(frame)), frame.index.tz_localize(None)

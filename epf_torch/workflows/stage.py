@@ -47,8 +47,8 @@ class Layout:
             f"days_ahead={self.days_ahead} won't do: give a whole number from 1 to {MAX_DAYS_AHEAD}.",
         )
         require(
-            self.days_ahead == 1 or self.resolution is Resolution.DAY,
-            f"days_ahead is for models of the day's curve, and this one forecasts the "
+            self.days_ahead == 1 or self.resolution in (Resolution.DAY, Resolution.DAILY_MEAN),
+            "days_ahead is for models of a day's curve or mean, and this one forecasts the "
             f"{self.resolution.words}.",
         )
 

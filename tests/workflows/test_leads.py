@@ -126,3 +126,10 @@ def test_a_covariate_of_business_days_carries_its_last_value():
     table = epf.backtest(data, Echo(covariate="gas_forecast"), test_days=14, **PLAIN)
     behind = np.maximum(table.index.day_of_week - 4, 0)
     np.testing.assert_allclose(table["forecast"], table.index.day_of_year - behind)
+
+
+def test_a_model_of_the_days_mean_is_backtested_at_its_own_leads():
+    table = epf.backtest(epf.simulate(200, 360), "interval_ar", test_days=10, days_ahead=3)
+    assert table.groupby("lead").size().to_dict() == dict.fromkeys((1, 2, 3), 10)
+    assert table.loc[table.index[-1], "forecast"].nunique() == 3
+    assert table["q0.95"].notna().all()
