@@ -73,7 +73,7 @@ OPERATORS = (
     Operator("AESO", _ALBERTA, "CAD", "begindatetimempt poolprice", real_time=True),
     Operator("IESO", _ONTARIO, "CAD", "hoep hour1predispatch", ending=True, real_time=True),
     Operator("IESO", _ONTARIO, "CAD", "pricinghour zonalprice losspricecapped", ending=True),
-    Operator("SPP", US_CENTRAL, "USD", "gmtintervalend settlementlocation.*", usual="m/d", real_time=None),
+    Operator("SPP", US_CENTRAL, "USD", "gmtintervalend lmp", usual="m/d", ending=True, real_time=None),
     Operator("MISO", _MISO, "USD", "node type value he0?1 he24", usual="m/d", ending=True),
     Operator("CCEE", _BRAZIL, "BRL", "submercado pldhora"),
 )

@@ -94,7 +94,8 @@ def _series(table: Table, timing: Timing, by: str, values: list[str]) -> Iterato
     if len(values) == 1 and values[0] in _NEUTRAL:
         yield _unnamed(layout, values[0])
     elif prices:
-        yield from (_priced(layout, column, prices) for column in prices)
+        named = {column: neighbour_name(column, table) for column in prices}
+        yield from (_priced(layout, column, named) for column in prices)
     elif covariates:
         yield layout
 
@@ -138,21 +139,25 @@ def _prices_and_covariates(table: Table, values: list[str]) -> tuple[list[str], 
     return list(dict.fromkeys(prices + asked)), covariates, False
 
 
-def _priced(layout: Layout, column: str, prices: list[str]) -> Layout:
-    """The layout of one of the possible prices. One that is plainly called "price" goes before the rest."""
+def _priced(layout: Layout, column: str, prices: dict[str, str]) -> Layout:
+    """The layout of one of the possible prices. One that is plainly called "price" goes before the rest.
+
+    ``prices`` has each one's name as a neighbour, or nothing.
+    """
     plain = [name for name in prices if words.without_unit(name) in words.PLAIN_PRICE]
     zone = None if layout.by else zone_named(column)
     only = len(prices) == 1 and not layout.guessed
     told_by_zone = zone is not None and list(map(zone_named, prices)).count(zone) == 1
     neighbours = {
         name: other
-        for other in prices
+        for other, name in prices.items()
         if other != column
-        and (name := neighbour_name(other, layout.table))
-        and (plain == [column] or (other in words.PRICE and neighbour_name(column, layout.table)))
+        and name
+        and (plain == [column] or (other in words.PRICE and prices[column]))
         and (zone is None or zone_named(other) != zone)
     }
-    left_out = ", ".join(name for name in prices if name not in (column, *neighbours.values()))
+    used = {column, *neighbours.values()}
+    left_out = ", ".join(name for name in prices if name not in used)
     remark = f"'{column}' is read as the price" + (f", and not {left_out}." if left_out else ".")
     return replace(
         layout,
@@ -160,7 +165,7 @@ def _priced(layout: Layout, column: str, prices: list[str]) -> Layout:
         area=zone.code if zone else layout.area,
         variant="" if plain == [column] or only or told_by_zone else column,
         on_request=len(plain) == 1 and plain != [column],
-        neighbour=bool(neighbour_name(column, layout.table)),
+        neighbour=bool(prices[column]),
         real_time=column in words.REAL_TIME,
         covariates={**layout.covariates, **neighbours},
         unit=_unit(layout.table, column),

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from epf_torch.io.parsing import words
-from epf_torch.io.parsing.hours import is_time_of_day, parse_period
+from epf_torch.io.parsing.hours import is_hour, is_time_of_day, parse_period
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.sheets import Sheet
 from epf_torch.io.parsing.sources import NoTableError
@@ -20,6 +20,7 @@ Row = list[str]
 
 _HEAD_ROWS = 100
 _MAX_TABLES = 400
+_LONGEST_NAME = 300
 
 
 def find_tables(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
@@ -81,7 +82,7 @@ def _is_header(row: Row) -> bool:
 
 def _is_summary(table: Table) -> bool:
     """Whether most rows are labelled as totals, averages or blocks of hours."""
-    rows = table.cells.iloc[:20, :3].to_numpy().tolist()
+    rows = table.cells.iloc[:20, :12].to_numpy().tolist()
     return 2 * sum(any(cell in words.TOTAL for cell in row) for row in rows) > len(rows)
 
 
@@ -95,7 +96,8 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row
     cells = sheet.cells if filled.all() else sheet.cells[filled]
     head = cells.iloc[:_HEAD_ROWS].to_numpy().tolist()
     dated = _first_run(head, dated=True)
-    if not (anchor := dated or _first_hours(head) or _first_run(head, dated=False)):
+    hours = None if dated else _first_hours(head)
+    if not (anchor := dated or hours or _first_run(head, dated=False)):
         raise NoTableError(f"{sheet.file} holds no rows with a time and a price. Check the export.")
     start, key = anchor
     early = (at for at in range(1, start) if is_date(head[at][key]) and any(map(is_number, head[at])))
@@ -117,13 +119,13 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row
         ]
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     table = Table(sheet, cells.iloc[start:].set_axis(_distinct(names), axis=1), options, notes, title)
-    return _without_remarks(table, table.columns[key], header, bool(dated)), header
+    return _without_remarks(table, table.columns[key], header, by_hours=bool(hours)), header
 
 
 def _distinct(names: list[str]) -> list[str]:
     seen: dict[str, None] = {}
     for at, name in enumerate(names, 1):
-        name = " ".join(name.split()) or f"column {at}"
+        name = " ".join(name.split())[:_LONGEST_NAME] or f"column {at}"
         seen[f"{name} ({at})" if name in seen else name] = None
     return list(seen)
 
@@ -203,21 +205,21 @@ def _header_row(rows: list[Row], dated: bool) -> int | None:
     return max(candidates, key=score, default=None)
 
 
-def _without_remarks(table: Table, key: str, header: Row, dated: bool) -> Table:
+def _without_remarks(table: Table, key: str, header: Row, by_hours: bool) -> Table:
     """Drop the rows that are not data. A row with values and a broken time stays, to be refused later."""
     keys = table.cells[key]
     dateless, wordy = (
         np.asarray(pc.match_substring_regex(pa.array(keys), pattern))
         for pattern in (r"^\D*(?:#|$)", r"^\D*[A-Za-z]{4}\D*\d[^:]*$|^\D*:")
     )
-    if not dated:  # a day's heading
-        wordy = wordy | keys.str.contains(r"\d[-./]\d+[-./]\d|(?:19|20)\d\d$").to_numpy()
+    if by_hours:
+        dateless = ~keys.isin(list(filter(is_hour, keys.unique()))).to_numpy()
     suspects = np.union1d(np.flatnonzero(dateless | wordy), np.arange(len(keys))[-3:])
     keep = np.ones(len(keys), dtype=bool)
     at = table.columns.index(key)
     footer = len(keys) - np.argmin(dateless[::-1])
     for position, row in zip(suspects, table.cells.iloc[suspects].to_numpy().tolist(), strict=True):
-        if (dated and is_date(row[at])) or is_number(row[at]) or parse_period(row[at]):
+        if (is_date(row[at]) and not by_hours) or is_number(row[at]) or is_hour(row[at]):
             continue
         valued = any(map(is_number, row))
         closing = position >= footer and (row[at] or footer == len(keys) - 1 == dateless.argmax())

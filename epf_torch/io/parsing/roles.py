@@ -96,7 +96,13 @@ def label_column(table: Table, time_columns: Sequence[str], skip: Sequence[str] 
     texts = [column for column in others if not holds_numbers(table, column)]
     named = [column for column in texts if column in words.LABEL and not _names_a_market(table, column)]
     zones = [column for column in texts if all(map(zone_named, set(table.sample(column))))]
-    label = max(zones + named, key=lambda column: table.cells[column].nunique(), default="")
+    asked = words.fold(table.options.series or "?")
+
+    def rank(column: str) -> tuple[int, bool]:
+        labels = table.cells[column].unique()
+        return len(labels), len(zones + named) > 1 and asked in map(words.fold, labels)
+
+    label = max(zones + named, key=rank, default="")
     if not (texts or any(column in words.LABEL or column in words.IDENTIFIER for column in others)):
         return label
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.hours import is_hour
-from epf_torch.io.parsing.numbers import holds_numbers
+from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.spelling import Day, is_date, parse_day
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import calendar_columns, date_columns
@@ -18,7 +18,7 @@ from epf_torch.io.parsing.titles import stated_day, stated_days
 VALUE = "value"
 
 _YEARLESS = re.compile(r"(?:[^\W\d]{2,10}\.?,? )?(\d\d?)[-./](\d\d?)\.?")
-_FEWEST_HOURS = 23
+_FEWEST_HOURS, _MOST_PERIODS = 23, 300
 
 
 def hours_across(table: Table) -> Table | None:
@@ -51,7 +51,7 @@ def days_across(table: Table) -> Table | None:
         return None
     if hour and (blank := table.text(hour) == "").any():  # merged cells
         table = replace(table, cells=table.cells.assign(**{hour: table.text(hour).mask(blank).ffill()}))
-    return _stacked(table, labels, "date", [hour] if hour else [])
+    return _as_hour(_stacked(table, labels, "date", [hour] if hour else []), hour)
 
 
 def with_stated_days(table: Table) -> Table | None:
@@ -61,8 +61,14 @@ def with_stated_days(table: Table) -> Table | None:
     days = stated_days(table)
     if days is None:
         return None
-    name = hour if hour in words.HOUR or hour in words.TIME else f"{hour} (hour)"
-    return replace(table, cells=table.cells.rename(columns={hour: name}).assign(date=days.array))
+    return _as_hour(replace(table, cells=table.cells.assign(date=days.array)), hour)
+
+
+def _as_hour(table: Table, column: str) -> Table:
+    """The table with a name for its column of hours that says what it is."""
+    if column in words.HOUR or column in words.TIME:
+        return table
+    return replace(table, cells=table.cells.rename(columns={column: f"{column} (hour)"}))
 
 
 def _label(column: str) -> str:
@@ -119,7 +125,11 @@ def _stacked(table: Table, labels: dict[str, str], name: str, keys: list[str]) -
         )
     ]
     rows, across = np.divmod(np.arange(len(table.cells) * len(labels)), len(labels))
-    values = pd.concat([table.text(column) for column in labels]).array[across * len(table.cells) + rows]
+    if len(labels) <= _MOST_PERIODS:  # each column may have its own decimal mark
+        stacked = np.concatenate([numbers(table, column) for column in labels])
+    else:
+        stacked = pd.concat([table.text(column) for column in labels]).array
+    values = stacked[across * len(table.cells) + rows]
     cells = table.cells[kept].iloc[rows]
     cells = cells.assign(**{name: pd.array(list(labels.values()), "str")[across], VALUE: values})
     first = next(iter(labels))

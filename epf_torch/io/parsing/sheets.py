@@ -59,7 +59,7 @@ def read_sheets(source: Source, budget: Budget) -> list[Sheet]:
     if start.startswith("No data exists"):
         raise NoTableError(f"{name} holds no price: it says that no data exists for the period.")
     try:
-        if start.startswith("<"):
+        if start.startswith("<") and not re.match(r"<(b|i|u|em|strong|span)>[^\n]*</\1>[^\n<]*[,;\t]", start):
             return _markup(text, source, budget)
         if re.match(r"(?://.*\s*)?(?:\{|\[\s*[\[{\]])", start):
             return _document(_json(text, name), source, budget)
@@ -81,7 +81,7 @@ def frame_sheet(frame: pd.DataFrame | pd.Series, name: str, modified: float = 0.
     for label, column in frame.reset_index(drop=counts, allow_duplicates=True).items():
         if isinstance(column.dtype, pd.PeriodDtype):
             column = column.dt.to_timestamp()
-        elif pd.api.types.is_numeric_dtype(column):
+        elif pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
             column = column.astype(str).astype(float) if column.dtype == "float32" else column.astype(float)
         elif isinstance(column.dtype, pd.StringDtype):
             column = column.astype("str").fillna("").str.strip()

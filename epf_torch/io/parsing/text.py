@@ -58,7 +58,7 @@ def decode(data: bytes, name: str) -> str:
 
 def _code_page(data: bytes) -> str:
     """The code page in which a file's first lines have words for a time or a price."""
-    head = data[:4000].rpartition(b"\n")[0]
+    head = data[:4000].replace(b"\r", b"\n").rpartition(b"\n")[0]
     for page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             foreign = re.findall(r"[^\x00-\x7f]{2,}", head.decode(page))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ _CALENDAR = (
     "month|monat|mes|mese|mois|mon|maand|月",
     "day|tag|dia|giorno|jour|dag|dayofmonth|日",
 )
+_DRESSING = r"[,. '](?=\d{3}\b)|\.0$"
 _MONTH = re.compile(r"(?:19|20)\d\d[-/]?[01]\d")
 
 
@@ -126,8 +128,8 @@ def find_timing(table: Table, usual: str = "") -> Timing:
 def calendar_columns(table: Table) -> tuple[str, ...]:
     """The columns of year, month and perhaps day, or those of a month with its year and of the day."""
     year, month, day = (table.find(pattern) for pattern in _CALENDAR)
-    if day and all(cell.isdecimal() and len(cell) < 3 for cell in table.sample(day)):
-        months = (column for column in table.columns if _mostly(table, column, _MONTH.fullmatch))
+    if day and all(re.fullmatch(r"\d\d?(?:\.0)?", cell) for cell in table.sample(day)):
+        months = (column for column in table.columns if _mostly(table, column, partial(_spells, _MONTH)))
         if both := next((column for column in months if re.search("mes|mon|mois", column.lower())), ""):
             return both, day
     return ((year, month, day) if day else (year, month)) if year and month else ()
@@ -152,7 +154,7 @@ def date_columns(table: Table) -> list[str]:
         and (column not in words.QUANTITY or clock_named(column))
         and (not written or column in words.TIME)
         and _mostly(
-            table, column, (_NUMERIC_DATE if column in words.TIME and not written else _EPOCH).fullmatch
+            table, column, partial(_spells, _NUMERIC_DATE if column in words.TIME and not written else _EPOCH)
         )
     ]
 
@@ -171,6 +173,13 @@ def _finest(table: Table, dated: list[str]) -> list[str]:
         return ends
     utc = [column for column in dated if clock_named(column) == "UTC"]
     return dated if len(dated) == 2 and utc == ends else others
+
+
+def _spells(pattern: re.Pattern[str], cell: str) -> bool:
+    """Whether a cell has the digits of ``pattern``, even if a spreadsheet has dressed them as a number."""
+    if re.fullmatch(r"\d\.\d+[eE]\+?\d\d?", cell):
+        cell = f"{float(cell):.0f}"
+    return bool(pattern.fullmatch(cell) or pattern.fullmatch(re.sub(_DRESSING, "", cell)))
 
 
 def _mostly(table: Table, column: str, test: Callable[[str], object]) -> bool:
@@ -260,7 +269,11 @@ def _counts_hours(cell: str) -> bool:
 def _joined(table: Table, columns: tuple[str, ...], mark: str) -> Table:
     """The table with the first of ``columns`` replaced by all of them, written as one date or time."""
     first, *rest = (table.text(column).str.removesuffix(".0").str.zfill(2) for column in columns)
-    first = first.str.replace(r"^(\d{4})[-/]?(\d\d)$", r"\1-\2", regex=True) if mark == "-" else first
+    first = (
+        first.str.replace(r"^(\d{3})[,. ']?(\d)[-/]?(\d\d)$", r"\1\2-\3", regex=True)
+        if mark == "-"
+        else first
+    )
     for part in rest:
         first = first + mark + part
     return replace(table, cells=table.cells.assign(**{columns[0]: first}))

@@ -28,6 +28,9 @@ _PER_ENERGY = (
 )
 
 
+_LONGEST = 500  # characters of a name that are looked at
+
+
 def _unaccented(text: str) -> str:
     return "".join(
         letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
@@ -42,13 +45,14 @@ class Words:
         self.pattern = re.compile(
             _unaccented("|".join(form.format("|".join(p.split())) for p, form in forms if p))
         )
+        self._search = lru_cache(maxsize=4096)(lambda name: self.pattern.search(spaced(name[:_LONGEST])))
 
     def __contains__(self, name: str) -> bool:
-        return bool(self.pattern.search(spaced(name)))
+        return self._search(name) is not None
 
     def found_in(self, name: str) -> str:
         """The first of these words that ``name`` holds, or nothing."""
-        found = self.pattern.search(spaced(name))
+        found = self._search(name)
         return found[0] if found else ""
 
 
@@ -95,7 +99,8 @@ HOUR = Words(
 )
 START = Words("start begin inici anfang debut", "from von desde od fra fran")
 END = Words(
-    "ending", r"ends? ende hasta bis to until fin he hourend endtime enddate deliveryend intervalend\w*"
+    "ending (?:hour|interval|period|delivery|time)end end(?:time|date) validto",
+    "ends? ende hasta bis to until fin he",
 )
 REVISION = Words(
     "issue creat updat publi revision version modified retriev download fetch vintage as.?of export",
@@ -136,10 +141,11 @@ def fold(name: object) -> str:
     return spaced(str(name)).replace(" ", "")
 
 
+@lru_cache(maxsize=4096)
 def without_unit(name: str) -> str:
     """A name less the unit that it gives in brackets."""
-    unit = rf"(?i)\[[^\]]*\]|\((?:[^)]*(?:{MONEY}|[mkg]wh?\b|°|%|m/s)[^)]*|-|)\)"
-    return " ".join(re.sub(unit, " ", name).split()) or name
+    unit = rf"(?i)\[[^\]]*\]|\((?:(?=[^)]*\))[^)]*(?:{MONEY}|[mkg]wh?\b|°|%|m/s)[^)]*|-|)\)"
+    return " ".join(re.sub(unit, " ", name[:_LONGEST]).split()) or name
 
 
 def without_price(name: str) -> str:
