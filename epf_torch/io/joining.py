@@ -48,6 +48,8 @@ def _tolerance(values: pd.Series) -> float:
 
 def disagreeing(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of the intervals that have different values."""
+    if rows.index.is_unique:
+        return rows[:0]
     twins = rows[rows.index.duplicated(keep=False)]
     by_time = twins["value"].groupby(level=0)
     return twins[by_time.transform("max") - by_time.transform("min") > _tolerance(rows["value"])]

@@ -27,10 +27,15 @@ def layouts(table: Table) -> Iterator[Layout]:
         return
     if not re.fullmatch(r"-?\d{1,5}", offset := location["utc_offset_seconds"]):
         raise table.error(f"its utc_offset_seconds, '{offset[:20]}', is not a number. Download it again.")
-    skipped = (time, *table.matching(_LOCATION))
+    price = table.find("price")  # which a user has added
+    skipped = (time, price, *table.matching(_LOCATION))
     columns = [column for column in table.columns if column not in skipped and holds_numbers(table, column)]
     hourly = any(":" in cell or cell.isdecimal() for cell in table.sample(time))
     by = table.find("locationid") or table.find("latitude")
+    minutes, clock = int(offset) / 60 if hourly else None, clock_named(location.get("timezone", ""))
+    times = partial(_times, column=time, minutes=minutes, clock=clock)
+    if price:
+        yield Layout(table, partial(times, ends=False), price, unit=words.price_unit(price))
     for ends in (False, True):
         names = {
             words.covariate_name(column.partition(" (")[0]): column
@@ -38,8 +43,6 @@ def layouts(table: Table) -> Iterator[Layout]:
             if ends == (hourly and column in _OF_THE_HOUR_BEFORE and "instant" not in column)
         }
         if names:
-            clock = clock_named(location.get("timezone", ""))
-            times = partial(_times, column=time, minutes=int(offset) / 60 if hourly else None, clock=clock)
             yield Layout(table, partial(times, ends=ends), by=by, covariates=names)
 
 

@@ -57,8 +57,9 @@ def day_and_hour(table: Table, day: str, hour: str, usual: str = "", *, ending: 
         table = replace(
             table, cells=table.cells.assign(**{day: table.cells[day].mask(blank).ffill().fillna("")})
         )
-    dates = stamps(table, day, usual)
-    days, texts = dates.wall.normalize(), table.text(hour)
+    which, _ = pd.factorize(table.cells[day], use_na_sentinel=False)
+    dates = stamps(table.where(~pd.Index(which).duplicated()), day, usual)  # each date once
+    days, texts = dates.wall.normalize()[which], table.text(hour)
     codes, distinct = pd.factorize(texts)
     labels = _respelled(list(distinct))
     ending = ending or hour in words.END

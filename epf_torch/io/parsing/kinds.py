@@ -68,7 +68,7 @@ def split_kinds(table: Table, skip: Sequence[str]) -> list[Kind]:
             special = {label: role for label, role in roles.items() if role not in (Role.USUAL, Role.UNKNOWN)}
             shown = {label: f"{column} {label}" if label.isdecimal() else label for label in special}
             inputs |= {label for label, role in special.items() if role is Role.INPUT}
-            names[column] = table.text(column).map(shown).fillna("")
+            names[column] = table.text(column).map(dict.fromkeys(roles, "") | shown)
             spent += [column] * (len(roles.keys() - special.keys() - {""}) <= 1)
     if not names:
         return [Kind(table)]

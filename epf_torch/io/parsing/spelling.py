@@ -37,6 +37,7 @@ _MONTHS = (
     "nov",
     "dec dez dic des",
 )
+_PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|mo|di|mi|do|fr|sa|so)[a-z]* ")
 _TIME = re.compile(
     r"(?i)[T_ ]*(\d\d?)([ab]?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?(?: ?(?:uhr|h)\b)?"
@@ -122,7 +123,7 @@ def parse_time(text: str) -> TimeOfDay | None:
 @lru_cache(maxsize=4096)
 def is_date(cell: str) -> bool:
     """Whether a cell is a date, with or without a time."""
-    if not 5 < len(cell) < 90 or cell.isdecimal():
+    if not 5 < len(cell) < 90 or _PLAIN_NUMBER.fullmatch(cell):
         return False
     for pattern, rewriting in RESPELLINGS:
         cell = re.sub(pattern, rewriting, cell)
@@ -143,6 +144,8 @@ def bare_number(cell: str) -> str:
 @lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, with either decimal mark."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
     return bool(re.fullmatch(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?", bare_number(cell))) and not is_date(
         cell
     )

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -92,10 +92,12 @@ class Table:
         return InputError(f"{self.name}{place}: {text}")
 
 
+@lru_cache(maxsize=64)
+def _picks(rows: int) -> np.ndarray:
+    return np.union1d(np.arange(min(rows, 3)), np.linspace(0, rows - 1, min(rows, _SAMPLE_ROWS))).astype(int)
+
+
 def _spread(cells: pd.Series) -> list[str]:
     """The first few cells and others at even distances, less the placeholders."""
-    picks = np.union1d(
-        np.arange(len(cells))[:3], np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE_ROWS))
-    )
-    texts = map(cell_text, cells.array.take(picks.astype(int)).tolist())
+    texts = map(cell_text, cells.array.take(_picks(len(cells))).tolist())
     return [text for text in texts if text.lower() not in PLACEHOLDERS]

@@ -15,6 +15,7 @@ from epf_torch.io.parsing.text import cell_text
 _ROW = re.compile(rb"""\br=["'][A-Za-z]{0,3}(\d{1,9})["']""")
 _COLUMN = re.compile(rb"""\br=["']([A-Za-z]{1,3})\d""")
 _PLACE = re.compile(rb"""\br=["']([A-Za-z]{0,3})(\d{1,9})["']""")
+_FAR = re.compile(rb"""r=["'](?:[A-Za-z]{2,3}\d|[A-Za-z]?\d{6})""")  # beyond column Z or row 99,999
 _BYTES_PER_CELL = 32
 
 
@@ -60,6 +61,8 @@ def _compacted(source: Source, budget: Budget) -> tuple[bytes, np.ndarray | None
         sheets = {
             name: archive.read(name) for name in archive.namelist() if re.search(r"sheets/.*\.xml$", name)
         }
+        if not any(map(_FAR.search, sheets.values())):
+            return source.data, None
         rows = {name: set(map(int, set(_ROW.findall(xml)))) for name, xml in sheets.items()}
         columns = {name: sorted(set(_COLUMN.findall(xml)), key=_position) for name, xml in sheets.items()}
         filled = [name for name in sheets if rows[name] and columns[name]]
