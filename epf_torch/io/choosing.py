@@ -158,6 +158,8 @@ def _matching(prices: list[Offer], wanted: str) -> list[Offer]:
     scores = [offer.closeness(wanted) for offer in prices]
     if not any(scores) and not wanted.isascii():  # Japanese and Chinese put no spaces between words
         scores = [int(fold(wanted) in fold(offer.layout.price) and len(fold(wanted)) > 1) for offer in prices]
+        zoned = [score * bool(offer.area) for offer, score in zip(prices, scores, strict=True)]
+        scores = zoned if any(zoned) else scores
     exact = {offer.identity for offer, score in zip(prices, scores, strict=True) if score == 2}
     found = [
         offer

@@ -105,6 +105,10 @@ SEEDS = {
     + "\nA,MCC,"
     + rows("1.5", ","),
     "days across": "2024-10-27\nHours,,Sat 26/10,Sun 27/10\n" + rows("H{k},EUR/MWh,,{k}.5\nH{k},MWh,,9"),
+    "sections": "Auction;SEM-DA\nMarket;ROI-DA\nIndex prices;60;EUR\n"
+    + rows("{u}Z", ";")
+    + "\n"
+    + rows("{k},5", ";"),
     "spaces": "date hour price\n" + rows("{t:%F} {k} {k}.5"),
     "weather": "latitude,utc_offset_seconds,timezone\n50,0,GMT\n\ntime,rain,price\n" + rows("{u},1,{k}"),
     "forecasts": "ds,unique_id,cutoff,model,y,forecast\n" + rows("{t},DE,2024-10-26 23:00,a,{k}.25,{k}.5"),

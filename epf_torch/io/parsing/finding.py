@@ -1,8 +1,9 @@
 """Find the tables in a sheet: their headers, the titles above them and the rows that are data."""
 
 import re
+from collections import Counter
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -111,7 +112,7 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row
     else:
         header, above = head[at], head[:at]
         start = next((row for row in range(at + 1, start) if any(map(is_number, head[row]))), start)
-    names = list(header)
+    names = _with_groups(header, above[-1] if at and above else [])
     for row in head[at + 1 : start] if at is not None else []:
         names = [
             f"{name} [{unit}]" if name and unit else name or unit
@@ -120,6 +121,20 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     table = Table(sheet, cells.iloc[start:].set_axis(_distinct(names), axis=1), options, notes, title)
     return _without_remarks(table, table.columns[key], header, by_hours=bool(hours)), header
+
+
+def _with_groups(header: Row, above: Row) -> Row:
+    """Names that repeat, such as each zone's ``Price``, get that of the merged cell above them."""
+    counts = Counter(filter(None, header))
+    if _is_header(above):  # a name that is merged over both rows stands in the upper
+        header = [name or upper for name, upper in zip(header, above, strict=True)]
+    if sum(map(bool, above)) < 2 or max(counts.values(), default=0) < 2:
+        return list(header)
+    groups = accumulate(above, lambda group, cell: cell or group)
+    return [
+        f"{group} {name}" if counts[name] > 1 and not is_hour(name) else name
+        for group, name in zip(groups, header, strict=True)
+    ]
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -116,4 +116,5 @@ def label_column(table: Table, time_columns: Sequence[str], skip: Sequence[str] 
         return label  # the rows differ in something else, such as the side of a trade
     ids = [column for column in others if column in words.LABEL or column in words.IDENTIFIER]
     few = [column for column in (*texts, *ids) if table.cells[column].nunique() <= len(table.cells) // 2]
+    few.sort(key=lambda column: asked not in map(words.fold, table.cells[column].unique()))
     return next((column for column in few if repeats(column) <= repeated // 10), label)

@@ -18,6 +18,8 @@ from epf_torch.io.parsing.titles import stated_day, stated_days
 VALUE = "value"
 
 _YEARLESS = re.compile(r"(?:[^\W\d]{2,10}\.?,? )?(\d\d?)[-./](\d\d?)\.?")
+_LONGER = words.Words(whole="days? tag dia jour week woche month monat year")
+_WHOLE_DAYS = {hours * parts for hours in (23, 24, 25) for parts in (1, 2, 4, 12)}
 _FEWEST_HOURS, _MOST_PERIODS = 23, 300
 
 
@@ -82,8 +84,10 @@ def _hours_down(table: Table, columns: list[str]) -> str:
         sample = table.sample(column)
         named = column in words.HOUR or column in words.TIME or column == table.columns[0]
         fits = 2 * sum(map(is_hour, sample)) > len(sample) and column not in words.PRICE
-        if named and fits and table.cells[column].nunique() >= _FEWEST_HOURS:
-            return column
+        if named and fits and (count := table.cells[column].nunique()) >= _FEWEST_HOURS:
+            counted = all(map(str.isdecimal, sample)) and column not in words.HOUR
+            if column not in _LONGER and not (counted and count not in _WHOLE_DAYS):
+                return column
     return ""
 
 

@@ -14,6 +14,7 @@ from epf_torch.errors import InputError
 from epf_torch.io.parsing.documents import document_tables
 from epf_torch.io.parsing.entsoe_xml import points
 from epf_torch.io.parsing.markup import as_document, is_page, page_rows, spreadsheet_rows, xml_root
+from epf_torch.io.parsing.semopx import index_prices, is_semopx
 from epf_torch.io.parsing.sources import Budget, NoTableError, Source
 from epf_torch.io.parsing.text import cell_text, decode, from_rows, split_cells
 from epf_torch.io.parsing.workbooks import workbook_cells
@@ -65,6 +66,8 @@ def read_sheets(source: Source, budget: Budget) -> list[Sheet]:
             return _document(_json(text, name), source, budget)
     except RecursionError:
         raise InputError(f"{name} is nested too deeply to be a table. Export the prices as CSV.") from None
+    if is_semopx(text):
+        return [Sheet(name, index_prices(text, name), named=True, modified=modified)]
     cells, separator = split_cells(text, name)
     return [Sheet(name, cells, separator=separator, modified=modified)]
 

@@ -19,10 +19,18 @@ def is_spaced(lines: list[str]) -> bool:
     """Whether most lines begin with a time and go on, after spaces and before any comma, to a number."""
 
     def fits(line: str) -> bool:
-        cells = _SPLITS[0].findall(line[:200].partition(",")[0])
+        if is_date((start := line[:200].partition(",")[0]).strip('" ')):
+            return False  # a date in words
+        cells = _SPLITS[0].findall(start)
         timed = any(map(is_date, cells[:3])) or (bool(cells) and cells[0].isdecimal())
         return timed and is_number(cells[-1]) and len(cells) > (2 if "," in line and ":" not in line else 1)
 
+    if (
+        lines
+        and all("," in line for line in lines)
+        and not any(map(is_number, lines[0].replace(",", " ").split()))
+    ):
+        return False  # the header has the commas too
     return 2 * sum(map(fits, lines)) > len(lines)
 
 

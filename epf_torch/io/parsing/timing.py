@@ -151,7 +151,7 @@ def date_columns(table: Table) -> list[str]:
         column
         for column in table.columns
         if column not in words.PRICE
-        and (column not in words.QUANTITY or clock_named(column))
+        and (column not in words.QUANTITY or clock_named(column) or "date" in column.lower())
         and (not written or column in words.TIME)
         and _mostly(
             table, column, partial(_spells, _NUMERIC_DATE if column in words.TIME and not written else _EPOCH)

@@ -86,10 +86,10 @@ QUANTITY = Words(
     r"\w*last pv mw gw rain",
 )
 FORECAST = Words("forecast prognos vorhersage previs day.?ahead", "fcst")
-LATE = Words("intraday current error actual")
+LATE = Words("intraday current error actual hour.?ahead")
 TIME = Words(
     "date time datum zeit fecha period interval stamp hour deliver tarih kuupaev paiva "
-    "日期 时间 受渡日 年月日 日付 日時 날짜 일자 일시 기간 дата ημερομηνια",
+    "日期 时间 受渡日 年月日 日付 日時 交易日 날짜 거래일 일자 일시 기간 дата ημερομηνια",
     "ds ts dt mtu utc gmt cet day tag dag dato data jour dia tid aika month monat start begin von from "
     "epoch unix doba den",
 )

@@ -286,6 +286,39 @@ SAMPLES = {
         "<th>Price (€/MWh)",
         "<tr><td>{t:%H} - {he:02d}<td>3,721.9<td>{p}", days=1, foot="</table>", **zone(BERLIN),
     ),
+    "JEPX until 2021": Sample(
+        "年月日,時刻コード,システムプライス(円/kWh),エリアプライス東京(円/kWh),,回避可能原価東京(円/kWh)", "{t:%Y/%m/%d},{k},9.5,{p},,6.5",
+        "Asia/Tokyo", 30, encoding="cp932", options={"series": "東京"},
+    ),
+    "AESO's history": Sample(
+        "Date_Begin_GMT,Date_Begin_Local,ACTUAL_POOL_PRICE,ACTUAL_AIL,HOUR_AHEAD_POOL_PRICE_FORECAST",
+        "{u:%F %R},{t:%F %R},{p},9000,5.5", "America/Edmonton",
+    ),
+    "GME's API": records(
+        "[", "'FlowDate': '{t:%Y%m%d}', 'Hour': '{he}', 'Market': 'MGP', 'Zone': 'NORD', 'Price': '{p}', 'Period': '0'",
+        "]", **zone("Europe/Rome"),
+    ),
+    "Nord Pool's API": records(
+        "[{'market': 'SIDC_IntradayAuction1', 'deliveryArea': 'NO2', 'prices': [{'price': 9.5, 'deliveryStart': "
+        "'2024-05-13T22:00:00Z'}]}, {'market': 'DayAhead', 'deliveryArea': 'NO2', 'prices': [",
+        "'price': {p}, 'deliveryStart': '{u:%FT%TZ}'", "]}]",
+    ),
+    "Elexon's periods": Sample(
+        "Settlement Date,Settlement Period,Provider,Market Index Price(£/MWh)", "{t:%d %B %Y},{k},APXMIDP,{p}",
+        step=30, first="2024-10-26", unit="GBP/MWh", **zone("Europe/London"),
+    ),
+    "ONS": Sample(
+        "id_subsistema;nom_subsistema;din_instante;val_cmo", "N;NORTE;{t:%F %T};9.5\nS;SUL;{t:%F %T};{p}",
+        step=30, **zone("America/Sao_Paulo", series="SUL"),
+    ),
+    "KPX": Sample("거래일,거래시간,계통한계가격(원/kWh)", "{t:%Y%m%d},{he},{p}", None, encoding="cp949", unit="KRW/kWh"),
+    "Finnish times": Sample("Aika;Hinta", "{t.day}.{t.month}.{t.year} klo {t:%H.%M};{c}", None),
+    "zones above the header": Sample(
+        ",,DE,,FR,\nDate,Hour,Price,Volume,Price,Volume", "{t:%F},{he},9.5,900,{p},800", None, options={"series": "FR"},
+    ),
+    "zones in the header": Sample(
+        "Date,Hour,DE,,FR,\n,,Price,Volume,Price,Volume", "{t:%F},{he},9.5,900,{p},800", None, options={"series": "FR"},
+    ),
     "spaces": Sample("date hour price", "{t:%F}  {he:2d}  {p:8.2f}", None),
 }  # fmt: skip
 
@@ -302,3 +335,19 @@ def test_a_layout_is_read_to_its_true_values(read, name):
     assert market.clock_known
     assert market.known == ()
     assert sample.unit in (None, market.unit)
+
+
+def test_semopx_has_a_section_for_each_market_and_currency(read, expect):
+    times = ";".join(f"2024-05-13T{time}:00Z" for time in ("22:00", "22:30", "23:00"))
+    lines = [
+        "Auction;SEM-DA",
+        "Auction date time;2024-05-13T10:00:00Z",
+        "FX rates",
+        "EUR;GBP;0,85",
+        "Market;NI-DA",
+    ]
+    lines += ["Index prices;30;EUR", times, "9,5;9,5;9,5", "Index prices;30;GBP", times, "8,5;8,5;8,5"]
+    lines += ["Market;ROI-DA", "Index prices;30;EUR", times, "1,5;2,5;3", "Index volumes;30", times, "7;7;7"]
+    reading = read(lines, series="ROI-DA")
+    expect(reading, "2024-05-13 22:00Z", [1.5, 2.5, 3], "30min")
+    assert (reading.formats, reading.market.unit) == (("SEMOpx",), "EUR/MWh")

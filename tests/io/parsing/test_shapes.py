@@ -43,6 +43,11 @@ def test_a_date_that_is_missing_or_unclear_is_asked_for(read, expect):
     expect(read(["02/01/2024", *DAY], "20240201.csv"), "2024-02-01", PRICES[:24])
 
 
+def test_the_days_of_a_month_are_no_hours(read):
+    with pytest.raises(InputError, match="no column of dates"):
+        read(["Day,Price", *(f"{day},5.5" for day in range(1, 32))], "20240131.csv")
+
+
 def test_days_under_their_own_headings_or_on_their_own_sheets(read, workbook, expect):
     second = [f"{hour + 1},{hour + 24}.5" for hour in range(24)]
     expect(read(["Day 13.01.2024", *DAY, "", "Day 14.01.2024", DAY[0], *second]), "2024-01-13", PRICES)
