@@ -92,8 +92,9 @@ def offers_in(layouts: list[Layout]) -> tuple[list[Offer], list[Offer]]:
         names = ", ".join(
             dict.fromkeys(name.partition("+")[0] for layout in layouts for name in layout.covariates)
         )
+        why = next((f" ({layout.remark.rstrip('.')})" for layout in layouts if layout.remark), "")
         raise InputError(
-            f"{_files(offers)}: there is no price, only {names}. "
+            f"{_files(offers)}: there is no price, only {names}{why}. "
             "Add a file of prices, or name the price's column with market.series."
         )
     return prices, extras

@@ -67,7 +67,7 @@ class Part:
 def read_part(offer: Offer) -> Part:
     """Read the numbers and the stamps of an offer."""
     layout, table = offer.layout, offer.rows()
-    columns = {"price": np.round(numbers(table, layout.price) * layout.scale, 10)} if layout.price else {}
+    columns = {"price": _prices(table, layout)} if layout.price else {}
     columns |= {name: numbers(table, column) for name, column in layout.covariates.items()}
     found = layout.times(table)
     ordinary = layout.zone is None and isinstance(layout.times, Timing)
@@ -158,6 +158,14 @@ def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
     _question_ends(part, starts)
     starts = starts if starts.tz is None else starts.tz_convert(clock)
     return replace(part, values=part.values.set_axis(starts.as_unit("us"))).take(starts.notna())
+
+
+def _prices(table: Table, layout: Layout) -> np.ndarray:
+    values = numbers(table, layout.price)
+    if (vast := np.abs(values) > 1e100).any():
+        row = int(vast.argmax())
+        raise table.error(f"{values[row]:g} in '{layout.price}' is no price. Correct or empty the cell.", row)
+    return np.round(values * layout.scale, 10)
 
 
 def _question_ends(part: Part, starts: pd.DatetimeIndex) -> None:

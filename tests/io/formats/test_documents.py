@@ -118,7 +118,7 @@ def test_the_file_library_gives_each_zone_its_auction_and_currency(write):
             "too large",
         ),
         (
-            "<Acknowledgement><Reason><text>No data</text></Reason></Acknowledgement>",
+            document("<Reason><text>No data</text></Reason>").replace("Publication", "Acknowledgement"),
             "No data",
         ),
     ],
