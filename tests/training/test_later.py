@@ -10,6 +10,8 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.training.later import LaterDays
+from epf_torch.uncertainty.quantiles import Quantiles
+from epf_torch.workflows.forecast import forecast
 
 
 def view_of(days, step=360, days_ahead=4, **options):
@@ -110,3 +112,21 @@ def test_it_follows_the_first_days_forecast_and_knows_holidays():
     dear[-1], free[-1, 1] = view.prices[-7:].max(), True
     assert model.predict(replace(view, first_day=dear))[0].mean() > usual[0].mean() + 0.2
     assert model.predict(replace(view, later_holiday=free))[1].mean() < usual[1].mean() - 8
+
+
+def test_in_real_time_todays_prices_so_far_move_the_rest_of_today_and_tomorrow():
+    market = replace(simulate(150, 120, timezone=None), real_time=True)
+    frame = market.frame.loc[:"2021-05-29 10:00"].combine_first(market.frame.drop(columns="price"))
+    dear = frame.copy()
+    dear.loc["2021-05-29", "price"] += 30
+    model = make_model("agfinn_wide").using(Runtime(max_epochs=30))
+    usual, raised = (
+        forecast(
+            replace(market, frame=each[list(market.frame)]), model.fresh(), Quantiles(()), validation_days=0
+        ).run.table
+        for each in (frame, dear)
+    )
+    moved = raised["forecast"] - usual["forecast"]
+    assert moved.index[0].hour == 12
+    assert moved.iloc[0] > 5
+    assert moved["2021-05-30 12:00":].mean() > 1
