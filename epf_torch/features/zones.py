@@ -10,12 +10,13 @@ from epf_torch.features.zones_history import ZoneHistory
 from epf_torch.features.zones_regression import Regression, regions
 from epf_torch.features.zones_scaler import PRICE_ROLE, ZoneScaler
 from epf_torch.features.zones_supply import CURVES, supply_curves
+from epf_torch.features.zones_twins import Twins
 from epf_torch.market.panel import Panel
 
 EFFECTS = ("effect", "effect before", "effect after", "effect of the day")
 _SETTLED = ("usual index", "median surprise", "recent surprise", "earlier surprise", "novelty", "near bend")
 _SETTLED += ("wide bend", "week", "week before", "week after", "week's median", "week's low", "week's high")
-_SETTLED += ("weekdays", "last week", "two days ago", "below zero", "twins", "hour")
+_SETTLED += ("weekdays", "last week", "two days ago", "below zero", "hour")
 _SETTLED += ("guess", "neighbours' guess", "neighbours' effect")
 _FRESH = (
     "surprise",
@@ -31,7 +32,6 @@ DAY_INPUTS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"
 DAY_INPUTS += ("after a holiday", "weekend", "spring", "winter", "volatility", "price level", "daily range")
 
 _DAYS_AT_ONCE = 32
-_TWIN_DISTANCE = 0.15  # scales between two zones' recent prices at which the other counts as much as oneself
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ class ZoneDays:
             return
         history = self.history
         curves = np.empty((len(CURVES), len(days), len(history.names), history.slots), dtype=np.float32)
-        for members, sources in regions(history.likeness):
-            curves[:, :, members] = supply_curves(Regression(history, members, sources), days)
+        for regression in self.regressions:
+            curves[:, :, regression.members] = supply_curves(regression, days)
         roles = self._roles()
         for start in range(0, len(days), _DAYS_AT_ONCE):
             some = days[start : start + _DAYS_AT_ONCE]
@@ -126,22 +126,15 @@ class ZoneDays:
             lacks[:, zone, 1] |= ~history.given[:, column]
         return lacks
 
-    def twin_pulls(self, day: int, guess: np.ndarray) -> np.ndarray:
-        """[zones, slots, zones] how far each other zone's ``guess`` [zones, slots] draws a zone's own."""
-        prices = self.history.unscaled(guess[None], np.array([day]))[0]
-        gaps = (prices.T - prices[..., None]) / self.history.scales[1][day, :, :, None]
-        return gaps * self._twins(day)[:, None]
+    @cached_property
+    def regressions(self) -> list[Regression]:
+        """One for each group of zones."""
+        return [Regression(self.history, *zones) for zones in regions(self.history.likeness)]
 
-    def _twins(self, day: int) -> np.ndarray:
-        """[zones, zones] weights on the zones whose prices were close of late. Lines often level them."""
-        history, week = self.history, slice(day - 7, day)
-        step = max(1, history.slots // 8)
-        prices = history.prices[week, :, step // 2 :: step].astype(np.float32).swapaxes(1, 2)
-        gaps = np.abs(prices[..., None] - prices[:, :, None]).mean(axis=1)
-        recency = 0.5 ** (np.arange(7)[::-1] / 3)
-        weights = (np.tensordot(recency / recency.sum(), gaps, 1) / history.scales[1][day] + 0.03) ** -3
-        weights *= ~self.lacks[day, :, 0] & ~np.eye(len(weights), dtype=bool)
-        return weights / (weights.sum(axis=1, keepdims=True) + _TWIN_DISTANCE**-3)
+    @cached_property
+    def twins(self) -> Twins:
+        """The prices that each zone's own tends to meet."""
+        return Twins.of(self.history)
 
     def _add_prices(self, found: dict[str, np.ndarray], days: np.ndarray) -> np.ndarray:
         """Add the inputs that come from past prices and the supply curves. Returns the first guess."""
@@ -153,9 +146,6 @@ class ZoneDays:
         found |= zip(EFFECTS, effect_inputs(found["effect"]), strict=True)
         found |= zip(("week before", "week after"), _beside(week), strict=True)
         found |= zip(("yesterday before", "yesterday after"), _beside(past[-1]), strict=True)
-        prices = history.unscaled(guess, days)
-        twins = np.stack([self._twins(day) for day in days.tolist()])
-        pull = (twins @ prices - twins.sum(axis=2, keepdims=True) * prices) / history.scales[1][days]
         others = np.exp(8 * history.likeness) * (1 - np.eye(len(history.names), dtype=np.float32))
         others = others * history.settled[days, None]
         others /= others.sum(axis=2, keepdims=True) + 1
@@ -168,7 +158,6 @@ class ZoneDays:
             "last week": past[-7] - week,
             "two days ago": past[-2] - week,
             "below zero": np.maximum(history.scaled(np.zeros(1), days) - guess + 0.3, 0),
-            "twins": 2 * np.arcsinh(pull),
             "hour": (np.arange(slots) + 0.5) / slots - 0.5,
             "guess": guess,
             "neighbours' guess": others @ guess,

@@ -16,6 +16,7 @@ LEAST_DAYS = 28  # of prices, before a zone takes part
 PRICE_ROLE = "earlier auction"
 
 _KINDS = {"wind": "wind|eol", "solar": "solar|photovolt|pv", "load": "load|demand|consum|verbrauch|last"}
+_NO_POWER = "speed|direction|gust|radia|temper|price|cost|share"
 _SIGNS = {"load": 1.0, "wind": -1.0, "solar": -1.0}
 _MEASURED_DELAY = 2  # the last whole day of a measured covariate
 _MOST_ROLES = 6
@@ -161,6 +162,8 @@ def covariates(view: View) -> dict[str, tuple[np.ndarray, np.ndarray, int]]:
 def _kind(name: str) -> str:
     if name.startswith("price_"):
         return PRICE_ROLE
+    if re.search(_NO_POWER, name, re.IGNORECASE):
+        return name
     return next((kind for kind, words in _KINDS.items() if re.search(words, name, re.IGNORECASE)), name)
 
 

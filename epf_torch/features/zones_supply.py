@@ -15,7 +15,7 @@ CURVES += ("novelty", "near bend", "wide bend")
 def supply_curves(regression: Regression, days: np.ndarray) -> np.ndarray:
     """[curves, days, members, slots] on each day's scale, for the ascending ``days``.
 
-    The *index* is the price that the regression expects from the covariates. As in :data:`CURVES`:
+    The *index* is the price that the regression expects from covariates. As in :data:`CURVES`:
     today's index less the last week's; the last week's; what the index left unexplained yesterday, the day
     before, at the week's median and of late; how far today's index lies from all that are like it; and what it
     left unexplained at like indices, from near and from farther in time.

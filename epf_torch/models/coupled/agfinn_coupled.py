@@ -15,7 +15,7 @@ from epf_torch.models.coupled.explanation import Reasons
 from epf_torch.models.coupled.premises import premises
 from epf_torch.models.coupled.samples import ZoneSamples
 from epf_torch.nn.cmeans import FuzzyCMeans
-from epf_torch.nn.coupled import CoupledRules
+from epf_torch.nn.coupled import CoupledRules, Sizes
 
 _CLUSTERED = 8000  # samples that place the rules
 
@@ -36,10 +36,9 @@ class AgfinnCoupled(CoupledModel):
         super().__post_init__()
         require(self.rules > 0, "model.rules must be above 0.")
 
-    def network(self, zones: int, slots: int, layout: Layout) -> CoupledRules:
+    def network(self, sizes: Sizes, layout: Layout) -> CoupledRules:
         places = [(*layout.names, *DAY_INPUTS).index(premise.input) for premise in premises(layout)]
-        needs = torch.tensor(layout.needs, device="cpu")
-        return CoupledRules(zones, slots, needs, len(DAY_INPUTS), self.rules, places)
+        return CoupledRules(sizes, self.rules, places)
 
     @torch.no_grad()
     def begin(self, samples: ZoneSamples, days: Tensor) -> None:

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,8 @@ from epf_torch.features.zones import Layout, ZoneDays
 from epf_torch.features.zones_scaler import LEAST_DAYS, ZoneScaler, entries
 from epf_torch.market.panel import Panel
 from epf_torch.models.coupled.influence import influence
-from epf_torch.models.coupled.samples import ZoneObjective, ZoneSamples
-from epf_torch.nn.coupled import ZoneModule
+from epf_torch.models.coupled.samples import ZoneObjective, ZoneSamples, sizes_of
+from epf_torch.nn.coupled import Sizes, ZoneModule
 from epf_torch.training.learner import Learner
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.samples import split_ages
@@ -51,14 +51,14 @@ class CoupledModel(JointForecaster):
 
     leg_days = 91
     trains = True
-    usual_decay = 0.3
+    usual_decay = 0.8
 
     steps: int = 1000
     daily_steps: int = 3
     batch_days: int = 16
     optimizer: str | dict = "AdamW"
     scheduler: str | dict | None = "warmup_linear"
-    learning_rate: float = 0.004
+    learning_rate: float = 0.005
     weight_decay: float | None = None
     patience: int | None = None
     half_life: float = 450.0
@@ -71,7 +71,7 @@ class CoupledModel(JointForecaster):
         self._optimisation(1.0)
 
     @abstractmethod
-    def network(self, zones: int, slots: int, layout: Layout) -> ZoneModule:
+    def network(self, sizes: Sizes, layout: Layout) -> ZoneModule:
         """A new network. Torch's generator is seeded."""
 
     def begin(self, samples: ZoneSamples, days: Tensor) -> None:
@@ -146,7 +146,9 @@ class CoupledModel(JointForecaster):
         samples, learner = self._fitted_to(view)
         if len(samples.history.names) == 1:
             return []
-        return [Influence(influence(samples, learner.average, len(view), view.target_names))]
+        return [
+            Influence(influence(samples, cast(ZoneModule, learner.average), len(view), view.target_names))
+        ]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -197,7 +199,8 @@ class CoupledModel(JointForecaster):
     def _new_learner(self, scaler: ZoneScaler) -> Learner:
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(self.generator().initial_seed())
-            network = self.network(len(scaler.zones), self._slots, Layout(tuple(scaler.roles)))
+            layout = Layout(tuple(scaler.roles))
+            network = self.network(sizes_of(len(scaler.zones), self._slots, layout), layout)
         network = network.to(self.runtime.device, torch.float32)
         return Learner(network, self._optimisation(self._ampleness), self.name)
 

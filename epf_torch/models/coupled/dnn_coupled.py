@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import torch
-
 from epf_torch.errors import require
-from epf_torch.features.zones import DAY_INPUTS, Layout
+from epf_torch.features.zones import Layout
 from epf_torch.models.coupled.base import CoupledModel
-from epf_torch.nn.coupled import CoupledNetwork
+from epf_torch.nn.coupled import CoupledNetwork, Sizes
 
 
 @dataclass(kw_only=True, eq=False)
@@ -19,8 +17,9 @@ class DnnCoupled(CoupledModel):
     """
 
     name = "dnn_coupled"
-    usual_decay = 1.0
+    usual_decay = 0.5
 
+    learning_rate: float = 0.008
     width: int = 48
     layers: int = 2
 
@@ -29,6 +28,5 @@ class DnnCoupled(CoupledModel):
         require(self.width > 0 and self.width % 2 == 0, "model.width must be an even number above 0.")
         require(self.layers > 0, "model.layers must be above 0.")
 
-    def network(self, zones: int, slots: int, layout: Layout) -> CoupledNetwork:
-        needs = torch.tensor(layout.needs, device="cpu")
-        return CoupledNetwork(zones, slots, needs, len(DAY_INPUTS), self.width, self.layers)
+    def network(self, sizes: Sizes, layout: Layout) -> CoupledNetwork:
+        return CoupledNetwork(sizes, self.width, self.layers)

@@ -7,12 +7,12 @@ import torch
 from epf_torch.core.explaining import rescale_contributions
 from epf_torch.core.findings import Explanation, Table, slot_labels
 from epf_torch.features.days import FIRST_SAMPLE
-from epf_torch.models.coupled.influence import borrowed
+from epf_torch.models.coupled.influence import borrowed, pulled
 from epf_torch.models.coupled.premises import in_words, premises
 from epf_torch.models.coupled.samples import ZoneSamples
 from epf_torch.nn.coupled import CoupledRules
 
-LEVEL, SHARED = "recent level", "shared part"
+LEVEL, SHARED, ZERO = "recent level", "shared part", "pull to zero"
 
 _PAST_DAYS, _EVERY = 364, 5  # which days say what is usual for a rule
 
@@ -22,7 +22,7 @@ class Reasons:
 
     Firing adds up to 1, so any linear map could be moved from the shared part into all rules. Here the
     rules' corrections average to zero over the past year: a rule is credited only with how it differs.
-    A neighbour is credited with what it adds through the shared map.
+    A neighbour is credited with what it adds through the shared map, and with its pull in the clearing.
     """
 
     @torch.no_grad()
@@ -34,10 +34,8 @@ class Reasons:
         usual = samples.batch(torch.from_numpy(past), device, samples.slots_from(torch.from_numpy(past)))
         standard, fired = network.standard(usual).flatten(0, 2), network.firing(usual).flatten(0, 2)
         shares = fired.mean(dim=0)
-        self._shares, self._typical = (
-            _array(shares),
-            _array(fired.T @ standard / (fired.sum(dim=0)[:, None] + 1e-9)),
-        )
+        self._shares = _array(shares)
+        self._typical = _array(fired.T @ standard / (fired.sum(dim=0)[:, None] + 1e-9))
         self._limit = 1.1 * float(np.quantile(_distances(network, network.standard(usual)), 0.99))
 
         batch = samples.batch(torch.from_numpy(days), device)
@@ -46,30 +44,28 @@ class Reasons:
         self._values = _array(standard[:, 0] * network.deviation + network.mean)
         self._distances = _distances(network, standard)[:, 0]
 
-        own, sent = (part[:, 0] for part in network.maps(batch))
-        exchange, shared = network.exchange(batch)[:, 0], torch.cat([shares.new_ones(1), shares])
-        corrections = (own + torch.einsum("eij,jsem->ism", exchange, sent))[..., 1:]
+        own, sent = network.maps(batch, firing[:, None])
+        exchange, shared = network.exchange(batch), torch.cat([shares.new_ones(1), shares])
+        corrections = (own + exchange.means(sent).sum(dim=3))[:, 0, :, 1:]
         self._rules = _array(firing * (corrections - (corrections @ shares)[..., None]))
-        slopes = (
-            (network.gains(batch) * (network.own @ shared))
-            .transpose(0, 1)
-            .expand(-1, -1, self.history.slots, -1)
-        )
-        heard = _array(torch.einsum("eij,jse->isj", exchange, sent @ shared))
-        through_inputs = borrowed(samples, days, _array(slopes))[0]
-        self._neighbours = heard + through_inputs
-        own_part = samples.days.base[day] + _array(own @ shared + network.offsets(batch)[:, 0])
-        self._shared = own_part - through_inputs.sum(axis=2)
+        heard = _array(torch.einsum("eij,jse->isj", exchange.shares(0), sent[:, 0] @ shared))
+        slopes = (network.gains(batch) * (network.own @ shared)).transpose(0, 1)
+        self._neighbours = heard + borrowed(samples, days, _array(slopes))[0]
+        free = _array(network.free(batch)[0][:, 0])
+        self._shared = free - self._rules.sum(axis=2) - self._neighbours.sum(axis=2)
+        self._to_zero, self._to_twins = (part[0] for part in pulled(network, batch))
         self._forecasts = samples.forecasts(network, days)[0]
 
     def contributions(self, zone: str) -> pd.DataFrame:
         """[slots, parts] in the zone's unit. Each row adds up to the forecast."""
         at, level = self.names.index(zone), self.history.scales[0][self._day, :, 0]
         others = [other for other in range(len(self.names)) if other != at]
+        to_zero, to_twins = self._to_zero[at], self._to_twins[at][:, others]
         scaled = np.column_stack([self._shared[at], self._rules[at], self._neighbours[at][:, others]])
-        parts = rescale_contributions(scaled, level[at], self._forecasts[at])
-        columns = [LEVEL, SHARED, *self._labels, *(f"from {self.names[other]}" for other in others)]
-        values = np.column_stack([np.full(len(parts), level[at]), parts])
+        parts = rescale_contributions(scaled, level[at], self._forecasts[at] - to_zero - to_twins.sum(axis=1))
+        parts[:, 1 + len(self._labels) :] += to_twins
+        columns = [LEVEL, SHARED, *self._labels, *(f"from {self.names[other]}" for other in others), ZERO]
+        values = np.column_stack([np.full(len(parts), level[at]), parts, to_zero])
         return pd.DataFrame(values, slot_labels(self.history.slots), columns)
 
     def explanation(self, zone: str) -> Explanation:
@@ -97,14 +93,13 @@ class Reasons:
         rules = pd.concat({zone: each.rules for zone, each in found.items()}, names=["zone"]).droplevel(1)
         parts = pd.concat({zone: each.contributions for zone, each in found.items()}, names=["zone"])
         day = f"{self.history.dates[self._day]:%Y-%m-%d}"
+        rules, parts = rules.reset_index(), parts.fillna(0.0).reset_index()
         return [
-            Table(
-                "rules_by_zone", f"What each rule adds in each zone on {day}", rules.reset_index(), show=False
-            ),
+            Table("rules_by_zone", f"What each rule adds to agfinn_coupled on {day}", rules, show=False),
             Table(
                 "contributions_by_zone",
-                f"The parts of each zone's forecast for {day}",
-                parts.fillna(0.0).reset_index(),
+                f"The parts of agfinn_coupled's forecasts for {day}",
+                parts,
                 show=False,
             ),
         ]

@@ -8,8 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from epf_torch.features.days import MARGIN
-from epf_torch.features.zones import ZoneDays
-from epf_torch.nn.coupled import ZoneBatch
+from epf_torch.features.zones import DAY_INPUTS, Layout, ZoneDays
+from epf_torch.features.zones_twins import HABITS, PARTS
+from epf_torch.nn.clearing import TwinBatch
+from epf_torch.nn.coupled import Sizes, ZoneBatch
 
 _OUTAGES = 32  # in training, each zone is late on one day in so many, and lacks its covariates on another
 _ROWS_A_DAY = 116  # a step takes enough slots of each day for about so many samples
@@ -18,12 +20,16 @@ _MOST_WEIGHT = 6.0
 _ROWS_AT_ONCE = 20_000
 
 
+def sizes_of(zones: int, slots: int, layout: Layout) -> Sizes:
+    """Those of the batches. Beside its habits, a pair of twins knows which of them is late."""
+    return Sizes(zones, slots, layout.needs, len(DAY_INPUTS), len(HABITS) + 2)
+
+
 class ZoneSamples:
     """The days stay on the CPU, and a batch moves to its network's device.
 
-    Attributes:
-        target: [days, zones, slots] what a network should add to the first guess.
-        weight: turns scaled errors back into prices. Zero where there is no real price.
+    An error's weight turns it back into a price, in units of the zone's own spread. All neighbours together
+    weigh no more than the ``targets``.
     """
 
     def __init__(self, days: ZoneDays, targets: tuple[str, ...]) -> None:
@@ -38,6 +44,10 @@ class ZoneSamples:
         self._x, self._base, self._day = (torch.from_numpy(part) for part in (days.x, days.base, days.day))
         self._lacks = torch.from_numpy(days.lacks)
         self._zones, self._likeness = torch.from_numpy(history.places), torch.from_numpy(history.likeness)
+        units = np.dstack([*history.scales, days.twins.move]).astype(np.float32)
+        self._twins = [
+            torch.from_numpy(v) for v in (days.twins.zones, days.twins.habits, days.twins.by_part, units)
+        ]
         seen = np.where(real, scaled, 0)
         self._low = np.minimum.accumulate(seen.min(axis=(1, 2))) - MARGIN
         self._high = np.maximum.accumulate(seen.max(axis=(1, 2))) + MARGIN
@@ -51,15 +61,21 @@ class ZoneSamples:
         missing = self._lacks[days].transpose(0, 1)
         missing = missing if lacks is None else missing | lacks
         parts = (_pick(self._x, days, slots), self._day[days].transpose(0, 1), missing.float(), slots)
-        return ZoneBatch(*(part.to(device) for part in (*parts, self._zones, self._likeness)))
+        parts += (self._zones, self._likeness, _pick(self._base, days, slots))
+        twins, habits, by_part, units = (values[days].transpose(0, 1) for values in self._twins)
+        part = (slots * PARTS // self.history.slots)[None, :, None, :, None]
+        by_slot = by_part.gather(3, part.expand(*habits.shape[:3], -1, 2))
+        late = missing[..., :1].float()
+        theirs = nn.functional.pad(late[twins, torch.arange(len(days), device="cpu")[:, None], 0], (1, 0))
+        habits = torch.cat([habits, torch.stack([late.expand_as(theirs), theirs], dim=3)], dim=3)
+        alike = TwinBatch(*(each.to(device) for each in (twins, habits, by_slot, units)))
+        return ZoneBatch(*(each.to(device) for each in parts), alike)
 
     def error(self, network: nn.Module, days: Tensor, slots: Tensor, lacks: Tensor | None = None) -> Tensor:
         """The weighted mean absolute error."""
         device = next(network.parameters()).device
-        scaled, base, weight = (
-            _pick(v, days, slots).to(device) for v in (self._scaled, self._base, self._weight)
-        )
-        errors = (base + network(self.batch(days, device, slots, lacks)).float() - scaled).abs()
+        scaled, weight = (_pick(values, days, slots).to(device) for values in (self._scaled, self._weight))
+        errors = (network(self.batch(days, device, slots, lacks)).float() - scaled).abs()
         return (errors * weight).sum() / weight.sum().clamp_min(1e-12)
 
     @torch.no_grad()
@@ -68,11 +84,9 @@ class ZoneSamples:
         self.days.prepare(days)
         device = next(network.parameters()).device
         chunks = torch.from_numpy(days).split(max(1, _ROWS_AT_ONCE // self._base[0].numel()))
-        added = torch.cat([network(self.batch(chunk, device)) for chunk in chunks], dim=1)
-        scaled = self.days.base[days] + added.transpose(0, 1).double().cpu().numpy()
-        return self.history.unscaled(
-            scaled.clip(*(edge[days - 1, None, None] for edge in (self._low, self._high))), days
-        )
+        scaled = torch.cat([network(self.batch(chunk, device)) for chunk in chunks], dim=1).transpose(0, 1)
+        edges = (edge[days - 1, None, None] for edge in (self._low, self._high))
+        return self.history.unscaled(scaled.double().cpu().numpy().clip(*edges), days)
 
     def lessons(self, days: Tensor, generator: torch.Generator) -> Tensor:
         """[steps, 2 + zones, days] batches: the ``days`` [steps, days], a first slot, each zone's fate."""
