@@ -86,7 +86,7 @@ def read_forecast_files(path: Path, timezone: str | None = None, **options: Any)
         file for table in tables if (columns := _columns(table)) for file in _files(path, table, columns)
     ]
     for note in dict.fromkeys(notes) if found else ():
-        log.info(note)
+        log.warning(note)
     return found
 
 
@@ -126,7 +126,7 @@ def _columns(table: Table) -> _Columns | None:
     if not models:
         return None
     if rest := [column for column in others if column not in models]:
-        table.note(f"not taken as price forecasts: {', '.join(rest)}.")
+        log.info(f"{Path(table.name).name}: not taken as price forecasts: {', '.join(rest)}.")
     return _Columns(timing, price, models, tuple(quantiles), model * (len(models) == 1), zone, lead, origin)
 
 

@@ -8,7 +8,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -26,8 +26,8 @@ from epf_torch.market.market import Market
 
 __all__ = ["Reading", "frame_reading", "market_from_frame", "read_market", "read_zones", "zones_from_frame"]
 
-Frame = pd.DataFrame | pd.Series
-Input = str | Path | Frame
+Frame: TypeAlias = pd.DataFrame | pd.Series
+Input: TypeAlias = str | Path | Frame
 
 
 def read_market(

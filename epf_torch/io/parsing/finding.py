@@ -230,7 +230,7 @@ def _without_remarks(table: Table, key: str, header: Row, by_hours: bool) -> Tab
     if by_hours:
         dateless = ~keys.isin(list(filter(is_hour, keys.unique()))).to_numpy()
     suspects = np.union1d(np.flatnonzero(dateless | wordy), np.arange(len(keys))[-3:])
-    keep = np.ones(len(keys), dtype=bool)
+    keep, told = np.ones(len(keys), dtype=bool), []
     at = table.columns.index(key)
     footer = len(keys) - np.argmin(dateless[::-1])
     for position, row in zip(suspects, table.cells.iloc[suspects].to_numpy().tolist(), strict=True):
@@ -242,9 +242,10 @@ def _without_remarks(table: Table, key: str, header: Row, by_hours: bool) -> Tab
         if heading or not valued or _is_remark(row) or closing:
             keep[position] = False
             if valued and not heading:
-                table.note(
-                    f"line {keys.index[position]} has no time and is left out, as a total or a remark."
-                )
+                told.append(keys.index[position])
+    if told:
+        more = f" So are {len(told) - 1} more." * (len(told) > 1)
+        table.note(f"line {told[0]} has no time and is left out, as a total or a remark.{more}")
     return table if keep.all() else table.where(keep)
 
 

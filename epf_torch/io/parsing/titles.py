@@ -54,7 +54,7 @@ def stated_days(table: Table) -> pd.Series | None:
     if not (first := stated_day(table)):
         return None
     if first not in table.title:
-        table.note(f"the date of its rows, {first}, is taken from its name.")
+        table.note("the date of its rows is taken from its name.")
     lines, cells = table.cells.index, table.sheet.cells
     between = cells[(cells.index > lines.min()) & (cells.index < lines.max()) & ~cells.index.isin(lines)]
     between = between.iloc[: 0 if table.sheet.named else _MAX_REMARKS]

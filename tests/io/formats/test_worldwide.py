@@ -2,7 +2,7 @@
 
 # ruff: noqa: E501 (the lines of the samples stay whole)
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -351,3 +351,10 @@ def test_semopx_has_a_section_for_each_market_and_currency(read, expect):
     reading = read(lines, series="ROI-DA")
     expect(reading, "2024-05-13 22:00Z", [1.5, 2.5, 3], "30min")
     assert (reading.formats, reading.market.unit) == (("SEMOpx",), "EUR/MWh")
+
+
+@pytest.mark.parametrize("name", ["JEPX", "SPP in real time", "CCEE", "EIA", "Netztransparenz"])
+def test_capitals_in_the_header_and_old_line_ends_change_nothing(read, name):
+    sample = SAMPLES[name]
+    content = replace(sample, head=sample.head.upper()).content.replace(b"\n", b"\r")
+    assert list(read(content, **sample.options).market.prices.index) == list(sample.times[:-1])
