@@ -1,7 +1,7 @@
 """Quantiles for any model, from its own earlier out-of-sample errors."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import ClassVar
 
@@ -110,7 +110,9 @@ def _by_day(
         standard.sort()
         track(standard, errors, seen, pace=5 if interval_ahead else 1)
     # Few errors say little of the tails.
-    caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[first:, ..., None, None]
-    standard = stretched(np.sort(standard[first:]) * caution, stretch[first:, ..., None])
-    size = np.where(standard < 0, expected.lower[first:, ..., None], expected.upper[first:, ..., None])
-    return Distribution(GRID, expected.centre[first:, ..., None] + standard * size, bend[first:]), errors
+    caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[..., None, None]
+    standard = stretched(np.sort(standard) * caution, stretch[..., None])
+    size = np.where(standard < 0, expected.lower[..., None], expected.upper[..., None])
+    spread = Distribution(GRID, expected.centre[..., None] + standard * size, bend)
+    bend = bend.held_back(spread.chance_below(0), actual, expected.lower)
+    return replace(spread, bend=bend)[first:], errors

@@ -5,6 +5,7 @@ the same. Below, the price stays at zero for a stretch and then follows, slowly 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from epf_torch.uncertainty.past import known, running_total, slot_mean
 
 _FORGETTING = 0.005  # a day
 _PRIOR_DAYS = 0.25  # the evidence of six hours, that prices pass freely
+_HOLD = 0.5  # in expected sizes, about the scale of the lower tail
 _FREE_DEPTH = -np.euler_gamma  # the mean log of an exponential depth over its mean
 
 
@@ -35,14 +37,17 @@ class Bend:
         depth = expected.lower + np.maximum(-expected.centre, 0)  # of a free price, given that it is negative
         counted = np.isfinite(depth) & np.isfinite(actual)
         shortfall = np.log(np.clip(-actual / depth, 1e-4, 10)) - _FREE_DEPTH
-
-        def days(values: np.ndarray) -> np.ndarray:
-            return running_total(known(slot_mean(np.where(counted, values, np.nan))), _FORGETTING)
-
+        days = partial(_days, counted=counted)
         negative = days(actual < 0) + _PRIOR_DAYS
         flat = np.log1p(days(actual == 0) / negative)
         soft = np.expm1(np.maximum(-days(shortfall * (actual < 0)) / negative, 0)) / 2
         return cls(flat * depth, soft * depth)
+
+    def held_back(self, chances: np.ndarray, actual: np.ndarray, size: np.ndarray) -> "Bend":
+        """With a longer stay at zero, if earlier prices were negative more seldom than their ``chances``."""
+        counted = np.isfinite(chances + actual)
+        due, came = (_days(values, counted) + _PRIOR_DAYS for values in (chances, actual < 0))
+        return Bend(self.flat + _HOLD * size * np.log(np.maximum(due / came, 1)), self.soft)
 
     def __getitem__(self, cells: Any) -> "Bend":
         return Bend(self.flat[cells], self.soft[cells])
@@ -60,3 +65,8 @@ class Bend:
         followed = depth**2 / np.maximum(depth + self.soft[cells, None], 1e-300)
         free[cells] = np.maximum(free[cells], 0) - followed
         return free
+
+
+def _days(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """[days, zones, leads, 1] the fading total of each earlier day's mean of the ``counted`` values."""
+    return running_total(known(slot_mean(np.where(counted, values, np.nan))), _FORGETTING)

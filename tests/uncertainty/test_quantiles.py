@@ -142,6 +142,13 @@ def test_prices_that_pause_at_zero_have_its_chance_and_a_tail_below():
     assert above == pytest.approx(norm.sf(-point / 10), abs=0.1)
 
 
+def test_prices_that_stay_just_above_zero_are_not_expected_to_turn_negative():
+    point = 15 * np.cos(np.arange(24) / 24 * 2 * np.pi) + 20
+    actual = np.maximum(point + 10 * normal(200, 24), 1)
+    result = assessed(forecast_of(actual - point, point), 100, below=0)
+    assert result.chances["p_below_0"].max() < 0.1, "a free price would have 0.31"
+
+
 def test_the_upper_tail_is_as_long_as_that_of_earlier_dear_prices():
     random = np.random.default_rng(0)
     dear = (random.random((700, 1)) < 0.15) & (np.abs(np.arange(24) - 18) < 2)
