@@ -30,17 +30,17 @@ def with_uncertainty(forecast: Forecast, first: int, quantiles: Quantiles, scena
     paths = np.empty((*result.point.shape, scenarios.paths), np.float32)
     bands = np.full((*result.point.shape[:3], len(NAMES), len(quantiles.levels)), np.nan)
     if quantiles.levels or scenarios.paths or scenarios.below or scenarios.above:
-        spread, errors = _distribution(forecast, first, quantiles)
-        chances = {chance_column("below", price): spread.chance_below(price) for price in scenarios.below}
-        chances |= {chance_column("above", price): spread.chance_above(price) for price in scenarios.above}
-        values = spread.quantiles(quantiles.levels) if quantiles.levels else None
+        prices, errors = _distribution(forecast, first, quantiles)
+        chances = {chance_column("below", price): prices.chance_below(price) for price in scenarios.below}
+        chances |= {chance_column("above", price): prices.chance_above(price) for price in scenarios.above}
+        values = prices.quantiles(quantiles.levels) if quantiles.levels else None
         result = replace(result, quantiles=values, chances=chances, paths=paths if scenarios.paths else None)
         if scenarios.paths or (with_blocks and quantiles.levels):
             draws = max(scenarios.paths, _LEAST_DRAWS) if scenarios.paths else _DRAWS_FOR_BLOCKS
-            sampler = Sampler(errors, forecast.point, spread.levels, draws)
+            sampler = Sampler(forecast, errors, prices.levels, draws)
             for index, period in enumerate(result.origins):
                 for zones, drawn in sampler.draw(
-                    first + index, spread[index], _random(scenarios.seed, period)
+                    first + index, prices[index], _random(scenarios.seed, period)
                 ):
                     paths[index, zones] = drawn[..., : scenarios.paths]
                     if with_blocks and quantiles.levels:
@@ -53,10 +53,10 @@ def _distribution(forecast: Forecast, first: int, quantiles: Quantiles) -> tuple
     """That of the origins from ``first`` on, and all errors over their expected size."""
     start, per_day = forecast.origins[0], forecast.periods_per_day
     offset = (start - start.normalize()) * per_day // pd.Timedelta(days=1)
-    spread, errors = calibrated(forecast.point, forecast.actual, first, quantiles.method, per_day, offset)
+    prices, errors = calibrated(forecast.point, forecast.actual, first, quantiles.method, per_day, offset)
     if forecast.quantiles is not None and quantiles.source(forecast.levels) == "model":
-        spread = spread.giving_way_to(forecast.levels, forecast.quantiles[first:])
-    return spread, errors
+        prices = prices.giving_way_to(forecast.levels, forecast.quantiles[first:])
+    return prices, errors
 
 
 def _has_blocks(forecast: Forecast) -> bool:

@@ -113,6 +113,6 @@ def _by_day(
     caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[..., None, None]
     standard = stretched(np.sort(standard) * caution, stretch[..., None])
     size = np.where(standard < 0, expected.lower[..., None], expected.upper[..., None])
-    spread = Distribution(GRID, expected.centre[..., None] + standard * size, bend)
-    bend = bend.held_back(spread.chance_below(0), actual, expected.lower)
-    return replace(spread, bend=bend)[first:], errors
+    prices = Distribution(GRID, expected.centre[..., None] + standard * size, bend)
+    bend = bend.held_back(prices.chance_below(0), actual, expected.lower)
+    return replace(prices, bend=bend)[first:], errors

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
 
 from epf_torch.errors import InputError
 from epf_torch.uncertainty import paths as module
@@ -36,12 +35,26 @@ def test_paths_move_together_over_zones_leads_and_slots_as_the_errors_did():
 @pytest.mark.parametrize("together", [0.1, 0.9])
 def test_blocks_have_the_intervals_of_a_mean_of_correlated_normals(together):
     errors = together**0.5 * normal(330, 1) + (1 - together) ** 0.5 * normal(330, 24, seed=1)
-    blocks = assessed(forecast_of(errors), 230, paths=200).blocks.set_index("block")
+    result = assessed(forecast_of(errors), 230, paths=200)
+    widths = (result.blocks["q0.95"] - result.blocks["q0.05"]).groupby(result.blocks["block"]).mean()
     for name, hours in {"base": 24, "peak": 12}.items():
-        width = (blocks.loc[name, "q0.95"] - blocks.loc[name, "q0.05"]).mean()
-        assert width == pytest.approx(
-            2 * norm.ppf(0.95) * (together + (1 - together) / hours) ** 0.5, rel=0.25
+        expected = np.diff(result.quantiles).mean() * (together + (1 - together) / hours) ** 0.5
+        assert 0.95 < widths[name] / expected < 1.35, "the day's level is weighted up, as real errors need"
+
+
+def test_paths_are_drawn_towards_the_spreads_of_earlier_days(monkeypatch):
+    curve = 40 + 3 * np.sin(np.arange(24) / 4)
+    point, actual = curve + 2 * normal(150, 24), curve + 4 * normal(150, 1, seed=1) + normal(150, 24, seed=2)
+    forecast = forecast_of(actual - point, point[:, None, None])
+
+    def excess():
+        return (
+            np.ptp(assessed(forecast, 130, paths=200).paths, axis=-2).mean() - np.ptp(actual, axis=1).mean()
         )
+
+    stretched = excess()
+    monkeypatch.setattr(module, "_stretched_to", lambda spreads, paths: paths)
+    assert abs(stretched) < 0.9 * excess(), "the marginals allow no more"
 
 
 def test_the_blocks_quantiles_are_those_of_the_paths():
