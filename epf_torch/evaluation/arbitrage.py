@@ -114,7 +114,7 @@ def _branch_and_bound(
     best, profits, solved = np.zeros_like(prices), np.zeros(len(prices)), np.ones(len(prices), bool)
     span, limits = np.arange(len(prices)), np.stack([reach, reach])
     while len(span):
-        bought, fed = _merit_order(prices[span], *limits, battery)
+        bought, fed = _merit_order(prices[span], limits[0], limits[1], battery)
         sold = battery.sold(bought * battery.leg - fed / battery.leg)
         earned = battery.earned(sold, prices[span])
         burned = (fed - bought) * prices[span] - battery.wear * fed - earned

@@ -14,7 +14,7 @@ from epf_torch.uncertainty.learners import LEAST_DAYS, conformal, regression, tr
 from epf_torch.uncertainty.levels import GRID
 from epf_torch.uncertainty.past import filled, known
 from epf_torch.uncertainty.spikes import stretched, tail_stretch
-from epf_torch.uncertainty.zero import Bend
+from epf_torch.uncertainty.zero import Bend, sinking
 
 DEFAULT_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
@@ -84,9 +84,8 @@ def calibrated(
 
     group = max(1, _CELLS_AT_ONCE // ((origins - begin) * leads * slots))
     for part in (slice(start, start + group) for start in range(0, zones, group)):
-        found, standard = _by_day(
-            *(by_day(v[begin:, part]) for v in (point, actual)), day, method, per_day > 1
-        )
+        forecasts, prices = by_day(point[begin:, part]), by_day(actual[begin:, part])
+        found, standard = _by_day(forecasts, prices, day, method, per_day > 1)
         for whole, piece in ((free, found.free), (bend.flat, found.bend.flat), (bend.soft, found.bend.soft)):
             whole[:, part] = by_origin(piece)[within:][: origins - first]
         errors[begin:, part] = by_origin(standard)[before:][: origins - begin]
@@ -114,5 +113,6 @@ def _by_day(
     standard = stretched(np.sort(standard) * caution, stretch[..., None])
     size = np.where(standard < 0, expected.lower[..., None], expected.upper[..., None])
     prices = Distribution(GRID, expected.centre[..., None] + standard * size, bend)
+    prices.free[...] -= sinking(prices.chance_below(0), actual, point <= 0, expected.lower)[..., None]
     bend = bend.held_back(prices.chance_below(0), actual, expected.lower)
     return replace(prices, bend=bend)[first:], errors

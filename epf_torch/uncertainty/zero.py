@@ -67,6 +67,19 @@ class Bend:
         return free
 
 
+def sinking(chances: np.ndarray, actual: np.ndarray, low: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """How far to lower the free prices of ``low`` forecasts, if such were negative more often than foreseen.
+
+    A model that has learned to stop at zero says no more there, though the free price lies well below it.
+    """
+    counted = np.isfinite(chances + actual)
+    negative, other, due, not_due = (
+        _days(low * values, counted) + _PRIOR_DAYS
+        for values in (actual < 0, actual >= 0, chances, 1 - chances)
+    )
+    return _HOLD * size * low * np.log(np.maximum(negative / other * not_due / due, 1))
+
+
 def _days(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
     """[days, zones, leads, 1] the fading total of each earlier day's mean of the ``counted`` values."""
     return running_total(known(slot_mean(np.where(counted, values, np.nan))), _FORGETTING)

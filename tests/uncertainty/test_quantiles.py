@@ -149,6 +149,14 @@ def test_prices_that_stay_just_above_zero_are_not_expected_to_turn_negative():
     assert result.chances["p_below_0"].max() < 0.1, "a free price would have 0.31"
 
 
+def test_a_forecast_that_stops_at_zero_still_gives_the_chance_of_less():
+    curve = 40 * np.cos(np.arange(24) / 24 * 2 * np.pi) + 20
+    free, point = curve + 10 * normal(200, 24), np.maximum(curve, 0)
+    result = assessed(forecast_of(np.where(free > 0, free, free / 20) - point, point), 100, below=0)
+    low = result.point == 0
+    assert result.chances["p_below_0"][low].mean() == pytest.approx((result.actual[low] < 0).mean(), abs=0.08)
+
+
 def test_the_upper_tail_is_as_long_as_that_of_earlier_dear_prices():
     random = np.random.default_rng(0)
     dear = (random.random((700, 1)) < 0.15) & (np.abs(np.arange(24) - 18) < 2)
