@@ -49,6 +49,8 @@ def test_the_api_takes_what_it_took():
         for key, kind, default in parameters:
             if kind == "VAR_KEYWORD":
                 assert now[name][-1][1] == kind, name
+            elif "_empty" in default:  # it may have gained one
+                assert [key, kind] in [p[:2] for p in now[name]], name
             elif key != "model":  # the default model follows the data
                 assert [key, kind, default] in now[name], name
         added = [p for p in now[name] if p[0] not in [old[0] for old in parameters]]
