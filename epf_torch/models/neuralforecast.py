@@ -35,7 +35,7 @@ class Neuralforecast(NeuralForecaster):
     Settings:
         architecture: a class of neuralforecast.models that forecasts all steps at once.
         arguments: those of the class that shape its network, such as {hidden_size: 64}.
-        context: the days that it reads.
+        context: the days that it reads. Earlier prices are among its covariates too.
     """
 
     name = "neuralforecast"
@@ -44,7 +44,11 @@ class Neuralforecast(NeuralForecaster):
     )
     days_at_once = 1  # TimesNet, for one, lets the days of a batch inform each other
     usual_arguments: ClassVar[dict[str, dict[str, Any]]] = {
-        "NBEATSx": {"mlp_units": [[128, 128]] * 3, "dropout_prob_theta": 0.05},
+        "NBEATSx": {
+            "stack_types": ["exogenous", "identity"],
+            "mlp_units": [[128, 128]] * 2,
+            "dropout_prob_theta": 0.05,
+        },
         "TFT": {"hidden_size": 24, "n_head": 2, "dropout": 0.0},
     }
 
@@ -58,7 +62,7 @@ class Neuralforecast(NeuralForecaster):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(0 < self.context <= LOOKBACK - 2, f"model.context must be from 1 to {LOOKBACK - 2} days.")
+        require(0 < self.context <= LOOKBACK - 7, f"model.context must be from 1 to {LOOKBACK - 7} days.")
         require(self.base is None, f"{self.name} has no input for another model's forecast: leave out base.")
         kind, base = _architecture(self.architecture)
         self.uses_covariates = kind.EXOGENOUS_FUTR or kind.EXOGENOUS_HIST
@@ -86,6 +90,7 @@ class Neuralforecast(NeuralForecaster):
             curves += list(
                 (np.arcsinh(window) if covariate.price else window.clip(-_CLIP, _CLIP)) - covariate.level
             )
+        curves += [days.price(lag + earlier) for earlier in (1, 7) for lag in lags]
         angle, weekday = 2 * np.pi * np.arange(view.slots) / view.slots, padded(view.weekday[:, None])
         calendar = [wave for wave in (np.sin(angle), np.cos(angle)) for _ in lags]
         calendar += [days.lagged(weekday, lag) == 5 for lag in lags]
@@ -101,8 +106,6 @@ class Neuralforecast(NeuralForecaster):
             arguments["futr_exog_list" if kind.EXOGENOUS_FUTR else "hist_exog_list"] = channels
         if kind.MULTIVARIATE:
             arguments["n_series"] = 1
-        if self.architecture == "NBEATSx" and shape.slots == 1:  # a single value has no trend or season
-            arguments.setdefault("stack_types", ["identity"] * 3)
         try:
             with _process_kept():
                 network = kind(**arguments, random_seed=int(torch.randint(1, 2**31, (), device="cpu")))
@@ -126,7 +129,9 @@ class Nbeatsx(Neuralforecast):
         "Forecasting 2023, 39(2), 884-900"
     )
 
+    learning_rate: float = 0.004
     architecture: str = "NBEATSx"
+    context: int = 1
 
 
 @dataclass(kw_only=True, eq=False)
@@ -140,11 +145,10 @@ class Tft(Neuralforecast):
     )
 
     steps: int = 1000
-    daily_steps: int = 1
     batch_days: int = 16
     learning_rate: float = 0.01
     architecture: str = "TFT"
-    context: int = 2
+    context: int = 1
 
 
 class _Windows(nn.Module):

@@ -33,7 +33,7 @@ def test_without_the_library_the_extra_is_named():
 
 @installed
 def test_the_library_gets_its_windows_in_time_order():
-    model, days, seen = make_model("tft"), ScaledDays(VIEW, DayScaler.fit(VIEW), len(VIEW)), {}
+    model, days, seen = make_model("tft", context=2), ScaledDays(VIEW, DayScaler.fit(VIEW), len(VIEW)), {}
     x = torch.tensor(np.stack(model.inputs(days)[0], axis=-1), dtype=torch.float32)
     module = model.network(Shape(24, x.shape[-1], 0))
     module.network.register_forward_pre_hook(lambda network, given: seen.update(given[0]))
@@ -64,7 +64,7 @@ def test_arguments_shape_the_network():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"architecture": "NBEATSX"}, "Did you mean 'NBEATSx'"),
+        ({"architecture": "NHIST"}, "Did you mean 'NHITS'"),
         ({"architecture": "DeepAR"}, "step by step"),
         ({"arguments": {"max_steps": 5}}, "can't take effect"),
         ({"arguments": {"mlp_unit": 5}}, "Did you mean 'mlp_units'"),
