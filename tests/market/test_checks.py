@@ -138,6 +138,11 @@ def test_a_shock_that_builds_over_hours_is_kept(hours, fall, cap):
     assert checked.market.frame.equals(frame) and checked.refusal is None
 
 
+def test_a_cheap_day_in_cents_is_told_by_its_decimals():
+    market = spoiled(sound(), "price", lambda values: (values[::-1] / 7).round(2) * 100, LAST)
+    assert "100 times" in check(market).refusal
+
+
 def test_a_jump_that_is_no_power_of_ten_is_kept_with_a_warning():
     market = spoiled(sound(), "price", lambda values: (values * 30).round(2), LAST)
     checked = check(market)

@@ -120,12 +120,15 @@ def _unit_change(
     if column.whole[day] and abs(edge) < 0.5:
         level, edge = _late_change(column, day, level, edge)
     away, spread = level - np.median(usual[-14:]), usual.std()
+    moved = _moved_point(column, day, past)
+    # Two lost decimals tell the unit also on a day that would have been far cheaper or dearer than usual.
+    if moved >= 2 and level > usual.max() + 0.3 and not edge < 0.8:
+        return _Change(10.0**moved, bool(edge >= 0.8 or abs(away - moved) < 0.8))
     power = round(edge if abs(edge) > 0.5 and abs(edge - away) < 1 else away)
     if power == 0 or away / power < 0.4 or abs(edge) < 0.3:
         return None
     beyond = level - usual.max() if power > 0 else usual.min() - level
     fits = min(abs(away - power), abs(level - usual[-1] - power)) < max(0.2, min(1.5 * spread, 0.6))
-    moved = _moved_point(column, day, past)
     if abs(moved) > 0 and abs(moved - away) < (0.2 if abs(edge - moved) > 0.25 else 0.8):
         return _Change(10.0**moved, True) if beyond > 0 or edge / moved > 0.6 else None
     seen = _Evidence(power, edge, away, beyond, spread, fits, _likeness(column, day, past, 1) > 0.75, moved)
@@ -235,5 +238,6 @@ def _spill(column: Column, day: int, factor: float) -> int:
     """How many values at the start of the day after a stretch still belong to it."""
     values = np.abs(column.values[column.starts[day] - 1 :][: column.counts[day] // 6 + 2])
     power = np.log10(abs(factor))
-    back = np.flatnonzero(np.abs(np.log10(values[1:] / values[:-1]) + power) < 0.3)
-    return int(back[0]) if len(back) and abs(power) > 1.5 else 0
+    steps = np.log10(values[1:] / values[:-1])
+    back = np.flatnonzero(np.abs(steps + power) < 0.3)
+    return int(back[0]) if len(back) and abs(power) > 1.5 and not steps[0] / power < -0.5 else 0
