@@ -122,7 +122,7 @@ class GreyErrors(NamedTuple):
 
     def __call__(self, coefficients: Tensor) -> Tensor:
         """[problems, count] for coefficients [problems, count, factors]."""
-        return torch.bmm(self.design, coefficients.mT).sub_(self.response).abs_().sum(dim=1)
+        return torch.bmm(self.design, coefficients.mT).sub_(self.response).abs_().sum(1)
 
 
 class IntervalGreyModel(nn.Module):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import cycle, permutations
 from typing import NamedTuple
 
 import torch
@@ -74,40 +75,37 @@ class ParticleSwarm:
         draws: torch.Generator | None,
     ) -> Search:
         # Particles lie along the last axis, which makes every update one pass over contiguous memory. In a
-        # small search the calls cost more than their arithmetic, so all views and buffers are made once.
+        # small search the calls cost more than their arithmetic, and those in place cost least.
         position = start[..., None, None] + reach * (2 * self._uniform((), start, draws) - 1)
-        points, own_best = position.flatten(2).mT, position.clone()
-        velocity, gap = torch.zeros_like(position), torch.empty_like(position)
-        own_value = torch.full_like(position[:, :1], torch.inf)
-        better = torch.empty_like(own_value)
-        leader = torch.empty_like(own_value[..., :1], dtype=torch.long)
-        leaders, best = leader.expand(-1, start.shape[1], -1, -1), torch.empty_like(position[..., :1])
+        points, own_best, velocity = position.flatten(2).mT, position.clone(), torch.zeros_like(position)
+        # Two buffers for the own best values take turns. The old one becomes the mask of who has improved.
+        values = torch.full_like(position[:, :1].expand(2, -1, -1, -1, -1), torch.inf).contiguous()
+        turns = cycle(permutations([(buffer, buffer.flatten(1)) for buffer in values]))
+        leader = torch.empty_like(position[:, :1, :, :1], dtype=torch.long)
+        leaders = leader.expand(-1, start.shape[1], -1, -1)
         curve = start.new_empty(self.generations + 1, *leader.shape)
-        fastest = None if self.speed_limit is None else (self.speed_limit * reach).expand_as(gap).clone()
+        fastest = None if self.speed_limit is None else (self.speed_limit * reach).expand_as(position).clone()
         slowest = None if fastest is None else -fastest
 
-        flat_value, flat_better = own_value.flatten(1), better.flatten(1)
+        def judge(record: Tensor) -> Tensor:
+            (old, flat_old), (new, flat_new) = next(turns)
+            torch.fmin(flat_old, objective(points), out=flat_new)
+            own_best.lerp_(position, old.gt_(new))  # exact at 0 and 1, and beats where()
+            torch.min(new, 3, True, out=(record, leader))
+            return own_best.gather(3, leaders)
 
-        def judge(record: Tensor) -> None:
-            value = objective(points)
-            torch.lt(value, flat_value, out=flat_better)
-            torch.fmin(flat_value, value, out=flat_value)
-            own_best.lerp_(position, better)  # exact at 0 and 1, and beats where()
-            torch.min(own_value, 3, True, out=(record, leader))
-            torch.gather(own_best, 3, leaders, out=best)
-
-        judge(curve[0])
-        for record, (inertia, own_pull, swarm_pull) in zip(curve[1:], self._pulls(start, draws), strict=True):
-            torch.add(
-                torch.sub(own_best, position, out=gap).mul_(own_pull), velocity, alpha=inertia, out=velocity
-            )
-            velocity.addcmul_(torch.sub(best, position, out=gap), swarm_pull)
+        best = judge(curve[0])
+        for record, (inertia, own, swarm, back) in zip(curve[1:], self._pulls(start, draws), strict=True):
+            velocity.mul_(inertia).addcmul_(own_best, own).addcmul_(best, swarm).addcmul_(position, back)
             position.add_(velocity if fastest is None else velocity.clamp_(slowest, fastest))
-            judge(record)
+            best = judge(record)
         return Search(best[..., 0].mT, curve[:, :, 0, :, 0].permute(1, 2, 0))
 
-    def _pulls(self, start: Tensor, draws: torch.Generator | None) -> Iterator[tuple[float, Tensor, Tensor]]:
-        """Each generation's inertia, and its two pulls [problems or 1, dimensions, trials, particles]."""
+    def _pulls(self, start: Tensor, draws: torch.Generator | None) -> Iterator[tuple[Tensor, ...]]:
+        """Each generation's inertia, and the factors of the own best point, the swarm's and the position.
+
+        The factors are [problems or 1, dimensions, trials, particles], and add up to zero.
+        """
         swing = _per_problem(self.acceleration, start) - 2 * LEAST_PULL
         times = (
             torch.arange(1, self.generations + 1, dtype=start.dtype, device=start.device) / self.generations
@@ -116,8 +114,10 @@ class ParticleSwarm:
         for time in times.split(max(1, _PULLS_AT_ONCE // size)):
             shares = torch.stack([1 - time, time], dim=1)[..., None, None, None, None]
             pulls = (LEAST_PULL + shares * swing) * self._uniform((len(time), 2, 1), start, draws)
-            inertia = (_INERTIA_START - _INERTIA_DROP * time**2).tolist()
-            yield from zip(inertia, pulls[:, 0], pulls[:, 1], strict=True)
+            own, swarm = pulls.unbind(1)
+            yield from zip(
+                _INERTIA_START - _INERTIA_DROP * time**2, own, swarm, (own + swarm).neg_(), strict=True
+            )
 
     def _uniform(self, count: tuple[int, ...], start: Tensor, draws: torch.Generator | None) -> Tensor:
         """[*count, dimensions, trials, particles], the same on every device."""

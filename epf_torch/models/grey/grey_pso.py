@@ -105,12 +105,8 @@ class GreyPSO(FactorModel):
     def sweep(self, fold: Fold, accelerations: Sequence[float] = PAPER_ACCELERATIONS) -> pd.DataFrame:
         """The final objective's mean, deviation and least over ``trials``, for all settings in one batch."""
         models = [self.module(fold) for _ in accelerations]
-        final = (
-            self._search(models, self.runtime.tensor(np.repeat(accelerations, 2)))
-            .curve[..., -1]
-            .cpu()
-            .numpy()
-        )
+        found = self._search(models, self.runtime.tensor(np.repeat(accelerations, 2)))
+        final = found.curve[..., -1].cpu().numpy()
         index = pd.MultiIndex.from_product([accelerations, _SIDES], names=["acceleration", "bound"])
         return pd.DataFrame({"mean": final.mean(1), "sd": final.std(1), "least": final.min(1)}, index=index)
 

@@ -1,20 +1,20 @@
 """Time c-means and AGFINN for 24 hours against their peers, in CPU seconds on one thread.
 
-    pip install scikit-fuzzy neuro-fuzzy-toolbox
-    python scripts/benchmark_fuzzy.py
+    python scripts/benchmarks/fuzzy.py FOLDER
 
-The data are case 3's inputs for 600 simulated days. Each side's time is its better of two runs.
+Needs the ``benchmark`` extra. Each side's time is its better of two runs.
 """
 
 import contextlib
 import io
+import json
+import sys
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
-import neuro_fuzzy_toolbox as toolbox
 import numpy as np
-import skfuzzy
 import torch
 from torch.utils.data import DataLoader, TensorDataset
 
@@ -24,8 +24,8 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.per_slot.agfinn import Agfinn
-from epf_torch.nn.cmeans import FuzzyCMeans
-from epf_torch.nn.neurofuzzy import place_rules
+from epf_torch.nn import AGFINN, FuzzyCMeans
+from epf_torch.storage import write_json
 
 DAYS, RULES, ROUNDS, EPOCHS, RIDGE = 600, 20, 100, 30, 2.0
 T = TypeVar("T")
@@ -40,8 +40,10 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
     return min(seconds), result
 
 
-def compare_cmeans(samples: CaseSamples) -> None:
+def compare_cmeans(samples: CaseSamples) -> list[Any]:
     """The same start, the same number of rounds, both in float64."""
+    import skfuzzy
+
     x = torch.tensor(samples.x[:, :-1])
     start = FuzzyCMeans.from_samples(x, RULES, torch.Generator().manual_seed(0)).requires_grad_(False)
     memberships = start(x).numpy()
@@ -53,18 +55,20 @@ def compare_cmeans(samples: CaseSamples) -> None:
     ours, model = timed(lambda: FuzzyCMeans(start.centres).fit(x, rounds=ROUNDS, tolerance=0))
     theirs, centres = timed(peer)
     gap = np.abs(model.centres.detach().numpy() - centres).max()
-    print(f"c-means: {ours:.2f} s, scikit-fuzzy {theirs:.2f} s: {theirs / ours:.1f} times faster")
-    print(f"  the centres differ by at most {gap:.0e}")
+    return [ours, "scikit-fuzzy", theirs, f"centres within {gap:.0e}"]
 
 
-def compare_agfinn(view: View, samples: CaseSamples) -> None:
+def compare_agfinn(view: View, samples: CaseSamples) -> list[Any]:
     """Our whole fit, c-means included, against the peer's hybrid learning.
 
-    Both work in float64. The peer uses its fastest solver and is handed c-means rules for free: from its own
+    The peer uses its fastest solver, works in float64 and is handed c-means rules for free: from its own
     start, or in float32, it ends in NaN on these data.
     """
+    import neuro_fuzzy_toolbox as toolbox
+
     x, y = (torch.tensor(part) for part in (samples.x[:, :-1], samples.y))
-    centres, spreads, _ = place_rules(x, "clustered", RULES, torch.Generator().manual_seed(0)).by_rule()
+    placed = AGFINN(x.shape[2], RULES, networks=len(x)).double().place_rules(x, fuzzifier=2.0)
+    centres, spreads, _ = placed.premises.by_rule()
     starts = torch.stack([centres.mT, spreads.mT], dim=3).detach()
 
     def fit() -> Agfinn:
@@ -98,19 +102,37 @@ def compare_agfinn(view: View, samples: CaseSamples) -> None:
 
     (ours, model), (theirs, fitted) = timed(fit), timed(peer)
     errors = [np.mean((f - samples.y) ** 2) for f in (model.scaled_forecasts(samples.x)[:, :-1], fitted)]
-    print(f"AGFINN: {ours:.2f} s, neuro-fuzzy-toolbox {theirs:.2f} s: {theirs / ours:.1f} times faster")
-    print(f"  mean squared training error {errors[0]:.3f}, against {errors[1]:.3f}")
+    return [ours, "neuro-fuzzy-toolbox", theirs, f"training error {errors[0]:.3f} against {errors[1]:.3f}"]
 
 
-def main() -> None:
+def measure() -> dict[str, list[Any]]:
+    """A row for each method."""
     torch.set_num_threads(1)
     torch.manual_seed(0)
     view = Grid(simulate(days=DAYS + 7), Resolution.DAY).view
     samples = CaseInputs(CASES[3], "recent").fit(view).samples(view, DAYS + 1)
-    print(f"24 hours, {DAYS} days, {RULES} rules, {ROUNDS} rounds of c-means, {EPOCHS} epochs")
-    compare_cmeans(samples)
-    compare_agfinn(view, samples)
+    return {
+        f"c-means, {ROUNDS} rounds": compare_cmeans(samples),
+        f"AGFINN, {EPOCHS} epochs": compare_agfinn(view, samples),
+    }
+
+
+def section(folder: Path) -> str:
+    """The section of the benchmark page."""
+    cache = folder / "fuzzy.json"
+    if not cache.exists():
+        write_json(cache, measure())
+    rows = [
+        f"| {method} | {ours:.2f} | {peer}: {theirs:.2f} | {theirs / ours:.1f} | {agreement} |"
+        for method, (ours, peer, theirs, agreement) in json.loads(cache.read_text(encoding="utf-8")).items()
+    ]
+    about = (
+        f"CPU-seconds on one thread for [AGFINN's](models/agfinn.md) case 3: 24 hours, {DAYS} simulated days "
+        f"and {RULES} rules. Our fit includes c-means, and the peer is handed its rules."
+    )
+    head = ["| | ours | peer | ratio | agreement |", "|---|--:|--:|--:|---|"]
+    return "\n".join(["## Fuzzy networks", "", about, "", *head, *rows, ""])
 
 
 if __name__ == "__main__":
-    main()
+    print(section(Path(sys.argv[1])))
