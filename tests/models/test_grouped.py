@@ -69,6 +69,6 @@ def test_held_out_samples_are_not_learned_and_stop_marquardt_from_fitting_noise(
 
 
 def test_whole_days_are_held_out():
-    held_out = held_out_days(np.arange(48 * 28, 48 * 98), 48, True).reshape(70, 48)
+    held_out = held_out_days(np.arange(48 * 28, 48 * 98), 48, True, marquardt=True).reshape(70, 48)
     assert (held_out.all(axis=1) == held_out.any(axis=1)).all()
     assert sorted(np.flatnonzero(held_out[:, 0]) % 7) == list(range(7))

@@ -57,10 +57,8 @@ class _GroupTask(Task):
     def validation_error(self) -> Tensor | None:
         if self.held_out is None:
             return None
-        return (
-            self._judge(self.held_out.residuals(self.network).abs().sum(dim=(1, 2)))
-            / self.held_out.counted.sum()
-        )
+        errors = self.held_out.residuals(self.network).abs().sum(dim=(1, 2))
+        return self._judge(errors) / self.held_out.counted.sum()
 
     def _judge(self, errors: Tensor) -> Tensor:
         return errors.sum()
@@ -70,12 +68,12 @@ class GroupDescent(_GroupTask):
     """Gradient steps in float32, each on a batch for every network."""
 
     def learn(self, draws: torch.Generator, runtime: Runtime) -> None:
-        """Train, and keep the best weights."""
+        """Train to the end of the schedule."""
         recipe, device = self.recipe, self.x.device
         self.sizes = torch.tensor([len(pool) for pool in self.pools], device=device)
         self.tilts = 1 - 2 * torch.tensor(recipe.quantiles, device=device)[:, None, None]
         batches = draw_batches(self.pools, recipe.batch, capped_steps(recipe.steps, runtime), draws)
-        self.run(batches, runtime, max(1, len(batches) // _VALIDATIONS))
+        self.run(batches, runtime, max(1, len(batches) // _VALIDATIONS), keep_best=False)
 
     def loss(self, rows: Tensor) -> Tensor:
         network = self.network
@@ -151,12 +149,8 @@ class _PriceTask(Task):
     ) -> None:
         super().__init__(network.float(), name, optimisation)
         self.samples = [part.float() if part.is_floating_point() else part for part in samples]
-        self.actual, self.held_out, self.unit, self.power = (
-            actual.float(),
-            held_out.nonzero()[:, 0],
-            unit,
-            power,
-        )
+        self.actual, self.held_out = actual.float(), held_out.nonzero()[:, 0]
+        self.unit, self.power = unit, power
 
     def forecast(self, *samples: Tensor) -> Tensor:
         return self.network(*samples)
@@ -167,9 +161,9 @@ class _PriceTask(Task):
     def validation_error(self) -> Tensor | None:
         return self._errors(self.held_out).mean() if len(self.held_out) else None
 
-    def learn(self, batches: Tensor | list[Tensor], runtime: Runtime, keep_best: bool) -> None:
+    def learn(self, batches: Tensor | list[Tensor], runtime: Runtime) -> None:
         """Train on ``batches`` of rows. The network ends in float64."""
-        self.run(batches, runtime, max(1, len(batches) // _VALIDATIONS), keep_best=keep_best)
+        self.run(batches, runtime, max(1, len(batches) // _VALIDATIONS), keep_best=False)
         self.network.double()
 
     def _errors(self, rows: Tensor) -> Tensor:

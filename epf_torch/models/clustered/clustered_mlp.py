@@ -26,7 +26,7 @@ from epf_torch.models.clustered.grouped import (
 )
 from epf_torch.models.clustered.regime_reports import contributions, scores_by_regime
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
-from epf_torch.nn.clustered import FALLING, RISING
+from epf_torch.nn.clustered import FALLING, RISING, STEADY
 from epf_torch.training.optimisation import Optimisation
 
 _STEPS, _BATCH, _PENALTY = 800, 512, 0.3
@@ -91,11 +91,8 @@ class ClusteredMLP(TwoStageForecaster):
         return 7 * (PRICE_WEEKS + 2)
 
     def fit(self, view: View) -> None:
-        origins, runtime, optimisation = (
-            self._training_origins(view, PRICE_WEEKS),
-            self.runtime,
-            self._optimisation(),
-        )
+        origins = self._training_origins(view, PRICE_WEEKS)
+        runtime, optimisation = self.runtime, self._optimisation()
         self.fitted_until, generator = view.target.isoformat(), self.generator(1)
         self.demand = Demand.fit(
             view,
@@ -109,7 +106,10 @@ class ClusteredMLP(TwoStageForecaster):
         )
         network = self.network = self._untrained(generator, typical_deviation(view.prices))
         intervals, actual = self._intervals(view, origins), runtime.tensor(view.prices[origins, 0])
-        held_out = runtime.tensor(held_out_days(origins, view.periods_per_day, self.validate), torch.bool)
+        days = held_out_days(origins, view.periods_per_day, self.validate, optimisation is None)
+        held_out = runtime.tensor(days, torch.bool)
+        if optimisation:  # spikes are too rare to spare any for a curve
+            held_out &= intervals.situation.regime == STEADY
         groups = range(network.networks.shape[0])
         quantiles = tuple(self.spike_quantile if group in (RISING, FALLING) else 0.5 for group in groups)
         steps = self.steps or (_STEPS if optimisation else MARQUARDT_STEPS)

@@ -78,7 +78,8 @@ class Demand:
         network = GroupedMLP(
             len(GROUP_NAMES), samples.x.shape[1], hidden, view.slots, relative, generator, linear
         )
-        groups, held_out = day_groups(view)[origins], held_out_days(origins, view.periods_per_day, validate)
+        groups = day_groups(view)[origins]
+        held_out = held_out_days(origins, view.periods_per_day, validate, marquardt)
         networks = GroupedRegression.fit(
             network, recipe, samples, targets, groups, held_out, generator, runtime
         )

@@ -47,8 +47,7 @@ def fit_blend(
         task = BlendTask(
             network.blend, "fuzzy", annealed(_RATE), samples, actual, held_out, unit, _power(network)
         )
-        # So few held-out intervals lie in the band that they would choose the weights by chance.
-        task.learn(near.nonzero().mT.expand(_STEPS, -1), runtime, keep_best=False)
+        task.learn(near.nonzero().mT.expand(_STEPS, -1), runtime)
 
 
 def fit_end_to_end(
@@ -68,7 +67,7 @@ def fit_end_to_end(
         network, "end_to_end", annealed(_JOINT_RATE), samples, actual, held_out, unit, _power(network)
     )
     batches = draw_batches([(~held_out).nonzero()[:, 0]], _JOINT_BATCH, _JOINT_STEPS, generator)
-    task.learn(batches, runtime, keep_best=True)
+    task.learn(batches, runtime)
 
 
 @dataclass(frozen=True)

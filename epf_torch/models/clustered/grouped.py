@@ -14,7 +14,6 @@ from epf_torch.training.optimisation import Choice, Optimisation
 
 FORMS = ("relative", "published")
 MARQUARDT, MARQUARDT_STEPS = "marquardt", 100
-_HELD_OUT_EVERY = 10  # shares no factor with 7, so every weekday is held out in turn
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Recipe:
             x: [samples, inputs, slots].
             y: [samples, slots].
             groups: [samples] which network each belongs to.
-            held_out: [samples] true for those that choose the best weights.
+            held_out: [samples] true for those to validate on.
         """
         from epf_torch.models.clustered._tasks import GroupDescent, GroupMarquardt
 
@@ -69,10 +68,16 @@ def annealed(rate: float, optimizer: Choice = "adam", scheduler: Choice | None =
     return Optimisation(optimizer, rate, scheduler, betas=(0.9, 0.99))
 
 
-def held_out_days(origins: np.ndarray, periods_per_day: int, validate: bool) -> np.ndarray:
-    """[origins] true on every tenth day, so that both parts span all seasons."""
+def held_out_days(
+    origins: np.ndarray, periods_per_day: int, validate: bool, marquardt: bool = False
+) -> np.ndarray:
+    """[origins] true on days spread over all seasons and weekdays.
+
+    Levenberg-Marquardt needs them to stop in time, and gets every tenth. Annealed descent only draws its
+    validation curve from them, and gives up every 23rd.
+    """
     days = np.unique(origins // periods_per_day, return_inverse=True)[1]
-    return (days % _HELD_OUT_EVERY == _HELD_OUT_EVERY // 2) & validate
+    return (days % (10 if marquardt else 23) == 5) & validate
 
 
 class GroupedRegression:

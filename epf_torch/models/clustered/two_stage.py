@@ -23,12 +23,13 @@ class TwoStageForecaster(BatchForecaster):
         optimizer: of the price networks: a class of ``torch.optim`` by name, or a dict of ``name`` and
             arguments.
         scheduler: the same from ``torch.optim.lr_scheduler``, or ``cosine``. It moves at every step.
-        validate: hold out every tenth day, and keep the weights that do best on those days.
+        validate: hold out some days for the validation curves. Levenberg-Marquardt also stops by them.
     """
 
     citation = (
         "Chogumaira, E. N.; Hiyama, T. Short-Term Electricity Price Forecasting Using a Combination of "
-        "Neural Networks and Fuzzy Inference. 2011"
+        "Neural Networks and Fuzzy Inference. Energy and Power Engineering 2011, 3, 9-16. "
+        "doi:10.4236/epe.2011.31002"
     )
     paper_market = "nsw"
     trains = True
