@@ -5,6 +5,7 @@ Prices and factors are scaled. ``factors`` is [months, factors], ``prices`` is [
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import torch
@@ -99,7 +100,8 @@ def rank(factors: Tensor, prices: Tensor, target: Tensor, shift: int = 0) -> Ran
     return Ranking(ranked, rows, place, benchmark, strength)
 
 
-class GreyErrors(NamedTuple):
+@dataclass(frozen=True)
+class GreyErrors:
     """The mean percentage error of a batch of grey models, as a function of their coefficients.
 
     Differencing a cumulative fit removes its intercept and leaves the first month without error. What

@@ -125,11 +125,12 @@ class AGFINN(nn.Module):
                 at the same values.
             shrinkage: the penalty on each rule's squared gap to the mean rule.
         """
+        require(ridge > 0 and shrinkage >= 0, "ridge must be above 0, and shrinkage must not be negative.")
         batch, y = self._batch(x), as_batch(y, self.networks, self.consequents.shape[3])
         firing = self.premises(batch) if firing is None else as_batch(firing, self.networks, self.rules)
         weights = torch.ones_like(y[..., 0]) if weights is None else weights.reshape(y.shape[:2])
-        parts = (part.double() for part in (firing, self.terms(batch), y, weights))
-        self.consequents.copy_(solve_consequents(*parts, penalty=Penalty(ridge, shrinkage)))
+        firing, terms, y, weights = (part.double() for part in (firing, self.terms(batch), y, weights))
+        self.consequents.copy_(solve_consequents(firing, terms, y, weights, Penalty(ridge, shrinkage)))
         return self
 
     def extra_repr(self) -> str:

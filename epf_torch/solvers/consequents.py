@@ -63,7 +63,7 @@ def recursive_update_(
     reach = design @ covariance
     innovation = reach @ design.mT
     innovation.diagonal(dim1=1, dim2=2).add_(1)
-    factor = torch.linalg.cholesky_ex(innovation).L
+    factor = _cholesky(innovation)
     errors = y * root - design @ consequents.flatten(1, 2)
     gain, errors = (torch.linalg.solve_triangular(factor, part, upper=False) for part in (reach, errors))
     consequents.add_((gain.mT @ errors).view_as(consequents))
@@ -80,7 +80,14 @@ def _factor(design: Tensor, over_rules: Tensor) -> Tensor:
     gram, rules = design @ design.mT, len(over_rules)
     blocks = gram.view(len(gram), rules, -1, rules, gram.shape[1] // rules)
     blocks.diagonal(dim1=2, dim2=4).add_(over_rules[..., None])
-    return torch.linalg.cholesky(gram)
+    return _cholesky(gram)
+
+
+def _cholesky(matrix: Tensor) -> Tensor:
+    """NaN where it fails. Raising an error instead would make every training step wait for a GPU."""
+    factor, failed = torch.linalg.cholesky_ex(matrix)
+    factor.diagonal(dim1=1, dim2=2).masked_fill_(failed[:, None] != 0, torch.nan)
+    return factor
 
 
 def _solve_over_unknowns(firing: Tensor, terms: Tensor, y: Tensor, penalty: Penalty) -> Tensor:
@@ -91,10 +98,10 @@ def _solve_over_unknowns(firing: Tensor, terms: Tensor, y: Tensor, penalty: Pena
 
 def _solve_over_samples(firing: Tensor, terms: Tensor, y: Tensor, penalty: Penalty) -> Tensor:
     """The dual form, which is the smaller one for a grid of rules."""
-    spread = firing @ torch.linalg.inv(penalty.over_rules(firing))
+    spread = firing @ torch.linalg.inv_ex(penalty.over_rules(firing)).inverse
     kernel = (spread @ firing.mT).mul_(terms @ terms.mT)
     kernel.diagonal(dim1=1, dim2=2).add_(1)
-    dual = _solve_factored(torch.linalg.cholesky(kernel), y)
+    dual = _solve_factored(_cholesky(kernel), y)
     return (spread.mT @ (terms[..., None] * dual[:, :, None]).flatten(2)).unflatten(2, (terms.shape[2], -1))
 
 

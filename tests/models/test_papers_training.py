@@ -7,6 +7,7 @@ import lightning.pytorch as pl
 import numpy as np
 import pytest
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 
 from epf_torch.core.registry import make_model
 from epf_torch.core.runtime import runtime_for
@@ -28,9 +29,24 @@ MODELS = {
 every_model = pytest.mark.parametrize("name", MODELS)
 
 
+class Operators(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.seen = set()
+
+    def __torch_dispatch__(self, operator, types, arguments=(), named=None):
+        self.seen.add(operator.overloadpacket.__name__)
+        return operator(*arguments, **(named or {}))
+
+
 class Spy(pl.Callback):
     def __init__(self):
         self.types, self.optimizers, self.schedulers, self.slopes = set(), set(), set(), []
+        self.operators = Operators()
+
+    def on_train_batch_start(self, trainer, task, batch, index):
+        with self.operators:
+            task.loss(batch)
 
     def on_before_optimizer_step(self, trainer, task, optimizer):
         self.types |= {weights.dtype for weights in task.parameters()}
@@ -57,6 +73,8 @@ def test_each_fit_runs_the_users_settings_in_float32_and_logs_both_curves(name):
     assert make_model(name, **settings).trains
     assert np.isfinite(fit(name, settings, board=board, **keys)).all()
     assert curves == {f"{each}/{curve}" for each in fits for curve in ("train_loss", "validation_error")}
+    assert spy.operators.seen
+    assert not spy.operators.seen & {"_local_scalar_dense", "nonzero", "_linalg_check_errors"}  # a GPU waits
     assert spy.types == {torch.float32}
     assert "RMSprop" in spy.optimizers and "StepLR" in spy.schedulers
     assert 0 < max(spy.slopes) <= 1.01e-4

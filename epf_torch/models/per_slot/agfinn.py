@@ -17,9 +17,7 @@ from epf_torch.solvers.consequents import Penalty, consequent_covariance, recurs
 
 _SHRINKAGES = (300.0, 40.0, 10.0, 3.0)
 _MOST_GRID_INPUTS = 9
-_LARGEST_RLS = (
-    256  # unknowns per network; beyond that, P is too large to save and a new solve takes its place
-)
+_LARGEST_RLS = 256  # unknowns per network. Beyond that P is too large to save, and a new solve replaces it
 _LARGEST_PAIRWISE = 1024
 _REFIT_AFTER_DAYS = 182
 _REFIT_AFTER_GROWTH = 1.25
@@ -74,7 +72,7 @@ class FuzzyForecaster(GradientForecaster):
             f"A grid over {days.x.shape[2]} inputs has too many rules. "
             f"Use a case of at most {_MOST_GRID_INPUTS} inputs, or model=agfinn.",
         )
-        self.network = self._untrained(*days.x.shape[::2], days.y.shape[2])
+        self.network = self._untrained(len(days.x), days.x.shape[2], days.y.shape[2])
         self.network.place_rules(days.x, self.generator(), self.fuzzifier, standardise=False)
         self._learn(days)
         self._record = RuleRecord.of(self.network, self.network_inputs(samples.x))
@@ -88,7 +86,8 @@ class FuzzyForecaster(GradientForecaster):
         self._descend(days)
 
     def _shaped_like(self, weights: dict[str, Tensor]) -> AGFINN:
-        return self._untrained(*weights["premises.centres"].shape[::2], weights["consequents"].shape[3])
+        networks, _, inputs = weights["premises.centres"].shape
+        return self._untrained(networks, inputs, weights["consequents"].shape[3])
 
     def _untrained(self, networks: int, inputs: int, outputs: int) -> AGFINN:
         network = AGFINN(

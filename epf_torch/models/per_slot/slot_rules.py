@@ -87,9 +87,9 @@ def rule_effects(model: PerSlotForecaster, networks: AGFINN, samples: CaseSample
     """[networks, rules] what each rule adds, in price units, to the mean rule's forecast for one day."""
     x = model.network_inputs(samples.x)[:, 0]
     outputs = networks.rule_outputs(x)
-    shared = outputs.mean(dim=1, keepdim=True)
-    parts = networks.firing(x)[..., None] * (outputs - shared)
-    parts, shared = (part.mT.flatten(0, 1).cpu().numpy() for part in (parts, shared))  # a row per slot
+    mean = outputs.mean(dim=1, keepdim=True)
+    gaps = networks.firing(x)[..., None] * (outputs - mean)
+    parts, shared = (part.mT.flatten(0, 1).cpu().numpy() for part in (gaps, mean))  # a row per slot
     without, full = (model.inputs.prices(y, samples)[:, 0] for y in (shared, shared + parts.sum(1)[:, None]))
     return rescale_contributions(parts, without, full).reshape(len(x), -1, networks.rules).mean(axis=1)
 
