@@ -1,6 +1,6 @@
 """``epf models`` and ``epf markets``."""
 
-import inspect
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pandas as pd
@@ -11,24 +11,17 @@ from epf_torch.io.catalog import available_markets, data_folder
 
 
 def models(names: list[str]) -> None:
-    """List the models, or describe the named ones."""
-    if not names:
-        rows = [(path.stem, _description(path)) for path in sorted((CONFIGS / "model").glob("*.yaml"))]
-        show_table("Models", pd.DataFrame(rows, columns=["model", "what it is"]))
-        say("`epf models NAME` shows a model's settings.")
-        return
-    from epf_torch.core.registry import (
-        make_model,
-    )  # imports torch, which the plain list can do without
+    """List the models, those of other packages included, or describe the named ones."""
+    if names:
+        from epf_torch.commands.model_card import show_model  # imports torch, which the list can do without
 
-    for model in map(make_model, names):
-        say(inspect.getdoc(type(model)) or "")
-        say(f"\nForecasts the {model.resolution.words}. Days between refits: {model.refit_every}.")
-        if model.citation:
-            say(f"Cite: {model.citation}")
-        rows = [(f"model.{key}", str(value)) for key, value in model.settings().items() if key != "seed"]
-        if rows:
-            show_table(f"Settings of {model.name}", pd.DataFrame(rows, columns=["key", "default"]))
+        for name in names:
+            show_model(name)
+        return
+    rows = [(path.stem, _description(path)) for path in sorted((CONFIGS / "model").glob("*.yaml"))]
+    rows += [(point.name, f"Installed: {point.value}") for point in entry_points(group="epf_torch.models")]
+    show_table("Models", pd.DataFrame(rows, columns=["model", "what it is"]))
+    say("`epf models NAME` shows a model's settings, and what to cite.")
 
 
 def markets(names: list[str]) -> None:

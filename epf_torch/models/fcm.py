@@ -49,6 +49,10 @@ class Fcm(BatchForecaster):
     """
 
     name = "fcm"
+    citation = (
+        "Bezdek, J. C.; Ehrlich, R.; Full, W. FCM: The Fuzzy c-Means Clustering Algorithm. Computers & "
+        "Geosciences 1984, 10, 191-203. doi:10.1016/0098-3004(84)90020-7"
+    )
     refit_every = 28
     trains = True
     uses_covariates = False
