@@ -1,5 +1,5 @@
 # @package _global_
-# AGFINN-CA as published: plain gradient descent on everything, with no validation days.
+# AGFINN-CA as published: plain gradient descent on everything, after every training pair.
 defaults:
   - override /model: agfinn_ca
 
@@ -10,5 +10,7 @@ model:
   loss: squared
   optimizer: sgd
   learning_rate: 0.15
-  epochs: 300
+  clip: null
   validate: false
+  updates: pair
+  epochs: 10

@@ -1,5 +1,5 @@
 # @package _global_
-# AGFINN-TSK as published: no shrinkage and no validation days. It overfits; see docs/models/agfinn.md.
+# AGFINN-TSK as published: recursive least squares and a gradient step after every training pair.
 defaults:
   - override /model: agfinn
 
@@ -9,8 +9,10 @@ model:
   scaling: standard
   loss: squared
   optimizer: sgd
-  learning_rate: 0.15
-  epochs: 100
+  learning_rate: 0.015
+  clip: null
   validate: false
+  updates: pair
+  epochs: 10
   shrinkage: 0.0
-  ridge: 0.002  # P(0) = 10,000 I
+  ridge: 0.002  # the rules over P(0), which is 10,000

@@ -11,4 +11,5 @@ model:
   trust: 1
   price_lags: 0
   trials: 1
+  speed_limit: null
   leave_one_out: true

@@ -5,6 +5,7 @@ defaults:
 
 model:
   form: snapped
+  difference: tested
   states: 6
   order: 5
   history: 396

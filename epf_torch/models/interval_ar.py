@@ -163,7 +163,7 @@ class IntervalAR(BatchForecaster):
         days = pd.date_range(view.target, periods=self.steps, name="day")
         table = pd.DataFrame(tables.first(tables.bounds(fit.states, forecast)), days, list(tables.BOUNDS))
         table.insert(0, "forecast", tables.first(forecast.point))
-        table.insert(3, "state", tables.first(fit.used.cumsum(dim=1).gather(1, forecast.state)))
+        table.insert(3, "state", tables.first(fit.states.used.cumsum(dim=1).gather(1, forecast.state)))
         return table
 
     def explain(self, view: View) -> Explanation:
@@ -173,14 +173,15 @@ class IntervalAR(BatchForecaster):
         return fits.ahead(fits.fitted(recent) if self.steps_from == "fitted" else recent, steps)
 
     def _walk_leads(self, view: View, updates: np.ndarray) -> np.ndarray:
-        return self._walk(view, updates, lambda *at: self._steps(*at, view.days_ahead).point[:, 1:, None])
+        def later(fits: IntervalAutoregression, recent: Tensor) -> Tensor:
+            return self._steps(fits, recent, view.days_ahead).point[:, 1:, None]
+
+        return self._walk(view, updates, later)
 
     def _walk(self, view: View, updates: np.ndarray, read: Reading) -> np.ndarray:
         """A reading at each of the last origins. The windows of many updates are fitted as one batch."""
-        origins, fit_of = (
-            view.origins(len(updates)),
-            updates.cumsum() - 1,
-        )  # the update that serves each origin
+        origins = view.origins(len(updates))
+        fit_of = updates.cumsum() - 1  # the update that serves each origin
 
         def served(fits: IntervalAutoregression, first: int, count: int) -> np.ndarray:
             rows = (fit_of >= first) & (fit_of < first + count)

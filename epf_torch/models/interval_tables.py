@@ -70,7 +70,7 @@ def autocorrelation_curves(candidates: list[States], prices: Tensor) -> Curves:
 
 def explain_states(fit: IntervalAutoregression, window: Tensor, view: View) -> Explanation:
     """The states as rules, whose effects add up to the forecast's part ``price state``."""
-    states, used, days = state_table(fit, window), first(fit.used), first(window)
+    states, used, days = state_table(fit, window), first(fit.states.used), first(window)
     prices = window.new_tensor(view.prices[-fit.memory :].T.copy())
     level, effects, lagged = map(first, fit.parts(prices))
     parts = {"recent level": level.item(), "price state": effects.sum(), "recent changes": lagged.item()}

@@ -15,34 +15,49 @@ from epf_torch.evaluation.significance import diebold_mariano
 from epf_torch.features.boruta import boruta
 from epf_torch.features.case_inputs import CaseInputs
 from epf_torch.features.cases import CASES
-from epf_torch.io.catalog import MissingDataError, load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution
+from epf_torch.papers._markets import BENCHMARK, mae_by_market, papers_market
 from epf_torch.workflows.evaluate import train
 
 TEST_DAYS = 123
 _EVENING, _NIGHT = 21, 3  # the paper's 22:00 and 04:00 are hours ending
+_NIGHT_LAGS = 3  # of its ARIMA at 04:00. At 22:00 it has the default 4
 
-_RECIPE = {
-    "rules": 20,
-    "fuzzifier": 2.0,
+# The paper gives one rate, AGFINN-CA's 0.15. Of three tried on the 123 days before the test period, 0.015 was
+# the best for AGFINN-TSK, AFLS and the MLP.
+_DESCENT = {
     "scaling": "standard",
     "loss": "squared",
     "optimizer": "sgd",
-    "learning_rate": 0.15,
+    "learning_rate": 0.015,
+    "clip": None,
     "validate": False,
+    "updates": "pair",
+    "epochs": 10,
 }
-# Each row's model and settings. The two recipes as published are also in configs/experiment.
+_CLUSTERED = {**_DESCENT, "rules": 20, "fuzzifier": 2.0}
+_FIRST_P = 10_000
+# Each is also configs/experiment/NAME_paper.yaml.
+AS_PUBLISHED: dict[str, dict[str, Any]] = {
+    "agfinn": {**_CLUSTERED, "shrinkage": 0.0, "ridge": 20 / _FIRST_P},
+    "agfinn_ca": {**_CLUSTERED, "learning_rate": 0.15},
+    "afls": {**_DESCENT, "rules": 20},
+    "anfis": {**_DESCENT, "updates": "epoch", "shrinkage": 0.0, "ridge": 128 / _FIRST_P},
+    "mlp": _DESCENT,
+}
+_BY_EPOCH = {"updates": "epoch", "epochs": 100, "learning_rate": 0.15, "clip": 1.0}
+_FIRST_PS = (0.1, 10, _FIRST_P)
+_NO_RULES = {"rules": 1, "epochs": 0}
+# Each row's model and settings.
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
-    "agfinn": ("agfinn", {}),
-    "agfinn without rules": ("agfinn", {"rules": 1, "epochs": 0}),
-    "agfinn as published": ("agfinn", {**_RECIPE, "epochs": 100, "shrinkage": 0.0, "ridge": 0.002}),
-    "agfinn_ca": ("agfinn_ca", {}),
-    "agfinn_ca as published": ("agfinn_ca", {**_RECIPE, "epochs": 300}),
-    **{name: (name, {}) for name in ("afls", "anfis", "mlp", "linear")},
+    **{f"{name} as published": (name, settings) for name, settings in AS_PUBLISHED.items()},
+    **{name: (name, {}) for name in (*AS_PUBLISHED, "linear")},
+    "agfinn without rules": ("agfinn", _NO_RULES),
 }
 _WITH_HINDSIGHT = ("agfinn", "agfinn without rules", "agfinn as published", "linear")
+_ELSEWHERE = ("linear", "agfinn without rules", "agfinn")
 
 # By case: RMSE and MAPE at 22:00, then at 04:00. Energies 13(5), 1209, CC BY 4.0.
 _PUBLISHED: dict[str, dict[int, tuple[float, ...]]] = {
@@ -59,23 +74,23 @@ Forecasts = dict[tuple[str, int], np.ndarray]  # [days, 24] by row and case; cas
 
 
 def reproduce(runtime: Runtime) -> list[Finding]:
-    """The paper's tables and analyses on ISO New England, 2006 and 2007."""
-    try:
-        market = load_market("isone")
-    except MissingDataError as error:
-        log.warning("Skipping the AGFINN paper, which needs the market isone. %s", error)
-        return []
-    return reproduce_on(market, runtime, TEST_DAYS)
+    """The paper's tables and analyses on ISO New England, 2006 and 2007, and the rules' worth elsewhere."""
+    market = papers_market("isone", 2006, 2007)
+    found = [] if market is None else reproduce_on(market, runtime, TEST_DAYS)
+    models = {row: make_model(MODELS[row][0], **MODELS[row][1]) for row in _ELSEWHERE}
+    title = "MAE on other markets' test periods, fitted once"
+    return [*found, *mae_by_market("markets", title, (*BENCHMARK, "de_lu"), models, train, runtime)]
 
 
 def reproduce_on(market: Market, runtime: Runtime, test_days: int) -> list[Finding]:
-    """The same on any hourly market with a load, whose clock does not change."""
+    """The same on any hourly market with a load."""
 
     def run(on: Market, name: str, **settings: Any) -> pd.DataFrame:
         return train(on, make_model(name, **settings).using(runtime.unlogged()), test_days).run.table
 
     def by_day(table: pd.DataFrame, column: str = "forecast") -> np.ndarray:
-        return table[column].to_numpy().reshape(test_days, 24)
+        values = table[column].groupby([table.index.date, table.index.hour]).mean().unstack()
+        return values.interpolate(axis=1).to_numpy(copy=True)  # a clock change repeats or skips an hour
 
     forecasts = {
         (row, case): by_day(run(market, name, case=case, **settings))
@@ -85,12 +100,26 @@ def reproduce_on(market: Market, runtime: Runtime, test_days: int) -> list[Findi
     arima = run(market, "arima")
     for row, column in (("arima", "forecast"), ("yesterday's price", "yesterday"), ("naive", "naive")):
         forecasts[row, 0] = by_day(arima, column)
+    forecasts["arima", 0][:, _NIGHT] = by_day(run(market, "arima", lags=_NIGHT_LAGS))[:, _NIGHT]
     actual, informed = by_day(arima, "actual"), replace(market, hindsight=True)
     hindsight = {
         row: by_day(run(informed, MODELS[row][0], case=3, **MODELS[row][1])) for row in _WITH_HINDSIGHT
     }
+
+    def started_at(first_p: float, changes: dict[str, Any]) -> float:
+        settings = AS_PUBLISHED["agfinn"] | changes | {"ridge": 20 / first_p}
+        done = settings == AS_PUBLISHED["agfinn"]
+        forecast = forecasts["agfinn as published", 3] if done else by_day(run(market, "agfinn", **settings))
+        return point_scores(actual, forecast)["mae"]
+
+    ways = {"after every pair": {}, "once per epoch": _BY_EPOCH}
+    starts = pd.DataFrame(
+        {way: [started_at(first_p, changes) for first_p in _FIRST_PS] for way, changes in ways.items()},
+        pd.Index([f"{first_p:,g}" for first_p in _FIRST_PS], name="P(0)"),
+    )
     return [
         _all_hours(forecasts, hindsight, actual),
+        Table("first_covariance", "MAE of AGFINN-TSK as published, case 3, by start and update", starts),
         _one_hour(forecasts, actual, _EVENING, published=slice(0, 2)),
         _one_hour(forecasts, actual, _NIGHT, published=slice(2, 4)),
         _tests(forecasts, actual),
@@ -139,23 +168,23 @@ def _tests(forecasts: Forecasts, actual: np.ndarray) -> Table:
 
 
 def _boruta(markets: dict[str, Market], test_days: int) -> list[Finding]:
-    """Case 3's inputs for the evening hour, on the training days."""
+    """Case 3's inputs for the paper's two hours, on the training days."""
     rankings = {}
     for label, market in markets.items():
         view = Grid(market, Resolution.DAY).view
         view = view.until(len(view) - test_days)
         inputs = CaseInputs(CASES[3], "standard").fit(view)
         samples = inputs.samples(view, inputs.training_days(view) + 1)
-        try:
-            rankings[label] = boruta(
-                pd.DataFrame(samples.x[_EVENING, :-1], columns=inputs.names), samples.y[_EVENING]
-            )
-        except InputError as error:
-            log.warning("Skipping Boruta. %s", error)
-            return []
+        for hour in (_EVENING, _NIGHT):
+            x = pd.DataFrame(samples.x[hour, :-1], columns=inputs.names)
+            try:
+                rankings[f"{hour + 1:02d}:00, {label}"] = boruta(x, samples.y[hour])
+            except InputError as error:
+                log.warning("Skipping Boruta. %s", error)
+                return []
     frame = pd.concat([ranking.table.assign(run=label) for label, ranking in rankings.items()])
     histories = {label: ranking.history for label, ranking in rankings.items()}
     return [
-        Table("boruta", "Boruta at 22:00. The paper confirms all seven: load first, P(h, d-1) second", frame),
-        Curves("boruta_trials", "Boruta: importance at 22:00, trial by trial", histories, "importance"),
+        Table("boruta", "Boruta. The paper confirms all seven: load first, P(h, d-1) second", frame),
+        Curves("boruta_trials", "Boruta: importance, trial by trial", histories, "importance"),
     ]

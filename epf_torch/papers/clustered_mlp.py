@@ -4,14 +4,14 @@ The paper gives no test dates, and its MAPE has no denominator. So its figures s
 orientation. We train on 2008 and 2009, and test on 2010.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from epf_torch.core.findings import Finding, Table
 from epf_torch.core.runtime import Runtime
-from epf_torch.errors import log
 from epf_torch.evaluation.scores import point_scores, scores
-from epf_torch.io.catalog import MissingDataError, load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution, View
@@ -19,27 +19,40 @@ from epf_torch.models.clustered.clustered_mlp import ClusteredMLP
 from epf_torch.models.clustered.conditioned_mlp import ConditionedMLP
 from epf_torch.models.clustered.demand import Demand
 from epf_torch.models.clustered.grouped import FORMS
+from epf_torch.papers._markets import papers_market
 from epf_torch.workflows.evaluate import train
 
 _TEST_START = "2010-01-01"
 
 # The published MAPE in percent.
-_DEMAND = {
-    "next interval, 6-4-1": (Resolution.INTERVAL, 3, 2.02),
-    "whole day, 96-72-48": (Resolution.DAY, 2, 2.3),
-    "whole day, 144-96-48": (Resolution.DAY, 3, 3.5),
-    "whole day, 192-144-48": (Resolution.DAY, 4, 10.3),
+_SIZES = {3: 2.5, 4: 2.02, 5: 2.43, 7: 2.25, 8: 2.21, 10: 6.09}
+_DEMAND: dict[str, tuple[Resolution, dict[str, Any], float]] = {
+    **{
+        f"next interval, 6-{hidden}-1": (Resolution.INTERVAL, {"hidden": hidden}, mape)
+        for hidden, mape in _SIZES.items()
+    },
+    "next interval, linear 6-4-1": (Resolution.INTERVAL, {"linear": True}, np.nan),
+    "whole day, 96-72-48": (Resolution.DAY, {"weeks": 2}, 2.3),
+    "whole day, 144-96-48": (Resolution.DAY, {"weeks": 3}, 3.5),
+    "whole day, 192-144-48": (Resolution.DAY, {"weeks": 4}, 10.3),
 }
 _REGIMES = {"steady": "0.6 to 1.9", "rising": "3 to 23", "falling": "1.9 to 16.5", "all": ""}
 _WEEKS = {1: 18.0, 2: 21.0, 3: 8.0, 4: 17.0}
 
+_NEXT_INTERVAL: dict[str, dict[str, Any]] = {
+    "published": {"form": "published", "compare_hindsight": True},
+    "published, 5 inputs": {"form": "published", "inputs": 5},
+    "published, Adam": {"form": "published", "optimizer": "adam"},
+    "published, end to end": {"form": "published", "end_to_end": True},
+    "relative": {"compare_hindsight": True},
+    "relative, 5 inputs": {"inputs": 5},
+    "relative, end to end": {"end_to_end": True},
+}
+
 
 def reproduce(runtime: Runtime) -> list[Finding]:
     """The paper's three tables beside ours, in the published and in the default form."""
-    try:
-        market = load_market("nsw")
-    except MissingDataError as error:
-        log.warning(f"Every table of this paper needs the New South Wales data. {error}")
+    if (market := papers_market("nsw", 2008, 2010)) is None:
         return []
     runtime = runtime.unlogged()
     views = {
@@ -55,35 +68,38 @@ def reproduce(runtime: Runtime) -> list[Finding]:
 
 def _demand(views: dict[Resolution, View], runtime: Runtime) -> Table:
     rows = {}
-    for network, (resolution, weeks, published) in _DEMAND.items():
+    for network, (resolution, shape, published) in _DEMAND.items():
         view, rows[network] = views[resolution], {"paper": published}
         first = view.position(_TEST_START)
         for form in FORMS[::-1]:
-            generator = ClusteredMLP().generator(0)
-            demand = Demand.fit(view.until(first), form == "relative", generator, runtime, weeks)
-            rows[network][f"{form} form"] = (
-                demand.mape(view, np.arange(first, len(view))) if demand else np.nan
-            )
+            relative, generator = form == "relative", ClusteredMLP().generator(0)
+            marquardt = resolution is Resolution.INTERVAL and not relative
+            demand = Demand.fit(view.until(first), relative, generator, runtime, marquardt=marquardt, **shape)
+            assert demand is not None
+            rows[network][f"{form} form"] = demand.mape(view, np.arange(first, len(view)))
     return Table("demand", "Demand: MAPE %", pd.DataFrame(rows).T.rename_axis("network"))
 
 
 def _regimes(market: Market, runtime: Runtime) -> list[Table]:
-    overall, by_regime = {}, {"paper (HINDSIGHT)": pd.Series(_REGIMES)}
-    for form in FORMS[::-1]:
-        for inputs in (5, 9):
-            model = ClusteredMLP(form=form, inputs=inputs, compare_hindsight=inputs == 9)
-            findings = train(market, model.using(runtime)).findings()
-            tables = {table.name: table.frame for table in findings if isinstance(table, Table)}
-            for name, regime in (("regimes", "last known"), ("regimes_hindsight", "HINDSIGHT")):
-                if name in tables:
-                    overall[f"{form} form, {inputs} inputs, {regime} regime"] = tables[name].loc["all"]
-                    if inputs == 9:
-                        by_regime[f"{form} form ({regime})"] = tables[name]["mape"]
-    models = pd.DataFrame(overall).T.drop(columns="intervals").rename_axis("model")
-    regimes = pd.DataFrame(by_regime).rename_axis("regime")
+    scored: dict[str, pd.DataFrame] = {}
+    for label, settings in _NEXT_INTERVAL.items():
+        for table in train(market, ClusteredMLP(**settings).using(runtime)).findings():
+            if isinstance(table, Table) and table.name.startswith("regimes"):
+                scored[label if table.name == "regimes" else f"{label}, HINDSIGHT regime"] = table.frame
+    overall, band = (
+        pd.DataFrame({label: frame.loc[row] for label, frame in scored.items()}).T.rename_axis("model")
+        for row in ("all", "band")
+    )
+    by_regime = {"paper (HINDSIGHT)": pd.Series(_REGIMES)} | {
+        label: frame["mape"].drop("band")
+        for label, frame in scored.items()
+        if label.removesuffix(", HINDSIGHT regime") in ("published", "relative")
+    }
+    note = "HINDSIGHT is not a forecast"
     return [
-        Table("next_interval", "Next interval's price. HINDSIGHT rows are not forecasts", models),
-        Table("regimes", "MAPE % by regime, 9 inputs. HINDSIGHT columns are not forecasts", regimes),
+        Table("next_interval", f"Next interval's price. {note}", overall.drop(columns="intervals")),
+        Table("band", f"The same in the band where regimes meet. {note}", band.astype({"intervals": int})),
+        Table("regimes", f"MAPE % by regime. {note}", pd.DataFrame(by_regime).rename_axis("regime")),
     ]
 
 

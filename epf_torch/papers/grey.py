@@ -1,6 +1,8 @@
 """Cheng et al. (2016): an interval grey model fitted by particle swarm, on Yunnan's monthly prices."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +18,17 @@ from epf_torch.market.view import Resolution
 from epf_torch.models.grey.grey import Grey
 from epf_torch.models.grey.grey_pso import GreyPSO, exact_coefficients
 from epf_torch.nn.grey import GreyErrors, correlations
+from epf_torch.papers._markets import BENCHMARK, mae_by_market
 from epf_torch.workflows.evaluate import backtest
 
-TABLE_7_LOWEST, TABLE_7_RANGE = (
-    0.1990,
-    0.2705,
-)  # that table has a scale of its own, which the paper doesn't state
+TABLE_7_LOWEST, TABLE_7_RANGE = 0.1990, 0.2705  # that table's own scale, which the paper doesn't state
+AS_PUBLISHED: dict[str, Any] = {
+    "blend": "printed",
+    "trust": 1,
+    "price_lags": 0,
+    "trials": 1,
+    "speed_limit": None,
+}
 _METHODS = {"mlr": "regression", "traditional_gm": "grey", "ann": "network", "interval_gm": "grey_pso"}
 _TRIALS = 100
 _PUBLISHED_MAPE = {"regression": 22.06, "grey": 23.70, "network": 8.00, "grey_pso": 3.80}
@@ -44,6 +51,14 @@ def reproduce(runtime: Runtime) -> list[Finding]:
         Table("hindsight_grades", "HINDSIGHT: the C and P grades", grade_table(printed, refitted)),
         Table("hindsight_mdm", "HINDSIGHT: modified Diebold-Mariano tests", mdm_table(printed, refitted)),
         Table("past_only", "Trained on earlier months only: MAPE (%) from October 2015", past_only(runtime)),
+        *mae_by_market(
+            "markets",
+            "MAE over the last 24 months, beside last month's price",
+            ("n2ex", *BENCHMARK, "de_lu"),
+            {"grey_pso": GreyPSO(), "grey": Grey()},
+            partial(backtest, test_days=728),
+            runtime,
+        ),
     ]
 
 
@@ -54,21 +69,23 @@ def april_2016(runtime: Runtime) -> Fold:
 
 
 def worked_example(runtime: Runtime) -> pd.DataFrame:
-    """The example's figures: as published, by 100 swarms, and by the exact fit."""
+    """The example's figures: as published, by 100 swarms with and without our limit, and exactly."""
     fold = april_2016(runtime)
     errors = GreyErrors.of([GreyPSO().module(fold)])
     whole = runtime.tensor(published_table("yunnan").to_numpy())
     strength = float(correlations(whole[:, 1:], whole[:, 0]).abs().max())
-    swarm = GreyPSO(blend="printed", trials=_TRIALS).using(runtime)
-    objectives = {
-        "swarm": swarm.sweep(fold, [swarm.acceleration])["mean"].tolist(),
-        "exact": errors(exact_coefficients(errors)[:, None])[:, 0].tolist(),
-    }
+    swarm = GreyPSO(blend="printed", trials=_TRIALS)
+    models = {"no speed limit": replace(swarm, speed_limit=None), "swarm": swarm}
+    models["exact"] = replace(swarm, solver="exact")
     columns = {"published": [0.9059, 9, 0.47, 0.4787, 0.7910, 0.6442, 3.67, 3.67]}
-    for solver, objective in objectives.items():
-        row = replace(swarm, solver=solver).using(runtime).intervals([fold]).iloc[0]
+    for label, model in models.items():
+        row = model.using(runtime).intervals([fold]).iloc[0]
+        if model.solver == "exact":
+            objective = errors(exact_coefficients(errors)[:, None])[:, 0].tolist()
+        else:
+            objective = model.sweep(fold, [model.acceleration])["mean"].tolist()
         prices = (row[["from_lower", "from_upper", "blend"]] - fold.lowest) / fold.span
-        columns[solver] = [strength, row["place"], row["lower_weight"], *prices, *objective]
+        columns[label] = [strength, row["place"], row["lower_weight"], *prices, *objective]
     figures = ["benchmark's correlation", "place", "lower weight", "lower bound", "upper bound", "forecast"]
     figures += ["objective, lower (%)", "objective, upper (%)"]
     return pd.DataFrame(columns, index=pd.Index(figures, name="figure"))
@@ -94,13 +111,12 @@ def printed_forecasts() -> pd.DataFrame:
 
 
 def refitted_forecasts(runtime: Runtime) -> pd.DataFrame:
-    """Table 7 fitted again, with the printed blend and with the two bounded ones."""
+    """Table 7 fitted again, as published, and then with our speed limit and each bounded blend."""
     view = Grid(yunnan_market(), Resolution.MONTHLY_MEAN).view
-    table = GreyPSO(blend="printed").using(runtime).hindsight_forecasts(view)
-    for blend in ("clipped", "even"):
-        table[f"grey_pso, {blend}"] = (
-            GreyPSO(blend=blend).using(runtime).hindsight_forecasts(view)["grey_pso"]
-        )
+    published = GreyPSO(**AS_PUBLISHED).using(runtime)
+    table, folds = published.hindsight_forecasts(view), published.hindsight_folds(view)
+    for label, blend in (("speed limit", "printed"), ("clipped", "clipped"), ("even", "even")):
+        table[f"grey_pso, {label}"] = GreyPSO(blend=blend).using(runtime).forecast_folds(folds)
     return table
 
 
@@ -157,7 +173,7 @@ def mdm_table(printed: pd.DataFrame, refitted: pd.DataFrame) -> pd.DataFrame:
 def past_only(runtime: Runtime) -> pd.DataFrame:
     """Backtests with last month's factors, which is honest, and with the target month's measured ones."""
     models = {
-        "grey_pso as published": GreyPSO(blend="printed", trust=1, price_lags=0, trials=1),
+        "grey_pso as published": GreyPSO(**AS_PUBLISHED),
         "grey_pso": GreyPSO(),
         "grey as published": Grey(trust=1, price_lags=0),
         "grey": Grey(),

@@ -1,5 +1,8 @@
 """Gligorić et al. (2018): fuzzy price states and an interval autoregression, on N2EX."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import torch
@@ -10,19 +13,25 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.errors import log
 from epf_torch.io.catalog import MissingDataError, load_market
 from epf_torch.io.published import published_table
+from epf_torch.market.market import Market
 from epf_torch.models.interval_ar import IntervalAR
+from epf_torch.models.interval_tables import autocorrelation_curves
 from epf_torch.nn.interval_ar import IntervalAutoregression
-from epf_torch.nn.price_states import STATE_COUNTS, States, autocorrelations, find_states
+from epf_torch.nn.price_states import KPSS_LIMIT, STATE_COUNTS, States, autocorrelations, find_states, kpss
+from epf_torch.papers._markets import BENCHMARK, mae_by_market
 from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.outcome import FinishedWalk
 
 _ORDER, _TEST_DAYS = 5, 364
-_MARKETS = ("n2ex", "epf_np", "epf_pjm", "epf_be", "epf_fr", "epf_de")
+_MARKETS = ("n2ex", *BENCHMARK)
 
 
 def reproduce(runtime: Runtime) -> list[Finding]:
     """The paper's tables from its printed states, then from real prices, then with no hindsight."""
     states, centres = published_states(runtime)
     found: list[Finding] = [
+        Table("stationarity", "KPSS tests of the printed states' midpoints", stationarity(states, centres)),
+        replace(autocorrelation_curves([states], centres), name="published_autocorrelations"),
         Table("first_order", "The regressions of order 1", first_order(states, centres)),
         Table("orders", "Table 6, with each day's state centre for its price", orders(states, centres)),
         Table("ten_days", "Table 7: ten days ahead of the fitted states", ten_days(states, centres)),
@@ -32,9 +41,7 @@ def reproduce(runtime: Runtime) -> list[Finding]:
         found += from_prices(runtime)
     except MissingDataError as error:
         log.warning(f"The figures that need N2EX's prices are skipped. {error}")
-    if not (errors := against_yesterday(runtime)).empty:
-        found.append(Table("no_hindsight", f"MAE over the last {_TEST_DAYS} days, refitted daily", errors))
-    return found
+    return [*found, *without_hindsight(runtime)]
 
 
 def published_states(runtime: Runtime) -> tuple[States, Tensor]:
@@ -58,6 +65,15 @@ def interval_mape(prices: Tensor, states: States, state: Tensor) -> float:
     lower, upper = states.lower.gather(1, state), states.upper.gather(1, state)
     distance = ((prices - lower).abs() + (prices - upper).abs()) / 2 * ((prices < lower) | (prices > upper))
     return _mape(distance, prices)
+
+
+def stationarity(states: States, prices: Tensor) -> pd.DataFrame:
+    """Whether the series needs its one difference, and no second. The paper names no test."""
+    midpoints = states.midpoints.gather(1, states.nearest(prices))
+    series = {"levels": midpoints, "differences": midpoints.diff(dim=1)}
+    statistic = pd.Series({name: float(kpss(values, values.isfinite())) for name, values in series.items()})
+    columns = {"KPSS": statistic, "5% limit": KPSS_LIMIT, "stationary": statistic <= KPSS_LIMIT}
+    return pd.DataFrame(columns).rename_axis("series")
 
 
 def first_order(states: States, prices: Tensor) -> pd.DataFrame:
@@ -127,7 +143,7 @@ def ten_day_errors(states: States, prices: Tensor) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("history")
 
 
-def from_prices(runtime: Runtime) -> list[Table]:
+def from_prices(runtime: Runtime) -> list[Finding]:
     """States, their number and the order, all found afresh in the paper's 396 days of prices."""
     printed, printed_days = published_states(runtime)
     days = published_table("n2ex_states").index
@@ -157,26 +173,32 @@ def from_prices(runtime: Runtime) -> list[Table]:
     return [
         Table("centres", "States clustered from the prices", centres),
         Table("state_counts", "The paper chooses 6 states, for leaving one significant lag", counts),
+        autocorrelation_curves(list(by_count.values()), prices),
         Table("orders_from_prices", "Table 6 from the prices and our states", orders(states, prices)),
     ]
 
 
-def against_yesterday(runtime: Runtime) -> pd.DataFrame:
-    """The published and the default form beside yesterday's price, on each market that is at hand."""
-    forms = {"as published": IntervalAR(form="snapped", order=_ORDER), "default": IntervalAR()}
-    rows: dict[str, dict[str, float]] = {}
-    for name in _MARKETS:
-        try:
-            market = load_market(name)
-        except MissingDataError:
-            continue
-        for label, model in forms.items():
-            table = backtest(market, model.using(runtime.unlogged()), _TEST_DAYS).run.table
-            errors = table[["yesterday", "forecast"]].sub(table["actual"], axis=0).abs().mean()
-            rows.setdefault(name, {"yesterday": errors["yesterday"]})[label] = errors["forecast"]
-    if missing := [name for name in _MARKETS if name not in rows]:
-        log.warning(f"The test with no hindsight skips markets that are not here: {', '.join(missing)}.")
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("market")
+def without_hindsight(runtime: Runtime) -> list[Table]:
+    """Daily refits on each market at hand: the errors of three forms, and how the intervals of two do."""
+    forms = {
+        "as published": IntervalAR(form="snapped", order=_ORDER, difference="tested"),
+        "always differenced": IntervalAR(form="snapped", order=_ORDER),
+        "default": IntervalAR(),
+    }
+    intervals: dict[str, dict[str, float]] = {}
+
+    def evaluate(market: Market, model: Any) -> FinishedWalk:
+        walk = backtest(market, model, _TEST_DAYS)
+        if model.form == "fuzzy" or model.difference == "tested":
+            scores = walk.track.model.interval_scores(walk.grid.view, _TEST_DAYS, refit=True)  # type: ignore[attr-defined]
+            label = f"{market.name}, {'default' if model.form == 'fuzzy' else 'as published'}"
+            intervals[label] = {" ".join(key): value for key, value in scores.stack().items()}
+        return walk
+
+    about = f"over the last {_TEST_DAYS} days, refitted daily"
+    found = mae_by_market("no_hindsight", f"MAE {about}", _MARKETS, forms, evaluate, runtime, "yesterday")
+    frame = pd.DataFrame.from_dict(intervals, orient="index").rename_axis("market")
+    return [*found, Table("intervals", f"Coverage (%) and mean width {about}", frame)] if found else []
 
 
 def _mape(errors: Tensor, prices: Tensor) -> float:

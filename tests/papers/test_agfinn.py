@@ -7,12 +7,14 @@ from omegaconf import OmegaConf
 
 from epf_torch.core.runtime import Runtime
 from epf_torch.market.simulate import simulate
-from epf_torch.papers import agfinn
+from epf_torch.models.per_slot.arima import Arima
+from epf_torch.papers import _markets, agfinn
+from epf_torch.workflows.evaluate import train
 
 EXPERIMENTS = Path(__file__).parents[2] / "configs" / "experiment"
 
 
-@pytest.mark.parametrize("name", ["agfinn", "agfinn_ca"])
+@pytest.mark.parametrize("name", agfinn.AS_PUBLISHED)
 def test_the_experiments_are_the_rows_marked_as_published(name):
     config = OmegaConf.to_container(OmegaConf.load(EXPERIMENTS / f"{name}_paper.yaml"))
     assert (config["defaults"][0]["override /model"], config["model"]) == agfinn.MODELS[
@@ -23,6 +25,13 @@ def test_the_experiments_are_the_rows_marked_as_published(name):
 def test_without_the_market_it_says_so(caplog):
     assert agfinn.reproduce(Runtime()) == []
     assert "isone" in caplog.text
+
+
+def test_other_years_than_the_papers_are_skipped(monkeypatch, caplog):
+    monkeypatch.setattr(_markets, "load_market", lambda name: simulate(30, start="2024-12-02"))
+    assert _markets.papers_market("isone", 2006, 2007) is None
+    assert "here from 2024-12-02 to 2024-12-31" in caplog.text
+    assert _markets.papers_market("isone", 2024, 2024) is not None
 
 
 def test_the_tables_hold_our_scores_beside_the_papers(monkeypatch):
@@ -38,4 +47,12 @@ def test_the_tables_hold_our_scores_beside_the_papers(monkeypatch):
     assert evening.loc["agfinn as published", "paper's RMSE"].tolist() == [7.25, 6.94, 6.46]
     assert mae.loc["linear", "case 3, hindsight"] != mae.loc["linear", "case 3"]
     assert found["diebold_mariano"].frame.iloc[:, 1:].stack().between(0, 1).all()
-    assert len(found["boruta"].frame) == 14
+    assert len(found["boruta"].frame) == 28
+    assert set(found["boruta"].frame["run"].str[:5]) == {"22:00", "04:00"}
+    starts = found["first_covariance"].frame
+    assert starts.loc["10,000", "after every pair"] == mae.loc["agfinn as published", "case 3"]
+    assert starts.stack().is_unique
+    for hour, lags in ((22, 4), (4, 3)):
+        table = train(market, Arima(lags=lags), 10).run.table.iloc[hour - 1 :: 24]
+        rmse = found[f"hour_ending_{hour:02d}"].frame.loc["arima", "RMSE"]
+        assert rmse == pytest.approx(((table["forecast"] - table["actual"]) ** 2).mean() ** 0.5)

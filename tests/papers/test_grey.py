@@ -19,10 +19,7 @@ PRINTED = paper.printed_forecasts()
 TABLE = torch.tensor(published_table("yunnan").to_numpy())
 REAL = yunnan_market().prices.to_numpy()
 EXACT = np.array([1.5927, 2.3275])
-
-
-def leave_one_out(**settings):
-    return GreyPSO(**settings).hindsight_forecasts(Grid(yunnan_market(), Resolution.MONTHLY_MEAN).view)
+VIEW = Grid(yunnan_market(), Resolution.MONTHLY_MEAN).view
 
 
 def test_benchmark_and_virtual_prices():
@@ -34,11 +31,13 @@ def test_benchmark_and_virtual_prices():
     assert APRIL.prices[ranking.rows[:, ranking.place]].tolist() == [0.4726, 0.7791]
 
 
-def test_worked_example():  # ours
+def test_worked_example(monkeypatch):  # ours
+    monkeypatch.setattr(paper, "_TRIALS", 20)
     table = paper.worked_example(Runtime())
     assert_allclose(table["exact"].iloc[2:6], [0.5568, 0.4726, 0.7355, 0.5891], atol=1e-4)
     assert_allclose(table["exact"].iloc[6:], EXACT, atol=1e-3)
     assert (table["swarm"] - table["exact"]).iloc[6:].between(0, 0.7).all()
+    assert (table["no speed limit"].iloc[6:] > 7).all()
 
 
 def test_no_swarm_beats_the_linear_programme_and_one_without_a_limit_loses_to_its_start():
@@ -69,7 +68,7 @@ def test_table_7_errors_follow_from_its_forecasts():
 
 
 def test_leave_one_out():
-    ours = leave_one_out(solver="exact", blend="printed")
+    ours = GreyPSO(solver="exact", blend="printed").using(Runtime(max_epochs=50)).hindsight_forecasts(VIEW)
     assert_allclose(ours["regression"], PRINTED["regression"], atol=5e-4 * YUNNAN_RANGE / paper.TABLE_7_RANGE)
     mape = paper.percentage_errors(ours).mean()  # ours
     assert_allclose(mape[["regression", "grey", "neighbours"]], [21.05, 17.45, 1.92], atol=0.01)
@@ -82,7 +81,8 @@ def test_leave_one_out():
     [({"solver": "exact"}, 3.60, 3.64), ({"solver": "exact", "blend": "even"}, 3.67, 3.71), ({}, 2.5, 4.8)],
 )
 def test_a_bounded_blend_reaches_the_published_error(settings, least, most):
-    assert least < paper.percentage_errors(leave_one_out(**settings))["grey_pso"].mean() < most
+    model = GreyPSO(**settings)
+    assert least < 100 * np.abs(model.forecast_folds(model.hindsight_folds(VIEW)) / REAL - 1).mean() < most
 
 
 def test_grades_and_tests_of_the_printed_forecasts():

@@ -83,7 +83,9 @@ def test_parts_that_need_prices_are_skipped_without_them(caplog):
 
 
 def test_real_prices_give_the_published_states(shared):
-    centres, counts, orders = (table.frame for table in paper.from_prices(Runtime()))
+    centres, counts, curves, orders = paper.from_prices(Runtime())
+    centres, counts, orders = centres.frame, counts.frame, orders.frame
+    assert len(curves.panels) == 10
     assert_allclose(centres["centre"], [42.75, 47.25, 52.31, 57.26, 63.25, 90.10], atol=0.15)
     assert centres["of those, in our state"].sum() / 396 > 0.975
     assert_allclose(orders["interval MAPE"].loc[2:5], [5.01, 5.11, 4.71, 4.68], atol=0.1)

@@ -114,10 +114,15 @@ class FactorModel(BatchForecaster):
             ]
         return found
 
+    def hindsight_folds(self, view: View) -> list[Fold]:
+        """The paper's problems: each month from all the others, and from its own measured factors."""
+        table = hindsight_table(view)
+        return _held_out(self.runtime.tensor(table.factors), self.runtime.tensor(table.prices))
+
     def hindsight_forecasts(self, view: View) -> pd.DataFrame:
         """Each month's ``actual`` price, and its leave-one-out forecast by this model and by each rival."""
         table = hindsight_table(view)
-        folds = _held_out(self.runtime.tensor(table.factors), self.runtime.tensor(table.prices))
+        folds = self.hindsight_folds(view)
         columns = {
             "actual": table.prices,
             "regression": rivals.regression_forecasts(folds),
