@@ -1,8 +1,10 @@
 """What every module of ``epf_torch.nn`` keeps."""
 
+import re
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import pytest
 import torch
@@ -109,3 +111,12 @@ def test_it_exports_for_any_number_of_samples(name):
 def test_the_package_loads_nothing_until_a_name_is_used():
     code = "import sys, epf_torch.nn; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_examples_of_the_page_run_and_learn():
+    page, names = (Path(__file__).parents[2] / "docs" / "modules.md").read_text(encoding="utf-8"), {}
+    with torch.random.fork_rng():
+        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert (names["network"](names["x"]) - names["y"]).abs().mean() < 0.05
+    assert names["lower"] < names["point"] < names["upper"]
+    assert (names["best"] - 0.3).abs().max() < 1e-3
