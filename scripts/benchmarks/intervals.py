@@ -45,12 +45,13 @@ With `coupled` on the {zone_count} zones of Europe in 2024, the 90% interval cov
 ### Paths
 
 {path_count} paths on `de_lu`. The rivals have the same marginals, and the copula is fitted to the ranks of
-the last 182 days' errors. Percentages are what each 90% interval covers. The profit is that of the day's battery
-schedule.
+the last 182 days' errors. Percentages are what each 90% interval covers. The profit is that of the day's
+battery schedule.
 
 {paths}
 
-{cost}
+`paths=200`, with its blocks, scores and Parquet, takes the default backtest of `de_lu` from
+{cost[without]:.1f} to {cost[with]:.1f} CPU-seconds.
 
 ### Zero, spikes and shocks
 
@@ -195,17 +196,13 @@ def _path_row(result: Any, lead: int) -> list[str]:
     return [f"{energy:.2f}", f"{variogram:,.0f}", *("" if np.isnan(c) else f"{c:.1%}" for c in covered)]
 
 
-def _cost() -> str:
-    seconds = []
-    for paths in (0, 200):
+def _cost() -> dict[str, float]:
+    seconds = {}
+    for name, paths in {"without": 0, "with": 200}.items():
         started = time.process_time()
-        frame = epf_torch.backtest("de_lu", paths=paths, test_days=728)
-        frame.filter(like="path_").to_parquet()
-        seconds.append(time.process_time() - started)
-    return (
-        f"`paths=200`, with its blocks, scores and Parquet, takes the default backtest of `de_lu` from\n"
-        f"{seconds[0]:.1f} to {seconds[1]:.1f} CPU-seconds ({seconds[1] / seconds[0] - 1:+.0%})."
-    )
+        epf_torch.backtest("de_lu", paths=paths, test_days=728).filter(like="path_").to_parquet()
+        seconds[name] = time.process_time() - started
+    return seconds
 
 
 def _extremes(folder: Path) -> _Rows:
