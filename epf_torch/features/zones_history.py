@@ -14,6 +14,7 @@ from epf_torch.market.panel import Panel
 from epf_torch.market.view import View
 
 _CLIP = 8.0  # standard deviations
+_WEATHER_HOURS = 16.0  # in which the last known departure from the usual weather falls by e
 _SHARED_WEATHER = 0.7  # of the departure of like zones' covariates, which stands in for a missing one's
 
 
@@ -87,6 +88,25 @@ class ZoneHistory:
             moved = (values[day] - week) @ weights / (weights.sum(axis=0) + np.exp(2))
             values[day][:, lost] = week[:, lost] + _SHARED_WEATHER * moved
         return values
+
+    @cached_property
+    def undelayed(self) -> tuple[np.ndarray, np.ndarray]:
+        """``values`` with those that come a day late back on their own day, and as expected before they come.
+
+        A past price is explained by its own day's wind, although that came after the auction. So the first
+        array's row for a day may be used from the next origin on, and the second stands in until then.
+        """
+        late = np.array([each.restored for _, each in self.series], dtype=bool)
+        if not late.any():
+            return self.values, self.values
+        actual, expected, yesterday = self.values.copy(), self.values.copy(), self.values[..., late]
+        actual[:-1, :, late] = yesterday[1:]
+        weeks = week_means(yesterday)
+        usual = 0.2 * yesterday + 0.4 * (weeks + week_means(weeks))
+        hours = np.arange(1, self.slots + 1, dtype=np.float32)[:, None] * 24 / self.slots
+        lasting, departure = np.exp(-hours / _WEATHER_HOURS), yesterday - usual
+        expected[..., late] = usual + lasting * departure[:, -1:] + (1 - lasting) * departure / 4
+        return actual, expected
 
     @cached_property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.features.zones_history import ZoneHistory, week_means
+from epf_torch.features.zones_scaler import PRICE_ROLE
 
 _HALF_LIFE = 90.0  # days
 _PENALTY = 5.0  # in days of a typical input
 _PERSISTENCE = 0.6  # how much of yesterday's unexplained price lasts
 _BENDS = ((1, 0.0), (1, 0.5), (-1, 0.5), (1, 1.3), (-1, 1.3))  # side, and standard deviations from the usual
+_AUCTION = 3.0  # the size of an earlier auction's price beside a usual net load
 _MOST_SOURCES = 40  # zones in one regression
 
 
@@ -35,43 +37,69 @@ def regions(likeness: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 class Regression:
     """Of the scaled prices of the zones ``members`` on the ``drivers`` of the zones ``sources``.
 
-    Both are taken relative to their last week. The drivers are each zone's covariates and net load, and
-    bends in the net load of the region around it: the merit order is not a line.
+    Both are taken relative to their last week. The drivers are each zone's covariates, and *signals*: its net
+    load, and the price of an earlier auction. Signals have bends, since the merit order is not a line. Those of
+    a net load are of the region around it.
 
     Attributes:
-        drivers: [days, slots, drivers].
+        drivers: [days, slots, drivers] as known after each day.
+        expected: the same as known at each day's own origin.
     """
 
     def __init__(self, history: ZoneHistory, members: np.ndarray, sources: np.ndarray) -> None:
         self.history, self.members, self.sources = history, members, sources
         place = {zone: at for at, zone in enumerate(sources.tolist())}
-        columns = [column for column, (zone, _) in enumerate(history.series) if zone in place]
-        series = [history.series[column][1] for column in columns]
-        owners = np.array([place[history.series[column][0]] for column in columns], dtype=int)
         sizes = np.array([history.zones[zone].size for zone in sources])
         usual = sizes.sum() / max(np.count_nonzero(sizes), 1) + 1e-12
         heft = np.where(sizes > 0, np.sqrt(sizes / usual).clip(0.15, 4), 1.0)  # large zones move prices more
 
-        values = history.values[..., columns]
-        blend = np.zeros((len(columns), len(sources)), dtype=np.float32)
-        blend[np.arange(len(columns)), owners] = heft[owners] * [each.weight for each in series]
-        self._loaded = np.flatnonzero(blend.any(axis=0))
-        net = values @ blend[:, self._loaded]
-        self._spare = net - _faded_mean(net.mean(axis=1), 20)
-        around = np.exp(6 * history.likeness[np.ix_(sources[self._loaded], sources[self._loaded])])
-        self._around = around / around.sum(axis=0)
-        regional = self._spare @ self._around
-        self._spread = np.sqrt(_faded_mean(np.square(regional).mean(axis=1), 180))
+        freedom, owners = {}, []
+        loads = np.zeros((len(history.series), len(sources)), dtype=np.float32)
+        auctions: dict[tuple[str, int], np.ndarray] = {}
+        names = (name for zone in history.zones for name in zone.series)
+        for column, ((zone, each), name) in enumerate(zip(history.series, names, strict=True)):
+            if zone not in place:
+                continue
+            if each.role == PRICE_ROLE:  # every zone has a copy, and it counts for the zone that it is from
+                own = [at for z, at in place.items() if f"price_{history.names[z]}" == name]
+                signal = _AUCTION * each.weight * (np.arange(len(loads)) == column)
+                auctions.setdefault((name, [*own, place[zone]][0]), signal)
+                continue
+            owners.append(place[zone])
+            loads[column, owners[-1]] = heft[owners[-1]] * each.weight
+            # A covariate that is part of the net load needs little freedom of its own.
+            freedom[column] = 0.4 * heft[owners[-1]] * max(abs(each.weight), 0.3) if each.weight else 1.0
 
-        # A covariate that is part of the net load needs little freedom of its own.
-        freedom = [
-            0.4 * heft[owner] * max(abs(each.weight), 0.3) if each.weight else 1.0
-            for owner, each in zip(owners, series, strict=True)
-        ]
-        plain = [values * np.array(freedom, dtype=np.float32), net]
-        self._owners = np.concatenate([owners, self._loaded])
-        bent = [slope * base for slope, base in self._bends(regional, regional, self._spread)]
-        self.drivers = np.concatenate([*plain, *bent, self._calendar()], axis=2, dtype=np.float32)
+        loaded = np.flatnonzero(loads.any(axis=0))
+        blend = np.column_stack([loads[:, loaded], *auctions.values()]).astype(np.float32)
+        self._signalling = np.array([*loaded, *(owner for _, owner in auctions)], dtype=int)
+        self._owners = np.array([*owners, *self._signalling], dtype=int)
+        around = np.exp(6 * history.likeness[np.ix_(sources[loaded], sources[loaded])])
+        self._around = np.eye(blend.shape[1], dtype=np.float32)
+        self._around[: len(loaded), : len(loaded)] = around / around.sum(axis=0)
+
+        actual, expected = history.undelayed
+        usual_signals = _faded_mean(actual.mean(axis=1) @ blend, 20)
+        self._spare = self._spare_expected = actual @ blend - usual_signals
+        self._spread = np.sqrt(_faded_mean(np.square(self._spare @ self._around).mean(axis=1), 180))
+
+        def drivers(values: np.ndarray, spare: np.ndarray) -> np.ndarray:
+            own, regional = values[..., list(freedom)] * np.float32([*freedom.values()]), spare @ self._around
+            bent = [slope * base for slope, base in self._bends(regional, regional, self._spread)]
+            return np.dstack([own, spare + usual_signals, *bent, self._calendar()]).astype(
+                np.float32, copy=False
+            )
+
+        self.drivers = self.expected = drivers(actual, self._spare)
+        if expected is not actual:
+            self._spare_expected = expected @ blend - usual_signals
+            self.expected = drivers(expected, self._spare_expected)
+
+    def known(self, first: int, day: int) -> np.ndarray:
+        """[days, slots, drivers] from ``first`` to ``day``, as known at that day's origin."""
+        if self.expected is self.drivers:
+            return self.drivers[first : day + 1]
+        return np.concatenate([self.drivers[first:day], self.expected[day, None]])
 
     def slopes(self, days: np.ndarray) -> Iterator[np.ndarray]:
         """[drivers, members] for each of the ascending ``days``, from the days before it."""
@@ -91,18 +119,17 @@ class Regression:
 
     def effects(self, days: np.ndarray) -> Iterator[np.ndarray]:
         """[members, slots, sources] what each zone's covariates add on each day, against their last week."""
-        against_week, plain, loaded = np.append(np.full(7, -1 / 7), 1), len(self._owners), len(self._loaded)
+        against_week, plain = np.append(np.full(7, -1 / 7), 1), len(self._owners)
+        source, count = np.eye(len(self.sources)), len(self._signalling)
         for day, slopes in zip(days.tolist(), self.slopes(days), strict=True):
-            week = slice(day - 7, day + 1)
-            news, spare = np.tensordot(against_week, self.drivers[week, :, :plain], 1), self._spare[week]
-            effects = (news * slopes[:plain].T[:, None]) @ np.eye(len(self.sources))[self._owners]
-            for number, (slope, base) in enumerate(
-                self._bends(spare @ self._around, spare, self._spread[week])
-            ):
-                shares = np.einsum("d,dsr,dsz->szr", against_week, slope, base) * self._around
-                effects[..., self._loaded] += np.moveaxis(
-                    shares @ slopes[plain + number * loaded :][:loaded], 2, 0
-                )
+            news = np.tensordot(against_week, self.known(day - 7, day)[..., :plain], 1)
+            effects = (news * slopes[:plain].T[:, None]) @ source[self._owners]
+            spare = np.concatenate([self._spare[day - 7 : day], self._spare_expected[day, None]])
+            bends = self._bends(spare @ self._around, spare, self._spread[day - 7 : day + 1])
+            for number, (slope, base) in enumerate(bends):
+                shares = (base.transpose(1, 2, 0) * against_week) @ slope.swapaxes(0, 1) * self._around
+                by_signal = shares @ slopes[plain + number * count :][:count]
+                effects += np.moveaxis(by_signal, 2, 0) @ source[self._signalling]
             yield effects
 
     @staticmethod

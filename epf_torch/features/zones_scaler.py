@@ -20,7 +20,7 @@ _NO_POWER = "speed|direction|gust|radia|temper|price|cost|share"
 _SIGNS = {"load": 1.0, "wind": -1.0, "solar": -1.0}
 _MEASURED_DELAY = 2  # the last whole day of a measured covariate
 _MOST_ROLES = 6
-_PERSISTENCE = 0.6  # how much of yesterday's departure from the usual lasts
+_STALE = 1e-3  # the weight of a late covariate in the net load
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,17 @@ class Series:
 
     Attributes:
         role: what it has in common with other zones' covariates, such as ``wind`` or ``wind, 1 day late``.
-        weight: of its standardised values in the zone's net load.
+        weight: of its standardised values in the zone's net load. An earlier auction's price is no part of
+            that: its weight gives it a like size.
+        restored: it comes a day late, and is put back on its own day for the days that are past. Not beside
+            an earlier auction: that price tells of the day's weather, and a regression must learn to lean on it.
     """
 
     role: str
     mean: float
     deviation: float
     weight: float
+    restored: bool
 
 
 @dataclass(frozen=True)
@@ -70,17 +74,24 @@ class ZoneScale:
             news[..., column] = (changes / moments[column][1]).clip(-6, 6)
         kinds, delays = [_kind(name) for name in found], np.array([delay for *_, delay in found.values()])
         signs = np.array([_SIGNS.get(kind, 0.0) for kind in kinds])
-        named = bool((signs * (delays == 0)).any())
+        auctions = np.array([kind == PRICE_ROLE for kind in kinds], dtype=bool) & (delays == 0)
+        restored = (delays == 1) & (signs != 0) & ~auctions.any()
+        timely = (delays == 0) | restored
+        named = bool((signs * timely).any())
         if named:
-            weights = signs * _PERSISTENCE**delays * [deviation for _, deviation in moments]
+            weights = signs * np.where(timely, 1, _STALE) * [deviation for _, deviation in moments]
         else:
             rows = news.reshape(news[..., :1].size or 1, -1)
             moves = _moves(view).ravel()[: len(rows)]
             weights = np.linalg.solve(rows.T @ rows + 0.02 * len(rows) * np.eye(len(found)), rows.T @ moves)
+        weights = np.where(auctions, 0, weights)
         size = max(0.8 * float((news @ weights).std()), 1e-3 * float(np.abs(weights).sum()), 1e-12)
+        weights = np.where(auctions, 1 / (0.8 * news.std(axis=(0, 1)) + 1e-3), weights / size)
         series = {
-            name: Series(_role(kind, int(delay)), *moment, float(weight / size))
-            for name, kind, delay, moment, weight in zip(found, kinds, delays, moments, weights, strict=True)
+            name: Series(
+                _role(kinds[at], int(delays[at])), *moments[at], float(weights[at]), bool(restored[at])
+            )
+            for at, name in enumerate(found)
         }
         return cls(typical_spread(view.prices), selection.names, selection.blend, series, size * named)
 

@@ -38,7 +38,7 @@ def supply_curves(regression: Regression, days: np.ndarray) -> np.ndarray:
     for row, (day, slopes) in enumerate(zip(days.tolist(), regression.slopes(days), strict=True)):
         before = history.before[day][:, members].T
         first = min(int(before.min()), day - 7)
-        drivers = regression.drivers[first : day + 1]
+        drivers = regression.known(first, day)
         index = (drivers.reshape(-1, len(slopes)) @ slopes).T.reshape(len(members), -1, slots)
         index = index - index[:, -8:-1].mean(axis=(1, 2), keepdims=True)
         today, past = index[:, -1], index[each[:, None], before - first]
