@@ -14,22 +14,21 @@ from epf_torch.features.zones_twins import Twins
 from epf_torch.market.panel import Panel
 
 EFFECTS = ("effect", "effect before", "effect after", "effect of the day")
-_SETTLED = ("usual index", "median surprise", "recent surprise", "earlier surprise", "novelty", "near bend")
-_SETTLED += ("wide bend", "week", "week before", "week after", "week's median", "week's low", "week's high")
-_SETTLED += ("weekdays", "last week", "two days ago", "below zero", "hour")
-_SETTLED += ("guess", "neighbours' guess", "neighbours' effect")
-_FRESH = (
-    "surprise",
-    "last surprise",
-    "evening's surprise",
-    "day's surprise",
-    "yesterday",
-    "yesterday before",
+_SETTLED = (
+    *("usual index", "median surprise", "recent surprise", "earlier surprise", "novelty", "near bend"),
+    *("wide bend", "week", "week before", "week after", "week's median", "week's low", "week's high"),
+    *("weekdays", "last week", "two days ago", "below zero", "hour"),
+    *("guess", "neighbours' guess", "neighbours' effect"),
 )
-_FRESH += ("yesterday after", "midnight")
+_FRESH = (
+    *("surprise", "last surprise", "evening's surprise", "day's surprise"),
+    *("yesterday", "yesterday before", "yesterday after", "midnight"),
+)
 _OF_ROLE = ("against the week", "against yesterday", "level", "of the day")
-DAY_INPUTS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday", "holiday")
-DAY_INPUTS += ("after a holiday", "weekend", "spring", "winter", "volatility", "price level", "daily range")
+DAY_INPUTS = (
+    *("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday", "holiday"),
+    *("after a holiday", "weekend", "spring", "winter", "volatility", "price level", "daily range"),
+)
 
 _DAYS_AT_ONCE = 32
 

@@ -38,8 +38,8 @@ class Regression:
     """Of the scaled prices of the zones ``members`` on the ``drivers`` of the zones ``sources``.
 
     Both are taken relative to their last week. The drivers are each zone's covariates, and *signals*: its net
-    load, and the price of an earlier auction. Signals have bends, since the merit order is not a line. Those of
-    a net load are of the region around it.
+    load, and the price of an earlier auction. Signals have bends, since the merit order is not a line. Those
+    of a net load are of the region around it.
 
     Attributes:
         drivers: [days, slots, drivers] as known after each day.

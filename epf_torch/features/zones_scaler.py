@@ -32,7 +32,7 @@ class Series:
         weight: of its standardised values in the zone's net load. An earlier auction's price is no part of
             that: its weight gives it a like size.
         restored: it comes a day late, and is put back on its own day for the days that are past. Not beside
-            an earlier auction: that price tells of the day's weather, and a regression must learn to lean on it.
+            an earlier auction: that price tells of the day's weather, and a regression must lean on it.
     """
 
     role: str
@@ -53,7 +53,7 @@ class ZoneScale:
     """
 
     typical: float
-    names: list[str]
+    names: list[str] | None
     blend: dict[str, float]
     series: dict[str, Series]
     size: float
@@ -145,7 +145,7 @@ class ZoneScaler:
             )
             for name, zone in state["zones"].items()
         }
-        return cls(**state | {"zones": zones})
+        return cls(zones, state["roles"], state["likeness"])
 
 
 def entries(panel: Panel) -> dict[str, int]:

@@ -8,6 +8,7 @@ from epf_torch.features.zones_regression import Regression
 _KERNELS = ((2, 5), (6, 14))  # how near a like slot is, in hours of the day and as a half-life in days
 _WIDTH = 0.25  # standard deviations of the index
 
+CURVES: tuple[str, ...]
 CURVES = ("effect", "usual index", "surprise", "earlier surprise", "median surprise", "recent surprise")
 CURVES += ("novelty", "near bend", "wide bend")
 
@@ -17,8 +18,8 @@ def supply_curves(regression: Regression, days: np.ndarray) -> np.ndarray:
 
     The *index* is the price that the regression expects from covariates. As in :data:`CURVES`:
     today's index less the last week's; the last week's; what the index left unexplained yesterday, the day
-    before, at the week's median and of late; how far today's index lies from all that are like it; and what it
-    left unexplained at like indices, from near and from farther in time.
+    before, at the week's median and of late; how far today's index lies from all that are like it; and what
+    it left unexplained at like indices, from near and from farther in time.
     """
     history, members = regression.history, regression.members
     slots, each = history.slots, np.arange(len(members))

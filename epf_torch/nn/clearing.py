@@ -78,7 +78,7 @@ class LinearJudge(nn.Module):
             nn.init.zeros_(weights)
 
     def forward(self, of_gap: Tensor, habits: Tensor, context: Tensor) -> Tensor:
-        """[zones, days, pairs, slots] from ``of_gap`` [zones, days, pairs, slots, 5] and the pairs' habits."""
+        """[zones, days, pairs, slots] from ``of_gap`` [zones, days, pairs, slots, 5] and their habits."""
         slopes = self.slopes(context)
         of_pair = nn.functional.pad(habits, (0, 1), value=1.0) @ slopes[..., _OF_GAP:].mT
         return (of_gap * slopes[:, :, None, :, :_OF_GAP]).sum(dim=4) + of_pair

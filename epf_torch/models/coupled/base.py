@@ -52,13 +52,14 @@ class CoupledModel(JointForecaster):
     leg_days = 91
     trains = True
     usual_decay = 0.8
+    averaging = 0.004  # the share of a step's weights in those that forecast
 
     steps: int = 1000
-    daily_steps: int = 3
-    batch_days: int = 16
+    daily_steps: int = 4
+    batch_days: int = 8
     optimizer: str | dict = "AdamW"
     scheduler: str | dict | None = "warmup_linear"
-    learning_rate: float = 0.005
+    learning_rate: float = 0.006
     weight_decay: float | None = None
     patience: int | None = None
     half_life: float = 450.0
@@ -202,7 +203,8 @@ class CoupledModel(JointForecaster):
             layout = Layout(tuple(scaler.roles))
             network = self.network(sizes_of(len(scaler.zones), self._slots, layout), layout)
         network = network.to(self.runtime.device, torch.float32)
-        return Learner(network, self._optimisation(self._ampleness), self.name)
+        averaging = self.averaging / self._ampleness**0.5
+        return Learner(network, self._optimisation(self._ampleness), self.name, averaging)
 
     def _optimisation(self, ampleness: float) -> Optimisation:
         kind, _ = Optimisation(self.optimizer, self.learning_rate).optimizer_call()

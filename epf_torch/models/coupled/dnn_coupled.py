@@ -18,10 +18,13 @@ class DnnCoupled(CoupledModel):
 
     name = "dnn_coupled"
     usual_decay = 0.5
+    averaging = 0.01
 
+    steps: int = 1600
+    batch_days: int = 16
     learning_rate: float = 0.008
     width: int = 48
-    layers: int = 2
+    layers: int = 3
 
     def __post_init__(self) -> None:
         super().__post_init__()
