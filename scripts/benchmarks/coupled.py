@@ -1,0 +1,203 @@
+"""The coupled models on the zones of Europe, beside release 1.0.0's ensemble run zone by zone.
+
+EPF_DATA_DIR=DATA python scripts/benchmarks/coupled.py FOLDER [MEASUREMENT ...]
+
+Each measurement runs in a process of its own, so that its peak memory is its own.
+"""
+
+import io
+import json
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(ROOT / "scripts"))
+
+from benchmarks.commands import RELEASE  # noqa: E402
+from benchmarks.points import keep_points  # noqa: E402
+
+from epf_torch.io.catalog import data_folder  # noqa: E402
+from epf_torch.io.zoning import Source  # noqa: E402
+from epf_torch.storage import write_json  # noqa: E402
+from epf_torch.workflows import jobs  # noqa: E402
+from epf_torch.workflows.request import Request  # noqa: E402
+
+_LATE = {"wind_forecast": "18:00", "solar_forecast": "18:00"}
+_SIZES = ((29, 60), (290, 60), (29, 15))
+
+
+def _backtest(source: Source, model: str, **keys: Any) -> jobs.Result:
+    keys = {"test_days": 364, "quantiles": False, "validation_days": 0} | keys
+    return jobs.evaluate(Request(command="backtest", source=source, model=model, **keys))
+
+
+def _europe(**options: Any) -> Source:
+    os.environ["EPF_DATA_DIR"] = str(data_folder() / "europe")
+    return Source(None, (), {"end": "2024-12-30", **options}, "all", None)
+
+
+def _scores(result: jobs.Result) -> dict[str, Any]:
+    table = result.run.table
+    errors = (table["forecast"] - table["actual"]).abs()
+    members = [each.frame for each in result.findings() if getattr(each, "name", "") == "members"]
+    return {
+        "mae": errors.groupby(table["zone"].to_numpy()).mean().to_dict()
+        if "zone" in table
+        else errors.mean(),
+        "members": members[0].set_index("member")["MAE"].to_dict() if members else {},
+    }
+
+
+def europe(folder: Path) -> dict[str, Any]:
+    """With quantiles, for which 91 days before the test period are walked as well."""
+    result = _backtest(_europe(), "coupled", quantiles=[0.05, 0.95, 0.99], validation_days=None)
+    walked = time.process_time()
+    keep_points(result.walk, folder.parent / "points" / "europe.npz", walked)
+    result.checkpoint.save(folder / "europe.ckpt")
+    table = result.run.table
+    inside = table["actual"].between(table["q0.05"], table["q0.95"])[table["actual"].notna()]
+    night = table[(table.index.hour < 6) & (table["forecast"] < -10)]
+    zero, dear = table[table["actual"].abs() <= 3], table[table["actual"] > 300]
+    return _scores(result) | {
+        "walked": walked,
+        "coverage": inside.groupby(table["zone"][table["actual"].notna()].to_numpy()).mean().to_dict(),
+        "night": [len(night), night["forecast"].mean(), night["actual"].mean()],
+        "zero": [len(zero) / len(table), (zero["forecast"] - zero["actual"]).abs().mean()],
+        "dear": [len(dear), (dear["actual"] > dear["q0.99"]).mean()],
+    }
+
+
+def late(folder: Path) -> dict[str, Any]:
+    """Without the covariates that come after the auction."""
+    result = _backtest(_europe(published=_LATE), "coupled")
+    return {"walked": time.process_time()} | _scores(result)
+
+
+def one_rule(folder: Path) -> dict[str, Any]:
+    """The same model without a choice of rules."""
+    return _scores(_backtest(_europe(), "agfinn_coupled", settings={"rules": 1}))
+
+
+def swiss(folder: Path, gate: str) -> dict[str, Any]:
+    """Germany with Switzerland's earlier auction."""
+    options = {"start": "2024-01-01", "end": "2025-12-30", "gate": gate, "published": _LATE | {"ch": "11:10"}}
+    return _scores(_backtest(Source("de_lu", (), options, None, ["ch"]), "coupled"))
+
+
+def size(folder: Path, zones: int, step: int) -> dict[str, Any]:
+    """What simulated zones cost beyond start-up, with the same steps at every size."""
+    from epf_torch.core.runtime import Runtime
+
+    def run(count: int) -> None:
+        source = Source("simulated", (), {"days": 150, "step": step}, count, None)
+        _backtest(source, "coupled", test_days=3, runtime=Runtime(max_epochs=30), settings={"few_zones": 0})
+
+    run(1)
+    seconds, memory = time.process_time(), _gigabytes()
+    run(zones)
+    return {"seconds": time.process_time() - seconds, "gigabytes": _gigabytes() - memory}
+
+
+def tomorrow(folder: Path) -> dict[str, Any]:
+    """Whole commands from yesterday's checkpoint: the release for one zone, and this checkout for all."""
+    with _release() as release, tempfile.TemporaryDirectory() as work:
+
+        def seconds(tree: Path, command: str) -> float:
+            before = os.times()
+            _python(tree, "-m", "epf_torch", "forecast", *command.split(), cwd=work)
+            return sum(os.times()[2:4]) - sum(before[2:4])
+
+        seconds(release, "market=de_lu day=2024-12-30 hydra.run.dir=fit")
+        commands = {
+            release: "market=de_lu day=2024-12-31 checkpoint=fit",
+            ROOT: f"zones=all day=2024-12-31 checkpoint={(folder / 'europe.ckpt').resolve()}",
+        }
+        turns = [[seconds(*each) for each in commands.items()] for _ in range(2)]
+    return dict(zip(("one", "all"), map(min, zip(*turns, strict=True)), strict=True))
+
+
+MEASUREMENTS: dict[str, Callable[[Path], dict[str, Any]]] = {
+    **{each.__name__: each for each in (europe, late, one_rule, tomorrow)},
+    **{f"swiss_{gate[:2]}": partial(swiss, gate=gate) for gate in ("11:45", "10:00")},
+    **{f"size_{zones}_{step}": partial(size, zones=zones, step=step) for zones, step in _SIZES},
+}
+
+
+def _gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+@contextmanager
+def _release() -> Iterator[Path]:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as tree, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(tree, filter="data")
+        yield Path(tree)
+
+
+def _python(tree: Path, *arguments: object, cwd: str | None = None) -> None:
+    """Run with the package of ``tree``, on the zones of Europe."""
+    own = {
+        "PYTHONPATH": str(tree),
+        "EPF_DATA_DIR": str(data_folder() / "europe"),
+        "PYTHONDONTWRITEBYTECODE": "",
+    }
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, cwd=cwd, env=os.environ | own, capture_output=True, check=True)
+
+
+def section(folder: Path) -> str:
+    """The tables of zones, of models and of cost."""
+    own = folder / "coupled"
+    zones = sorted(path.stem for path in (data_folder() / "europe").glob("*.csv"))
+    if not all((own / "alone" / f"{zone}.json").exists() for zone in zones):
+        with _release() as release:
+            _python(release, Path(__file__).with_name("zones_alone.py"), own / "alone")
+    for name in MEASUREMENTS:
+        if not (own / f"{name}.json").exists():
+            subprocess.run([sys.executable, __file__, str(folder), name], check=True)
+    found = {name: _read(own / f"{name}.json") for name in MEASUREMENTS}
+    alone = pd.DataFrame({zone: _read(own / "alone" / f"{zone}.json") for zone in zones}).T
+    return _page(alone, found)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def _page(alone: pd.DataFrame, found: dict[str, Any]) -> str:
+    from jinja2 import StrictUndefined, Template
+
+    zones = alone.assign(
+        coupled=pd.Series(found["europe"]["mae"]),
+        late=pd.Series(found["late"]["mae"]),
+        coverage=pd.Series(found["europe"]["coverage"]),
+    )
+    text = Path(__file__).with_suffix(".md.jinja").read_text(encoding="utf-8")
+    template = Template(text, undefined=StrictUndefined, trim_blocks=True)
+    one_rule = pd.Series(found["one_rule"]["mae"]).mean()
+    return template.render(
+        found | {"zones": zones, "mean": zones.mean(), "one_rule": one_rule, "sizes": _SIZES, "found": found}
+    )
+
+
+if __name__ == "__main__":
+    place = Path(sys.argv[1])
+    (place / "coupled").mkdir(parents=True, exist_ok=True)
+    for chosen in sys.argv[2:]:
+        figures = MEASUREMENTS[chosen](place / "coupled")
+        write_json(place / "coupled" / f"{chosen}.json", figures | {"peak": _gigabytes()})
+    if not sys.argv[2:]:
+        print(section(place))
