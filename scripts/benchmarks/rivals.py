@@ -35,10 +35,10 @@ def section(folder: Path) -> str:
     with tempfile.TemporaryDirectory() as temporary:
         published = Path(temporary, "published.csv")
         pd.read_csv(source)[["timestamp", "price", "dnn_ensemble"]].to_csv(published, index=False)
-        compared = epf_torch.compare({name: folder / name for name in runs} | {"published": published})
+        compared = epf_torch.compare({name: folder / name for name in runs}, published)
     rows = []
     for name, run in runs.items():
-        p_value = compared.p_value(name, "published")
+        p_value = compared.p_value(name, "dnn_ensemble")
         rows.append(
             f"| `{name}` | {run['mae']:.3f} | {'<0.001' if p_value < 0.001 else f'{p_value:.3f}'} | "
             f"{run['pinball']:.3f} | {run['coverage_90']:.1%} | {run['cpu_seconds']:.0f} |"
@@ -54,7 +54,7 @@ def section(folder: Path) -> str:
             "test period.\n",
             "| model | MAE | p-value | pinball loss | coverage of the 90% interval | CPU-seconds |",
             "|---|--:|--:|--:|--:|--:|",
-            f"| DNN ensemble, published | {compared.ranking.loc['published', 'mae']:.3f} | | | | |",
+            f"| DNN ensemble, published | {compared.ranking.loc['dnn_ensemble', 'mae']:.3f} | | | | |",
             *rows,
             "",
             f"Without start-up, quantiles and the report, `dnn` takes {seconds:.0f} CPU-seconds. That is "
