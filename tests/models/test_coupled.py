@@ -216,3 +216,11 @@ def test_members_of_one_zone_take_part_for_few_zones(few_zones, members):
 def test_coupled_needs_a_member_of_several_zones():
     with pytest.raises(InputError, match="model=ensemble"):
         make_model("coupled", members=["lear"])
+
+
+def test_a_zone_that_joins_a_fitted_model_has_quantiles_at_once():
+    zones = {name: market.frame for name, market in simulate_zones(list("abc"), days=50).items()}
+    old = {name: zones[name].iloc[: 24 * 49] for name in "ab"}
+    model = epf_torch.fit(old, "coupled", members=[{"name": "dnn_coupled", "steps": 10}])
+    forecast = model.forecast(zones)
+    assert set(forecast["zone"]) == set("abc") and forecast["q0.05"].notna().all()

@@ -52,6 +52,15 @@ class Coupled(Ensemble):
         if idle and tuple(self.members) != _MEMBERS:
             log.info(f"{', '.join(idle)} is left out for so many zones. model.few_zones=null keeps it.")
 
+    def predict_many(self, view: View | Panel, count: int) -> np.ndarray:
+        """A new zone's first errors may reach back before the members' logs, so the members are asked."""
+        forecasts = self.member_forecasts(view)
+        unlogged = np.isnan(forecasts[-count:]).all(axis=-1)
+        if unlogged.any():
+            asked = np.stack([member.model.predict_many(view, count) for member in self.logs], axis=-1)
+            forecasts[-count:][unlogged] = asked[unlogged]
+        return self._combined(forecasts, view, count)
+
     def findings(self, view: View | Panel, count: int) -> list[Finding]:
         """The members that took part, their mean influence, and the tables of the rules."""
         scored = [each for each in super().findings(view, count) if isinstance(each, Table)]
