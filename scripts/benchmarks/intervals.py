@@ -46,7 +46,7 @@ With `coupled` on the {zone_count} zones of Europe in 2024, the 90% interval cov
 
 {path_count} paths on `de_lu`. The rivals have the same marginals, and the copula is fitted to the ranks of
 the last 182 days' errors. Percentages are what each 90% interval covers. The profit is that of the day's
-battery schedule.
+battery schedule. Settings were chosen on earlier days, and revised once after `peak` fell short on these.
 
 {paths}
 
