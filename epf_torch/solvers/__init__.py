@@ -1,1 +1,1 @@
-"""Batched solvers: lasso, least squares, quantile regression, Marquardt and the swarm."""
+"""Batched solvers: lasso, least squares, Marquardt and the swarm."""
