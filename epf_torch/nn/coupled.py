@@ -12,6 +12,7 @@ from epf_torch.nn.clearing import Clearing, LinearJudge, NeuralJudge, TwinBatch
 from epf_torch.nn.membership import GaussianRules
 
 _FOCUS = (8.0, 3.0)  # the two exchanges start at these multiples of the zones' likeness
+_RESTRAINT = 0.3  # on the rules' maps of other zones' inputs, which would otherwise learn single days
 _HASTE = 5.0  # how much faster than other weights the exchange and the memberships learn
 
 
@@ -168,8 +169,8 @@ class CoupledRules(ZoneModule):
         self.register_buffer("deviation", torch.ones(len(premises), device="cpu"))
         self.memberships, self.leaning = _Memberships(rules, len(premises)), _zeros(sizes.zones, rules)
         self.own, self.sent, self.told = _zeros(inputs, maps), _zeros(inputs, 2 * maps), _zeros(inputs, rules)
-        self.of_day, self.of_slot = _zeros(sizes.day_inputs + 2, maps), _zeros(sizes.slots, maps)
-        self.of_zone = _zeros(sizes.zones, maps)
+        self.of_lacks, self.of_slot = _zeros(2, maps), _zeros(sizes.slots, maps)
+        self.of_zone, self.of_day = _zeros(sizes.zones, maps), _zeros(sizes.day_inputs, 1)
 
     def standard(self, batch: ZoneBatch) -> Tensor:
         """[zones, days, slots, premises] the standardised premises."""
@@ -192,10 +193,13 @@ class CoupledRules(ZoneModule):
         rules tell goes with the shared map of the narrow mean.
         """
         x = batch.x * self.gains(batch)
-        of_day = torch.cat([batch.day, batch.lacks], dim=2) @ self.of_day + self.of_zone[batch.zones, None]
+        rules = firing.shape[3]
+        of_day = pad(batch.day @ self.of_day, (0, rules)) + batch.lacks @ self.of_lacks
+        of_day = of_day + self.of_zone[batch.zones, None]
         own = x @ self.own + of_day[:, :, None] + self.of_slot[batch.slots]
         told = pad((x @ self.told * firing).sum(dim=3, keepdim=True), (0, self.sent.shape[1] - 1))
-        return own, (x @ self.sent + told).unflatten(3, (2, -1))
+        sent = self.sent * pad(self.sent.new_ones(1), (0, rules), value=_RESTRAINT).repeat(2)
+        return own, (x @ sent + told).unflatten(3, (2, -1))
 
     def correction(self, batch: ZoneBatch) -> tuple[Tensor, Tensor]:
         firing, exchange = self.firing(batch), self.exchange(batch)

@@ -90,9 +90,14 @@ def one_rule(folder: Path) -> dict[str, Any]:
     return _scores(_backtest(_europe(), "agfinn_coupled", settings={"rules": 1}))
 
 
-def swiss(folder: Path, gate: str) -> dict[str, Any]:
+def swiss(folder: Path) -> dict[str, Any]:
     """Germany with Switzerland's earlier auction."""
-    options = {"start": "2024-01-01", "end": "2025-12-30", "gate": gate, "published": _LATE | {"ch": "11:10"}}
+    options = {
+        "start": "2024-01-01",
+        "end": "2025-12-30",
+        "gate": "11:45",
+        "published": _LATE | {"ch": "11:10"},
+    }
     return _scores(_backtest(Source("de_lu", (), options, None, ["ch"]), "coupled"))
 
 
@@ -129,8 +134,7 @@ def tomorrow(folder: Path) -> dict[str, Any]:
 
 
 MEASUREMENTS: dict[str, Callable[[Path], dict[str, Any]]] = {
-    **{each.__name__: each for each in (europe, late, one_rule, tomorrow)},
-    **{f"swiss_{gate[:2]}": partial(swiss, gate=gate) for gate in ("11:45", "10:00")},
+    **{each.__name__: each for each in (europe, late, one_rule, swiss, tomorrow)},
     **{f"size_{zones}_{step}": partial(size, zones=zones, step=step) for zones, step in _SIZES},
 }
 

@@ -106,7 +106,8 @@ def test_the_rules_effects_are_what_the_forecast_loses_without_them():
     model, zones = fitted("agfinn_coupled"), panel()
     explanation, plain = model.explain(zones), copy.deepcopy(model)
     shares, network = torch.tensor(explanation.rules["share"].to_numpy()).float(), plain._learner.average
-    for maps in (network.own, network.sent.view(-1, 13), network.of_day, network.of_slot, network.of_zone):
+    sent = network.sent.view(-1, 1 + model.rules)
+    for maps in (network.own, sent, network.of_lacks, network.of_slot, network.of_zone):
         maps[:, 1:] = maps[:, 1:] @ shares[:, None]
     lost, stated = (
         model.predict(zones)[0] - plain.predict(zones)[0],

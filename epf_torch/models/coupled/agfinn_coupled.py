@@ -30,7 +30,7 @@ class AgfinnCoupled(CoupledModel):
 
     name = "agfinn_coupled"
 
-    rules: int = 12
+    rules: int = 16
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -54,8 +54,8 @@ class CoupledModel(JointForecaster):
     usual_decay = 0.8
     averaging = 0.004  # the share of a step's weights in those that forecast
 
-    steps: int = 1000
-    daily_steps: int = 4
+    steps: int = 1500
+    daily_steps: int = 6
     batch_days: int = 8
     optimizer: str | dict = "AdamW"
     scheduler: str | dict | None = "warmup_linear"

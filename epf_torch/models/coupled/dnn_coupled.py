@@ -21,6 +21,7 @@ class DnnCoupled(CoupledModel):
     averaging = 0.01
 
     steps: int = 1600
+    daily_steps: int = 4
     batch_days: int = 16
     learning_rate: float = 0.008
     width: int = 48

@@ -35,12 +35,13 @@ class Reasons:
         standard, fired = network.standard(usual).flatten(0, 2), network.firing(usual).flatten(0, 2)
         shares = fired.mean(dim=0)
         self._shares = _array(shares)
-        self._typical = _array(fired.T @ standard / (fired.sum(dim=0)[:, None] + 1e-9))
+        centre = standard.mean(dim=0)  # what is usual may have moved since the fit
+        self._typical = _array(fired.T @ (standard - centre) / (fired.sum(dim=0)[:, None] + 1e-9))
         self._limit = 1.1 * float(np.quantile(_distances(network, network.standard(usual)), 0.99))
 
         batch = samples.batch(torch.from_numpy(days), device)
         standard, firing = network.standard(batch), network.firing(batch)[:, 0]
-        self._standard, self._firing = _array(standard[:, 0]), _array(firing)
+        self._standard, self._firing = _array(standard[:, 0] - centre), _array(firing)
         self._values = _array(standard[:, 0] * network.deviation + network.mean)
         self._distances = _distances(network, standard)[:, 0]
 

@@ -39,6 +39,11 @@ def premises(layout: Layout) -> list[Premise]:
 
     return [
         Premise("hour", "", ""),
+        Premise("week", "a time of day that was cheap last week", "a time of day that was dear last week"),
+        Premise("week's high", "no spike last week", "a spike at this time last week"),
+        against("yesterday", "yesterday's price", "the week's", price=True),
+        Premise("below zero", "the first guess clear of zero", "the first guess near or below zero"),
+        against("near bend", "like hours' prices", "the regression's line", price=True),
         against("guess", "the first guess", "the week's level", price=True),
         Premise("effect", "covariates push the price {}down", "covariates push the price {}up", price=True),
         against("surprise", "yesterday's price", "what covariates explain", price=True),
