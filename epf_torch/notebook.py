@@ -127,7 +127,8 @@ def compare(
 
     Args:
         forecasts: frames from ``backtest`` or ``forecast``, or whatever paths the command takes; singly, in
-            a list, or in a dict whose keys name them. A list under one key holds one model's seeds or days.
+            a list, or frames and run folders in a dict whose keys name them. A list under one key holds one
+            model's seeds or days.
         zones: the zones to keep.
         battery: the command's ``battery.*`` keys. ``None`` or ``False`` leaves the battery out.
         prices: newer prices, for frames from ``forecast``.
@@ -182,6 +183,10 @@ def _sources(given: Any) -> Iterator[Run | str | Path]:
     elif isinstance(given, Mapping):
         for name, own in given.items():
             for source in own if isinstance(own, list | tuple) else [own]:
+                require(
+                    not isinstance(source, str | Path) or not Path(source).expanduser().is_file(),
+                    f"The columns of {source} name its models, so give it beside the dict, without a name.",
+                )
                 yield replace(_run(source), model=str(name))
     elif isinstance(given, list | tuple):
         for each in given:
