@@ -1,6 +1,6 @@
 """The coupled models on the zones of Europe, beside release 1.0.0's ensemble run zone by zone.
 
-EPF_DATA_DIR=DATA python scripts/benchmarks/coupled.py FOLDER [MEASUREMENT ...]
+PYTHONPATH=scripts EPF_DATA_DIR=DATA python -m benchmarks.coupled FOLDER [MEASUREMENT ...]
 
 Each measurement runs in a process of its own, so that its peak memory is its own.
 """
@@ -20,19 +20,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from benchmarks.commands import RELEASE, ROOT
+from benchmarks.points import keep_points, kept_points
 
-ROOT = Path(__file__).parents[2]
-sys.path.insert(0, str(ROOT / "scripts"))
-
-from benchmarks.commands import RELEASE  # noqa: E402
-from benchmarks.points import keep_points  # noqa: E402
-
-from epf_torch.io.catalog import data_folder  # noqa: E402
-from epf_torch.io.zoning import Source  # noqa: E402
-from epf_torch.storage import write_json  # noqa: E402
-from epf_torch.workflows import jobs  # noqa: E402
-from epf_torch.workflows.request import Request  # noqa: E402
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.runtime import Runtime
+from epf_torch.io.catalog import data_folder
+from epf_torch.io.zoning import Source
+from epf_torch.market.view import Resolution
+from epf_torch.storage import write_json
+from epf_torch.uncertainty.assess import with_uncertainty
+from epf_torch.uncertainty.quantiles import Quantiles
+from epf_torch.uncertainty.scenarios import Scenarios
+from epf_torch.workflows import jobs
+from epf_torch.workflows.request import Request
+from epf_torch.workflows.stage import Layout, Stage
 
 _LATE = {"wind_forecast": "18:00", "solar_forecast": "18:00"}
 _SIZES = ((29, 60), (290, 60), (29, 15))
@@ -51,32 +55,43 @@ def _europe(**options: Any) -> Source:
 def _scores(result: jobs.Result) -> dict[str, Any]:
     table = result.run.table
     errors = (table["forecast"] - table["actual"]).abs()
-    members = [each.frame for each in result.findings() if getattr(each, "name", "") == "members"]
     return {
-        "mae": errors.groupby(table["zone"].to_numpy()).mean().to_dict()
-        if "zone" in table
-        else errors.mean(),
-        "members": members[0].set_index("member")["MAE"].to_dict() if members else {},
+        "mae": errors.groupby(table["zone"].to_numpy()).mean().to_dict() if "zone" in table else errors.mean()
     }
 
 
 def europe(folder: Path) -> dict[str, Any]:
-    """With quantiles, for which 91 days before the test period are walked as well."""
-    result = _backtest(_europe(), "coupled", quantiles=[0.05, 0.95, 0.99], validation_days=None)
-    walked = time.process_time()
-    keep_points(result.walk, folder.parent / "points" / "europe.npz", walked)
-    result.checkpoint.save(folder / "europe.ckpt")
-    table = result.run.table
-    inside = table["actual"].between(table["q0.05"], table["q0.95"])[table["actual"].notna()]
-    night = table[(table.index.hour < 6) & (table["forecast"] < -10)]
-    zero, dear = table[table["actual"].abs() <= 3], table[table["actual"] > 300]
-    return _scores(result) | {
-        "walked": walked,
-        "coverage": inside.groupby(table["zone"][table["actual"].notna()].to_numpy()).mean().to_dict(),
-        "night": [len(night), night["forecast"].mean(), night["actual"].mean()],
-        "zero": [len(zero) / len(table), (zero["forecast"] - zero["actual"]).abs().mean()],
-        "dear": [len(dear), (dear["actual"] > dear["q0.99"]).mean()],
+    """With the 91 earlier days that quantiles need. The forecasts are kept, and scored from there."""
+    source, points, saved = _europe(), folder.parent / "points" / "europe.npz", folder / "europe.ckpt"
+    if not (points.exists() and saved.exists()):
+        result = _backtest(source, "coupled", quantiles=True, validation_days=None)
+        keep_points(result.walk, points, time.process_time())
+        result.checkpoint.save(saved)
+    found = with_uncertainty(*kept_points(points), Quantiles((0.05, 0.95, 0.99)), Scenarios())
+    (low, high, top), actual = np.moveaxis(found.quantiles, -1, 0), found.actual
+    errors, hours = np.abs(found.point - actual), np.where(np.isnan(actual), 0, found.hours)
+
+    def by_zone(values: np.ndarray) -> dict[str, float]:
+        means = np.average(np.nan_to_num(values), axis=(0, 2, 3), weights=hours)
+        return dict(zip(found.zones, means.tolist(), strict=True))
+
+    zero, dear = np.abs(actual) <= 3, actual > 300
+    return {
+        "mae": by_zone(errors),
+        "members": _members(Checkpoint.load(saved, Runtime())),
+        "walked": float(np.load(points)["cpu_seconds"]),
+        "coverage": by_zone((low <= actual) & (actual <= high)),
+        "night": int((found.point[..., :6] < -10).sum()),
+        "zero": [zero.mean(), errors[zero].mean()],
+        "dear": [int(dear.sum()), (actual > top)[dear].mean()],
     }
+
+
+def _members(checkpoint: Checkpoint) -> dict[str, float]:
+    """Each member's MAE, from the forecasts that it logged."""
+    (fitted,), end = checkpoint.fitted, pd.Timestamp("2024-12-31")
+    stage = Stage.of(fitted, checkpoint.region, fitted.targets, Layout(Resolution.DAY, end), end)
+    return stage.model.findings(stage.view, 364)[0].frame.set_index("member")["MAE"].to_dict()
 
 
 def late(folder: Path) -> dict[str, Any]:
@@ -103,7 +118,6 @@ def swiss(folder: Path) -> dict[str, Any]:
 
 def size(folder: Path, zones: int, step: int) -> dict[str, Any]:
     """What simulated zones cost beyond start-up, with the same steps at every size."""
-    from epf_torch.core.runtime import Runtime
 
     def run(count: int) -> None:
         source = Source("simulated", (), {"days": 150, "step": step}, count, None)
@@ -171,7 +185,9 @@ def section(folder: Path) -> str:
             _python(release, Path(__file__).with_name("zones_alone.py"), own / "alone")
     for name in MEASUREMENTS:
         if not (own / f"{name}.json").exists():
-            subprocess.run([sys.executable, __file__, str(folder), name], check=True)
+            paths = {"PYTHONPATH": os.pathsep.join(map(str, (ROOT, ROOT / "scripts")))}
+            command = [sys.executable, "-m", "benchmarks.coupled", str(folder), name]
+            subprocess.run(command, env=os.environ | paths, check=True)
     found = {name: _read(own / f"{name}.json") for name in MEASUREMENTS}
     alone = pd.DataFrame({zone: _read(own / "alone" / f"{zone}.json") for zone in zones}).T
     return _page(alone, found)
