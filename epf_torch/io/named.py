@@ -54,7 +54,7 @@ def _benchmark(code: str, place: str, country: str, unit: str = "EUR/MWh") -> En
 
 
 def _european(code: str) -> Entry:
-    services = ("entsoe",) if code in ("IE", "MK") else ("energy_charts", "entsoe")
+    services: tuple[str, ...] = ("entsoe",) if code in ("IE", "MK") else ("energy_charts", "entsoe")
     services += ("energinet",) * (code.removesuffix("-LU") in ENERGINET_AREAS)
     return Entry(f"Bidding zone {code}", "EUR/MWh", code[:2], CET, services=services, code=code)
 

@@ -147,8 +147,8 @@ def test_a_daily_job_can_be_left_alone(epf, monkeypatch, tmp_path, data_folder, 
             assert result.status != 2 or "Error: " in result.err, where
             if trouble.named:
                 found = pd.read_csv(tmp_path / "state/checks.csv").query("column == @trouble.column")
-                assert trouble.named in found["problem"].iloc[-1], where
-                assert found["last"].iloc[-1].startswith(at[0]), where
+                problems = found["problem"][found["last"].str.startswith(at[0])]
+                assert [trouble.named in problem for problem in problems] == [True], where
             assert all(path.read_bytes() == content for path, content in written.items()), where
             before, rows = rows, pd.read_csv(data_folder / "de_lu.csv", index_col=0).index
             assert before.isin(rows).all(), where

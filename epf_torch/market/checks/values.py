@@ -34,7 +34,7 @@ def codes(column: Column) -> Iterator[Finding]:
         doubtful = found & (values > 0) & (values < 10_000) & ~(values > 8 * np.abs(high))
     for code in np.unique(np.where(sizes < _FILL, values, np.inf)[found]):
         same = found & ((values == code) if code < _FILL else (sizes >= _FILL))
-        name = f"{code:.10g}" if code < _FILL else "an infinite or huge number"
+        name = f"the code {code:.10g}" if code < _FILL else "an infinite or huge number"
         yield Finding(same & ~doubtful, f"{name} stands for a missing value", absent=True)
         yield Finding(same & doubtful, f"{name} may stand for a missing value", drop=False)
 
