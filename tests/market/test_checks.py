@@ -183,6 +183,10 @@ def test_series_that_are_flat_or_repeat_by_nature_raise_no_alarm():
     )
 
 
+def test_the_monthly_market_of_the_package_raises_no_alarm():
+    assert describe(check(load_market("yunnan")).problems) == []
+
+
 def test_a_bad_version_gives_way_to_the_one_before():
     market = sound(issued=3)
     versions = market.versions.copy()

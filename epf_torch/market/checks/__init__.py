@@ -26,6 +26,9 @@ _CHECKS = (
     days.shifted,
 )
 
+# A few months say too little of a series' range.
+_MONTHLY_CHECKS = (values.codes, units.rescaled)
+
 _FEW_HOURS = pd.Timedelta(hours=3)
 
 Row = tuple[str, pd.Timestamp, pd.Timestamp, str, str]
@@ -60,7 +63,7 @@ def check(market: Market, ahead: bool = False) -> Checked:
     hours, emptied = _hours(frame.index), dict[str, pd.Series]()
     for name in frame.columns.difference(market.dated, sort=False):
         series = frame[name]
-        for where, finding in _findings(series, hours):
+        for where, finding in _findings(series, hours, market.step > DAY):
             found = _rows(name, series.index[where], finding)
             rows += found
             if finding.drop:
@@ -124,11 +127,13 @@ def _column(series: pd.Series, hours: np.ndarray) -> Column:
     return Column(series.to_numpy(dtype=float), hours, "price" in str(series.name).lower())
 
 
-def _findings(series: pd.Series, hours: np.ndarray) -> list[tuple[np.ndarray, Finding]]:
+def _findings(
+    series: pd.Series, hours: np.ndarray, monthly: bool = False
+) -> list[tuple[np.ndarray, Finding]]:
     """What the checks find, each with a mask over the rows of ``series``."""
     positions = np.flatnonzero(series.notna())
     column, found = _column(series.iloc[positions], hours[positions]), []
-    for test in _CHECKS:
+    for test in _MONTHLY_CHECKS if monthly else _CHECKS:
         if len(positions) == 0:
             break
         dropped = np.zeros(len(positions), dtype=bool)
