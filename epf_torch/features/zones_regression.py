@@ -84,7 +84,8 @@ class Regression:
         self._spread = np.sqrt(_faded_mean(np.square(self._spare @ self._around).mean(axis=1), 180))
 
         def drivers(values: np.ndarray, spare: np.ndarray) -> np.ndarray:
-            own, regional = values[..., list(freedom)] * np.float32([*freedom.values()]), spare @ self._around
+            own = values[..., list(freedom)] * np.array([*freedom.values()], dtype=np.float32)
+            regional = spare @ self._around
             bent = [slope * base for slope, base in self._bends(regional, regional, self._spread)]
             return np.dstack([own, spare + usual_signals, *bent, self._calendar()]).astype(
                 np.float32, copy=False

@@ -69,8 +69,8 @@ class Twins:
         closeness = (recent[..., PARTS] + old - 0.05 * recent[..., -1])[..., 1:]
         chosen = np.argsort(-closeness, axis=2, kind="stable")[..., :_TWINS]
         kept = (*np.indices((*move.shape, 1), sparse=True)[:2], np.pad(chosen + 1, ((0, 0), (0, 0), (1, 0))))
-        logs = (np.log(each[kept] + np.float32(_RARE)) / 2 + 1 for each in (habits, by_part))
-        return cls(np.take_along_axis(candidates[None], chosen, axis=2), *logs, move)
+        habits, by_part = (np.log(each[kept] + np.float32(_RARE)) / 2 + 1 for each in (habits, by_part))
+        return cls(np.take_along_axis(candidates[None], chosen, axis=2), habits, by_part, move)
 
 
 def _faded(values: np.ndarray, half_life: float) -> np.ndarray:

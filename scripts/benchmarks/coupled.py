@@ -68,6 +68,7 @@ def europe(folder: Path) -> dict[str, Any]:
         keep_points(result.walk, points, time.process_time())
         result.checkpoint.save(saved)
     found = with_uncertainty(*kept_points(points), Quantiles((0.05, 0.95, 0.99)), Scenarios())
+    assert found.quantiles is not None
     (low, high, top), actual = np.moveaxis(found.quantiles, -1, 0), found.actual
     errors, hours = np.abs(found.point - actual), np.where(np.isnan(actual), 0, found.hours)
 
@@ -91,7 +92,9 @@ def _members(checkpoint: Checkpoint) -> dict[str, float]:
     """Each member's MAE, from the forecasts that it logged."""
     (fitted,), end = checkpoint.fitted, pd.Timestamp("2024-12-31")
     stage = Stage.of(fitted, checkpoint.region, fitted.targets, Layout(Resolution.DAY, end), end)
-    return stage.model.findings(stage.view, 364)[0].frame.set_index("member")["MAE"].to_dict()
+    assert stage is not None
+    table: Any = stage.model.findings(stage.view, 364)[0]
+    return table.frame.set_index("member")["MAE"].to_dict()
 
 
 def late(folder: Path) -> dict[str, Any]:
@@ -119,7 +122,7 @@ def swiss(folder: Path) -> dict[str, Any]:
 def size(folder: Path, zones: int, step: int) -> dict[str, Any]:
     """What simulated zones cost beyond start-up, with the same steps at every size."""
 
-    def run(count: int) -> None:
+    def run(count: Any) -> None:
         source = Source("simulated", (), {"days": 150, "step": step}, count, None)
         _backtest(source, "coupled", test_days=3, runtime=Runtime(max_epochs=30), settings={"few_zones": 0})
 

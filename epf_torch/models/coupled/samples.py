@@ -61,7 +61,7 @@ class ZoneSamples:
         missing = self._lacks[days].transpose(0, 1)
         missing = missing if lacks is None else missing | lacks
         parts = (_pick(self._x, days, slots), self._day[days].transpose(0, 1), missing.float(), slots)
-        parts += (self._zones, self._likeness, _pick(self._base, days, slots))
+        guess = _pick(self._base, days, slots)
         twins, habits, by_part, units = (values[days].transpose(0, 1) for values in self._twins)
         part = (slots * PARTS // self.history.slots)[None, :, None, :, None]
         by_slot = by_part.gather(3, part.expand(*habits.shape[:3], -1, 2))
@@ -69,7 +69,8 @@ class ZoneSamples:
         theirs = nn.functional.pad(late[twins, torch.arange(len(days), device="cpu")[:, None], 0], (1, 0))
         habits = torch.cat([habits, torch.stack([late.expand_as(theirs), theirs], dim=3)], dim=3)
         alike = TwinBatch(*(each.to(device) for each in (twins, habits, by_slot, units)))
-        return ZoneBatch(*(each.to(device) for each in parts), alike)
+        moved = [each.to(device) for each in (*parts, self._zones, self._likeness, guess)]
+        return ZoneBatch._make([*moved, alike])
 
     def error(self, network: nn.Module, days: Tensor, slots: Tensor, lacks: Tensor | None = None) -> Tensor:
         """The weighted mean absolute error."""
