@@ -112,13 +112,23 @@ def _with_usable_covariates(grid: Grid, model: Forecaster[Any], origin: int) -> 
 
 
 def report_gaps(grids: dict[str, Grid], model: Forecaster[Any], origin: int, zoned: bool) -> None:
-    """Say how much of each zone's history before ``origin`` is bridged."""
-    for name, grid in grids.items():
-        with about(name if zoned else None):
-            _report_gaps(grid, model, origin)
+    """Say how much of each zone's history before ``origin`` is bridged. Covariates get one line each."""
+    lacking: dict[str, dict[str, int]] = {}
+    for zone, grid in grids.items():
+        with about(zone if zoned else None):
+            _report_price_gaps(grid, origin)
+        for name, covered in grid.covered.items() if model.uses_covariates else ():
+            if days := -(-int((~covered[covered.argmax() : origin - 1]).sum()) // grid.view.periods_per_day):
+                lacking.setdefault(name, {})[zone] = days
+    for name, by_zone in lacking.items():
+        zone, days = max(by_zone.items(), key=lambda item: item[1])
+        unit = "month" if grids[zone].resolution is Resolution.MONTHLY_MEAN else "day"
+        others = f", and on no more in {len(by_zone) - 1} other zone(s)" if len(by_zone) > 1 else ""
+        place = f" in {zone}{others}" if zoned else ""
+        log.info(f"{name} is missing on {days} {unit}{'s' * (days > 1)}{place}, bridged from earlier values.")
 
 
-def _report_gaps(grid: Grid, model: Forecaster[Any], origin: int) -> None:
+def _report_price_gaps(grid: Grid, origin: int) -> None:
     history = grid.intervals.loc[grid.intervals["period"] < origin, "actual"]
     history = history[history.first_valid_index() :]
     gaps = history.index[history.isna()]
@@ -127,8 +137,3 @@ def _report_gaps(grid: Grid, model: Forecaster[Any], origin: int) -> None:
             f"Gaps in the history: {len(gaps)} of {len(history)} intervals have no price, the last at "
             f"{gaps[-1]:%Y-%m-%d %H:%M}. They are bridged for inputs and never scored."
         )
-    for name, covered in grid.covered.items():
-        days = -(-int((~covered[covered.argmax() : origin - 1]).sum()) // grid.view.periods_per_day)
-        if days and model.uses_covariates:
-            unit = "month" if grid.resolution is Resolution.MONTHLY_MEAN else "day"
-            log.info(f"{name} is missing on {days} {unit}{'s' * (days > 1)}, bridged from earlier values.")
