@@ -49,6 +49,7 @@ def time_pyswarms(fold: Fold, seed: int) -> Timing:
     model, draws, seconds, objectives = GreyPSO(), np.random.default_rng(seed), 0.0, []
     options = {"c1": model.acceleration / 2, "c2": model.acceleration / 2, "w": 0.9 - 0.5 / 3}
     pair = model.module(fold)
+    assert model.speed_limit is not None
     for side in range(2):
         reach, start = float(pair.reach[side]), pair.coefficients[side].numpy()
         limit = model.speed_limit * reach

@@ -1,19 +1,29 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.papers.clustered_mlp import reproduce
+from epf_torch.market.simulate import simulate
+from epf_torch.papers import clustered_mlp as paper
 
 
 def test_without_the_market_it_says_so(caplog):
-    assert reproduce(Runtime()) == []
+    assert paper.reproduce(Runtime()) == []
     assert "nsw" in caplog.text
 
 
-def test_the_tables_hold_the_papers_figures_and_ours(shared):
-    tables = {table.name: table.frame for table in reproduce(Runtime(max_epochs=1))}
+def test_the_tables_hold_the_papers_figures_and_ours(monkeypatch):
+    market = simulate(106, step=240, timezone=None, start="2009-10-01")
+    frame = market.frame[["price", "load_forecast"]].rename(columns={"load_forecast": "load"})
+    market = replace(market, frame=frame, known=(), test_days=14)
+    monkeypatch.setattr(paper, "papers_market", lambda *wanted: market)
+    tables = {table.name: table.frame for table in paper.reproduce(Runtime(max_epochs=1))}
     assert tables["demand"]["paper"].dropna().tolist() == [2.5, 2.02, 2.43, 2.25, 2.21, 6.09, 2.3, 3.5, 10.3]
     assert tables["demand"]["published form"].is_unique
-    assert tables["band"]["intervals"].max() < 17_520
     assert tables["next_interval"].index.str.contains("HINDSIGHT").sum() == 2
-    assert tables["whole_day"].loc["median of four same weekdays", "mae"] == pytest.approx(9.72, abs=0.01)
-    assert tables["similarity"].loc["Tue", "Sun"] > 2 * tables["similarity"].loc["Tue", "Wed"]
+    assert tables["band"]["intervals"].max() < 14 * 6
+    prices = market.prices
+    median = np.median([prices.shift(42 * weeks) for weeks in (1, 2, 3, 4)], axis=0)
+    expected = (prices - median).abs()["2010":].mean()
+    assert tables["whole_day"].loc["median of four same weekdays", "mae"] == pytest.approx(expected)

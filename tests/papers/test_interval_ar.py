@@ -17,7 +17,11 @@ STATES, PRICES = paper.published_states(Runtime())
 def tables():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EPF_DATA_DIR", __file__ + ".absent")
-        return {finding.name: finding.frame for finding in paper.reproduce(Runtime())}
+        return {table.name: table.frame for table in paper.reproduce(Runtime()) if hasattr(table, "frame")}
+
+
+def test_the_printed_states_need_one_difference_and_no_second(tables):
+    assert tables["stationarity"]["stationary"].tolist() == [False, True]
 
 
 def test_days_per_state():
