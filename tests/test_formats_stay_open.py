@@ -11,6 +11,7 @@ import epf_torch as epf
 from epf_torch.core.checkpoint import FORMAT_VERSION, Checkpoint
 from epf_torch.core.runtime import Runtime
 from epf_torch.evaluation.folder import read_run
+from tests.fixtures.make import WIDER
 
 FIXTURES = Path(__file__).with_name("fixtures")
 CHECKPOINTS = sorted(FIXTURES.glob("format_v*/*.ckpt"))
@@ -35,6 +36,17 @@ def test_a_checkpoint_forecasts_as_it_did_and_takes_newer_days(path):
     newer.loc[times.normalize() == times[-1].normalize(), "price"] = np.nan
     later = model.forecast(newer)
     assert later.index[0] > now.index[0]
+    assert np.isfinite(later["forecast"]).all()
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("format_v*/wider/*.ckpt")), ids=lambda path: path.stem)
+def test_so_does_one_with_zones_leads_or_dated_covariates(path):
+    model, (market, keys, _) = epf.load(path, device="cpu"), WIDER[path.stem]
+    then, now = pd.read_csv(path.with_suffix(".csv"), index_col="timestamp"), model.forecast(**keys)
+    np.testing.assert_allclose(now["forecast"], then["forecast"], rtol=1e-4, atol=1e-3)
+    later = model.forecast(epf.simulate(62, 360, **market), **keys)
+    assert later.index[0] - now.index[0] == pd.Timedelta(days=2)
+    assert (list(later), len(later)) == (list(then), len(then))
     assert np.isfinite(later["forecast"]).all()
 
 
