@@ -38,7 +38,7 @@ SIZES = {"base": (364, 28, 60), "history": (3640, 28, 60), "days": (364, 280, 60
 
 def record() -> dict[str, Any]:
     """The settings of ``experiment=record``."""
-    model = OmegaConf.to_container(OmegaConf.load(CONFIGS / "experiment" / "record.yaml").model)
+    model: Any = OmegaConf.to_container(OmegaConf.load(CONFIGS / "experiment" / "record.yaml").model)
     return {"name": "ensemble", **model}
 
 
@@ -102,10 +102,11 @@ def table(header: list[str], rows: dict[str, list[str]]) -> str:
 
 def _backtest(job: str, market: Market, days: int, place: Path) -> dict[str, Any]:
     name, _, seed = job.partition("@")
-    special = {"day": "ensemble", "week": "ensemble", "no_rules": {"name": "agfinn_wide", "rules": 0}}
+    special: dict[str, Any] = {"day": "ensemble", "week": "ensemble"}
+    special |= {"no_rules": {"name": "agfinn_wide", "rules": 0}}
     special |= {"record": record(), "short_lear": record()["members"][-1]}
     model = build_model(special.get(name, name), int(seed or 0))
-    options = {
+    options: dict[str, Any] = {
         "days_ahead": 7 if name == "week" else 1,
         "validation_days": None if name in ("day", "week") else 0,
     }

@@ -1,7 +1,7 @@
 """Gaussian processes for the parts of the day, refitted every day."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
@@ -76,7 +76,7 @@ class _DailyRefits:
         noise = kernel.noise * self.noise[days] + 1e-5 * matrix.diagonal().detach()
         try:
             errors = SequentialRidge.solve(matrix, target, noise).errors
-        except torch.linalg.LinAlgError as error:  # type: ignore[attr-defined]
+        except torch.linalg.LinAlgError as error:
             raise InputError("gp has diverged. Lower model.learning_rate.") from error
         weight = (self.weight[days, slots] * counted[days, None])[len(target) // 7 :]
         return (errors[len(target) // 7 :].abs() * weight).sum() / weight.sum().clamp_min(1e-12)
@@ -132,10 +132,12 @@ class Gp(Anchored):
         whole, target = inputs.whole(inputs, self._reach), self.runtime.tensor(days.target[rows])
         noise = self._noise(whole, target, days.observed[rows], len(target))
         weight = days.observed * days.scale / self._scaler.typical * np.cosh(days.target) ** 0.5
-        tensors = (whole, target, noise, self.runtime.tensor(weight[rows]))
         objective = _DailyRefits(
             _Inputs(*(values.float() for values in inputs)),
-            *(values.float() for values in tensors),
+            whole.float(),
+            target.float(),
+            noise.float(),
+            self.runtime.tensor(weight[rows], torch.float32),
             held_out=self.runtime.tensor(np.arange(len(target))[::-1] % HELD_OUT_EVERY == 0, torch.bool),
             width=-(-target.shape[1] // self.parts),
         )
@@ -145,7 +147,7 @@ class Gp(Anchored):
         optimisation = Optimisation(self.optimizer, self.learning_rate, self.scheduler)
         learner = Learner(kernel.to(self.runtime.device), optimisation, self.name)
         learner.fit(objective, torch.arange(steps, device="cpu")[:, None], self.runtime)
-        self._kernel: Any = learner.average.to(self.runtime.device, torch.float32)
+        self._kernel = cast(RelevanceKernel, learner.average.to(self.runtime.device))
 
     def _solve(self, days: ScaledDays, settled: int, seen: np.ndarray) -> np.ndarray:
         inputs, target = self._inputs(days), self.runtime.tensor(days.target)
