@@ -68,15 +68,16 @@ def show_findings(findings: Sequence[Finding]) -> None:
 @contextmanager
 def progress_bar(enabled: bool = True) -> Iterator[Callable[[str, int, int], None]]:
     """Yield ``progress(label, done, total)``. The bar shows on a terminal only, and is gone afterwards."""
+    if not (enabled and _errors.is_terminal):
+        yield lambda label, done, total: None
+        return
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
-    with Progress(
-        *columns, console=_errors, transient=True, disable=not (enabled and _errors.is_terminal)
-    ) as bar:
+    with Progress(*columns, console=_errors, transient=True) as bar:
         task = bar.add_task("starting", total=None)
 
         def progress(label: str, done: int, total: int) -> None:

@@ -33,7 +33,9 @@ def test_lagged_covariates_of_quarter_hours_are_hourly_means():
 
 def test_a_window_learns_from_real_days_after_its_first_week():
     view = view_of()
-    view.observed[30], view.observed[31, 2] = False, False
+    observed = view.observed.copy()
+    observed[30], observed[31, 2] = False, False
+    view = replace(view, observed=observed)
     assert training_days(view, 21).tolist() == [day for day in range(26, 40) if day != 30]
     assert training_days(view, 1456)[0] == 7
 

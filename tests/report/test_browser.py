@@ -28,7 +28,7 @@ def visit(browser, tmp_path):
     page = browser.new_page(timezone_id="America/New_York")
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error))
 
     def visit(width, runs, **options):
         write_report(path, runs, **options)
