@@ -1,9 +1,9 @@
 """Measure accuracy, intervals and cost, and rewrite the sections of docs/benchmark.md.
 
-Needs the `benchmark` and `chronos` extras, and in the data folder the five epf_* markets, de_lu, de_lu_15min,
-ch, the zones of Europe as europe/*.csv and the benchmark's published forecasts as published/epf_*.csv. A
-measurement that is already in the output folder is kept, so a stopped run goes on; delete the folder to
-measure anew.
+Needs a checkout with its history, and the `benchmark`, `chronos` and `neuralforecast` extras. EPF_DATA_DIR
+must hold the five epf_* markets, de_lu, de_lu_15min, ch, the zones of Europe as europe/*.csv and the
+benchmark's published forecasts as published/epf_*.csv. A measurement that is already in the output folder is
+kept, so a stopped run goes on; delete the folder to measure anew.
 """
 
 import argparse
