@@ -13,7 +13,7 @@ from epf_torch.storage import write_csv
 
 
 def run(cfg: DictConfig, folder: Path) -> None:
-    """Print what was understood of the market, and write ``prices.csv``, and any ``versions.csv``, to ``folder``."""
+    """Print what was understood, and write ``prices.csv`` and any ``versions.csv`` to ``folder``."""
     reading = reading_from(cfg.market, latest=True)
     for note in reading.notes:
         log.warning(note)

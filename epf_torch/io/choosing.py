@@ -67,8 +67,8 @@ class Offer:
         layout, zone = self.layout, zone_named(wanted)
         if fold(wanted) in (fold(self.name), fold(self.key + layout.variant)):
             return 2
-        names = (self.area, layout.variant, layout.price, self.area + layout.price, layout.table.sheet.name)
-        names += (without_price(layout.price),)
+        names = [self.area, layout.variant, layout.price, self.area + layout.price, layout.table.sheet.name]
+        names.append(without_price(layout.price))
         return int(fold(wanted) in map(fold, names) or (zone is not None and zone == self.zone))
 
 

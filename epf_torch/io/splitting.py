@@ -97,7 +97,7 @@ def _tags(name: str, offer: Offer) -> set[str]:
 
 def _own_columns(offer: Offer, own: set[str], tags: set[str], prices: set[str]) -> Offer:
     """Of ``load_de`` and ``load_fr``, a zone keeps its own, as ``load``. A zone is no other's covariate."""
-    covariates = {}
+    covariates: dict[str, str] = {}
     for name, column in offer.layout.covariates.items():
         found = [tag for tag in tags if name.startswith(f"{tag}_") or name.endswith(f"_{tag}")]
         tag = max(found, key=len, default="")

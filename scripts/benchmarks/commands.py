@@ -35,8 +35,8 @@ def section(folder: Path) -> str:
     return "\n".join(
         [
             "## Whole commands\n",
-            "CPU-seconds on one thread, with start-up, quantiles and the report. The two versions take turns in",
-            "the same environment. The last row goes on from the checkpoint of the one before.\n",
+            "CPU-seconds on one thread, with start-up, quantiles and the report. The two versions take turns",
+            "in the same environment. The last row goes on from the checkpoint of the one before.\n",
             "| command | release 1.0.0 | now | ratio |\n| --- | --- | --- | --- |",
             *rows,
         ]

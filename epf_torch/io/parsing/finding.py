@@ -130,7 +130,7 @@ def _with_groups(header: Row, above: Row) -> Row:
         header = [name or upper for name, upper in zip(header, above, strict=True)]
     if sum(map(bool, above)) < 2 or max(counts.values(), default=0) < 2:
         return list(header)
-    groups = accumulate(above, lambda group, cell: cell or group)
+    groups: list[str] = list(accumulate(above, lambda group, cell: str(cell or group)))
     return [
         f"{group} {name}" if counts[name] > 1 and not is_hour(name) else name
         for group, name in zip(groups, header, strict=True)

@@ -35,7 +35,7 @@ def hours_across(table: Table) -> Table | None:
     ):
         return None  # the rows have their own times, so the numbers above the columns are names
     ending = all(label.lower().startswith("he") and "heure" not in label.lower() for label in labels.values())
-    ending = ending or re.search(r"(?i)hours?.ending", table.title)
+    ending = ending or bool(re.search(r"(?i)hours?.ending", table.title))
     long = _stacked(table, labels, "hour ending" if ending else "hour", days)
     return long if days else with_stated_days(long)
 
