@@ -19,9 +19,9 @@ from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
 from epf_torch.features.slots import correction_inputs, day_inputs, slot_inputs
 from epf_torch.market.view import Resolution, View
 from epf_torch.nn.stacked import SideBySide
+from epf_torch.training.descent import Descent
 from epf_torch.training.later import LaterDays
 from epf_torch.training.learner import Learner
-from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.samples import Shape, SlotObjective, SlotSamples, split_ages
 
 _MAX_DAYS = 6 * 364
@@ -33,7 +33,7 @@ _AVERAGED_DAYS = 25  # how long the running average remembers a day's weights
 
 
 @dataclass(kw_only=True, eq=False)
-class NeuralForecaster(Composite):
+class NeuralForecaster(Descent, Composite):
     """A network of the next day's curve. A subclass gives :meth:`network`, and its own settings as fields.
 
     The network sees scaled prices and covariates, trains with Lightning on recent days more often than on old
@@ -104,11 +104,8 @@ class NeuralForecaster(Composite):
         return 1
 
     def __post_init__(self) -> None:
-        for key in ("seeds", "steps", "batch_days", "half_life"):
-            require(getattr(self, key) > 0, f"model.{key} must be above 0.")
-        require(self.daily_steps >= 0, "model.daily_steps must not be negative.")
-        require(self.patience is None or self.patience > 0, "model.patience must be above 0, or null.")
-        self._optimisation(1.0)
+        require(self.seeds > 0, "model.seeds must be above 0.")
+        self._check_descent()
         self.wrap([] if self.base is None else [self.base])
         require(
             not self.joint and all(log.model.resolution is Resolution.DAY for log in self.logs),
@@ -219,14 +216,6 @@ class NeuralForecaster(Composite):
             networks = self.networks(shape).to(self.runtime.device, torch.float32)
         averaging = 1 / (_AVERAGED_DAYS * max(self.daily_steps, 2))
         self._learner = Learner(networks, self._optimisation(ampleness), self.name, averaging)
-
-    def _optimisation(self, ampleness: float) -> Optimisation:
-        kind, _ = Optimisation(self.optimizer, self.learning_rate).optimizer_call()
-        usual = self.adamw_decay * (kind is torch.optim.AdamW)
-        decay = usual if self.weight_decay is None else self.weight_decay
-        return Optimisation(
-            self.optimizer, self.learning_rate, self.scheduler, decay / ampleness**0.7, (0.9, 0.99)
-        )
 
     @torch.no_grad()
     def _check_output(self, samples: SlotSamples) -> None:

@@ -21,8 +21,8 @@ from epf_torch.market.panel import Panel
 from epf_torch.models.coupled.influence import influence
 from epf_torch.models.coupled.samples import ZoneObjective, ZoneSamples, sizes_of
 from epf_torch.nn.coupled import Sizes, ZoneModule
+from epf_torch.training.descent import Descent
 from epf_torch.training.learner import Learner
-from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.samples import split_ages
 
 _MAX_DAYS = 6 * 364
@@ -32,7 +32,7 @@ _DAYS_FOR_A_NEW_ZONE = 25  # it gets the steps of so many daily updates
 
 
 @dataclass(kw_only=True, eq=False)
-class CoupledModel(JointForecaster):
+class CoupledModel(Descent, JointForecaster):
     """A network of all zones. A subclass gives :meth:`network`.
 
     An update trains on from the last weights, and takes in the zones that are new. It starts anew after two
@@ -51,7 +51,7 @@ class CoupledModel(JointForecaster):
 
     leg_days = 91
     trains = True
-    usual_decay = 0.8
+    adamw_decay = 0.8
     averaging = 0.004  # the share of a step's weights in those that forecast
 
     steps: int = 1500
@@ -65,11 +65,7 @@ class CoupledModel(JointForecaster):
     half_life: float = 450.0
 
     def __post_init__(self) -> None:
-        for key in ("steps", "batch_days", "half_life"):
-            require(getattr(self, key) > 0, f"model.{key} must be above 0.")
-        require(self.daily_steps >= 0, "model.daily_steps must not be negative.")
-        require(self.patience is None or self.patience > 0, "model.patience must be above 0, or null.")
-        self._optimisation(1.0)
+        self._check_descent()
 
     @abstractmethod
     def network(self, sizes: Sizes, layout: Layout) -> ZoneModule:
@@ -205,15 +201,6 @@ class CoupledModel(JointForecaster):
         network = network.to(self.runtime.device, torch.float32)
         averaging = self.averaging / self._ampleness**0.5
         return Learner(network, self._optimisation(self._ampleness), self.name, averaging)
-
-    def _optimisation(self, ampleness: float) -> Optimisation:
-        kind, _ = Optimisation(self.optimizer, self.learning_rate).optimizer_call()
-        decay = (
-            self.usual_decay * (kind is torch.optim.AdamW) if self.weight_decay is None else self.weight_decay
-        )
-        return Optimisation(
-            self.optimizer, self.learning_rate, self.scheduler, decay / ampleness**0.7, (0.9, 0.99)
-        )
 
     def _samples(self, view: Panel, scaler: ZoneScaler) -> ZoneSamples:
         return ZoneSamples(ZoneDays.of(view, scaler), view.target_names)

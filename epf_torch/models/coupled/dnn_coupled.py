@@ -17,7 +17,7 @@ class DnnCoupled(CoupledModel):
     """
 
     name = "dnn_coupled"
-    usual_decay = 0.5
+    adamw_decay = 0.5
     averaging = 0.01
 
     steps: int = 1600
