@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epf_torch.market.market import MONTH, Market, clock_minutes
+from epf_torch.market.market import MONTH, Market
 from epf_torch.market.view import Resolution
 
 
@@ -63,7 +63,7 @@ def _delay(market: Market, name: str, resolution: Resolution) -> int:
     if isinstance(when, int):
         return when
     # The origin of an interval's forecast lies on the delivery day itself.
-    return int(clock_minutes(when) > market.gate_minutes and resolution is not Resolution.INTERVAL)
+    return int(not market.before_gate(when) and resolution is not Resolution.INTERVAL)
 
 
 def newest_versions(

@@ -108,6 +108,10 @@ class Market:
         """Minutes from midnight until bids close."""
         return clock_minutes(self.gate)
 
+    def before_gate(self, when: str | int | None) -> bool:
+        """Whether what comes out at a time of ``published`` is there for the bids on its own day."""
+        return clock_minutes(when) <= self.gate_minutes if isinstance(when, str) else when == 0
+
     @cached_property
     def prices(self) -> pd.Series:
         """The intervals that have a price."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 import pandas as pd
 
 from epf_torch.errors import require
-from epf_torch.market.market import Market, clock_minutes
+from epf_torch.market.market import Market
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,8 @@ class Region:
     @property
     def early(self) -> tuple[str, ...]:
         """The zones whose prices are out before the gate."""
-        gate = self.market.gate_minutes
-        return tuple(
-            name
-            for name, when in self.auctions.items()
-            if name in self.markets and (clock_minutes(when) <= gate if isinstance(when, str) else when == 0)
-        )
+        times = self.auctions.items()
+        return tuple(name for name, when in times if name in self.markets and self.market.before_gate(when))
 
     def digest(self) -> str:
         """The SHA-256 of all values, and of the facts that decide what a model sees of them."""
@@ -127,12 +123,7 @@ def _held_by_zones(market: Market, group: Sequence[str]) -> list[str]:
     """The columns of other zones' prices that a joint model gets from those zones, or must not get at all."""
 
     def early(column: str) -> bool:
-        when = market.published.get(column)
-        return (
-            column in market.leaks
-            or when == 0
-            or (isinstance(when, str) and clock_minutes(when) <= market.gate_minutes)
-        )
+        return column in market.leaks or market.before_gate(market.published.get(column))
 
     return [
         column for column in market.neighbours if not early(column) or column.removeprefix("price_") in group
