@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,7 +11,6 @@ from epf_torch.commands.setup import typed_overrides
 from epf_torch.commands.summary import show_run
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import end_progress, notes, say, show_findings
-from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.explaining import RULE_CORRECTIONS
 from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Influence, Table
 from epf_torch.errors import log
@@ -26,42 +25,13 @@ from epf_torch.storage import write_csv
 
 if TYPE_CHECKING:
     from epf_torch.evaluation.battery import Battery
+    from epf_torch.workflows.jobs import Result
 
 _TEST_SCORES = ("mae", "rmse", "rmae", "smape")
 
 
-class Outcome(Protocol):
-    """What :func:`finish` needs of a finished walk."""
-
-    @property
-    def run(self) -> Run:
-        """The forecasts."""
-
-    @property
-    def histories(self) -> dict[str, pd.Series]:
-        """Each zone's prices before the first forecast."""
-
-    @property
-    def history(self) -> pd.Series:
-        """Those of the first zone."""
-
-    @property
-    def checkpoint(self) -> Checkpoint:
-        """The model as of its last refit."""
-
-    @property
-    def validation_mae(self) -> float | None:
-        """The error on the days just before the first forecast."""
-
-    def findings(self) -> list[Finding]:
-        """What the model has to show."""
-
-    def explanation(self) -> Explanation | None:
-        """Why the last forecast is what it is."""
-
-
 def finish(
-    outcome: Outcome,
+    outcome: "Result",
     folder: Path,
     board: Board,
     *,

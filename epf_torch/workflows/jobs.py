@@ -150,7 +150,7 @@ def forecast(request: Request, checkpoint: Checkpoint | None = None, data: Data 
         )
     except InputError as error:  # the history may be stale for the prices that the checks left out
         raise (FailedChecksError(str(error), screened.table) if len(screened.table) else error) from None
-    latest = request.day is None or not _within(screened.region, model, request)
+    latest = request.day is None or (bool(screened.refusals) and not _within(screened.region, model, request))
     screened = screened.for_day(origin, request.strict, latest, model.uses_covariates)
     walk = ahead.forecast(
         screened.region,

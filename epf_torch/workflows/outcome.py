@@ -126,7 +126,7 @@ class FinishedWalk:
         """All zones' runs as one."""
         return Run.of_zones(self.runs) if self.region.zoned else next(iter(self.runs.values()))
 
-    @property
+    @cached_property
     def validation_mae(self) -> float | None:
         """The out-of-sample MAE on the days just before the first origin, as a mean over zones and leads."""
         stretch, maes = self.stretches[0], []
@@ -144,7 +144,7 @@ class FinishedWalk:
         fitted = self.kept.fitted if self.kept else [stage.fitted for stage in self.stretches[-1].stages]
         return Checkpoint(fitted, self.region)
 
-    @property
+    @cached_property
     def histories(self) -> dict[str, pd.Series]:
         """Each zone's prices before the first forecast, at the model's step."""
         stretch = self.stretches[0]
