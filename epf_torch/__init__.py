@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from epf_torch.io.download.downloader import download
     from epf_torch.market.panel import Panel
     from epf_torch.market.view import Resolution, View
+    from epf_torch.models.neural import NeuralForecaster
     from epf_torch.models.sklearn import TabularForecaster
     from epf_torch.nn.cmeans import FuzzyCMeans
     from epf_torch.notebook import compare, plot
-    from epf_torch.training.neural import NeuralForecaster
     from epf_torch.training.samples import Shape
 
 __version__ = "1.1.0"
@@ -58,7 +58,7 @@ _HOMES = {
     "models.sklearn": ("TabularForecaster",),
     "nn.cmeans": ("FuzzyCMeans",),
     "notebook": ("compare", "plot"),
-    "training.neural": ("NeuralForecaster",),
+    "models.neural": ("NeuralForecaster",),
     "training.samples": ("Shape",),
 }
 

@@ -22,11 +22,11 @@ from epf_torch.evaluation.export import side_rows, write_output
 from epf_torch.evaluation.scores import scores
 from epf_torch.io.frames import is_ours, readings_of, region_frame
 from epf_torch.io.read import read_market
-from epf_torch.io.zoning import Source, Zones, is_market_name
+from epf_torch.io.source import Source, Zones, is_market_name
 from epf_torch.market.options import accepted
 from epf_torch.storage import protect, protecting, require_no_input
 from epf_torch.workflows import jobs
-from epf_torch.workflows.request import Request
+from epf_torch.workflows.job.request import Request
 
 Data: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
 Levels = bool | Sequence[float]

@@ -19,7 +19,7 @@ from epf_torch.evaluation.tables import p_value_table, ranking_table, significan
 from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.read import market_from_frame
 from epf_torch.report.paper import write_comparison
-from epf_torch.workflows import compare as comparing
+from epf_torch.workflows.compare import compare as comparing
 
 if TYPE_CHECKING:
     from epf_torch.report.canvas import Picture

@@ -17,7 +17,7 @@ from epf_torch.market.options import accepted
 from epf_torch.report import display, rankings
 from epf_torch.report.blocks import Block, p_value
 from epf_torch.report.paper import write_comparison
-from epf_torch.workflows.compare import compare
+from epf_torch.workflows.compare.compare import compare
 
 _ADVANTAGE = "and the p-value of the best against the next"
 _SHOWN = {

@@ -23,7 +23,7 @@ from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log, require
 from epf_torch.storage import write_csv
 from epf_torch.workflows import jobs
-from epf_torch.workflows.request import Request
+from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.screening import FailedChecksError
 
 

@@ -6,7 +6,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from epf_torch.errors import log
 from epf_torch.io.read import Reading
-from epf_torch.io.zoning import Source
+from epf_torch.io.source import Source
 from epf_torch.market.market import Market
 
 

@@ -7,8 +7,8 @@ from omegaconf import DictConfig
 from epf_torch.commands.markets import reading_from
 from epf_torch.commands.terminal import say
 from epf_torch.errors import log
+from epf_torch.io.assemble.versions import side_by_side
 from epf_torch.io.summary import describe
-from epf_torch.io.versions import side_by_side
 from epf_torch.storage import write_csv
 
 

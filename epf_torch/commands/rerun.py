@@ -20,7 +20,7 @@ from epf_torch.evaluation.folder import read_run
 from epf_torch.evaluation.run import KEYS, Run, quantile_levels
 from epf_torch.storage import protect, write_json
 from epf_torch.workflows import jobs
-from epf_torch.workflows.request import Request
+from epf_torch.workflows.job.request import Request
 
 
 def run(cfg: DictConfig, folder: Path) -> None:

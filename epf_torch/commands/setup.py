@@ -23,7 +23,7 @@ from epf_torch.core.registry import import_target
 from epf_torch.core.runtime import Runtime, runtime_for
 from epf_torch.errors import InputError, log, require
 from epf_torch.storage import write_text
-from epf_torch.workflows.request import Request
+from epf_torch.workflows.job.request import Request
 
 _ELSEWHERE = (
     "market",

@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 import pandas as pd
 
-from epf_torch.evaluation.battery import Battery, can_trade, daily_profits, usual_curve
+from epf_torch.evaluation.battery.value import Battery, can_trade, daily_profits, usual_curve
 from epf_torch.evaluation.matching import by_label, same_market
 from epf_torch.evaluation.run import BASELINES, Run, delivery_days, quantile_levels
 from epf_torch.evaluation.scores import pinball_losses, scored_levels, scores

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import pandas as pd
 
 from epf_torch.errors import require
-from epf_torch.evaluation.battery import Battery, battery_figures, battery_profits
+from epf_torch.evaluation.battery.value import Battery, battery_figures, battery_profits
 from epf_torch.evaluation.path_scores import path_scores
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.scores import across_zones

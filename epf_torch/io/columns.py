@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from epf_torch.io.choosing import Offer
+from epf_torch.io.assemble.choosing import Offer
+from epf_torch.io.assemble.parts import market_clock, on_market_clock, read_part
 from epf_torch.io.parsing.clocks import row_widths
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.finding import find_tables
@@ -16,7 +17,6 @@ from epf_torch.io.parsing.sheets import read_sheets
 from epf_torch.io.parsing.sources import Budget, NoTableError, open_sources
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import stated_clock
-from epf_torch.io.parts import market_clock, on_market_clock, read_part
 
 
 def tables_in(path: str | Path, options: Options, notes: list[str]) -> list[Table]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from epf_torch.io.zones import AUSTRALIA, CET, US_EASTERN
+from epf_torch.io.bidding_zones import AUSTRALIA, CET, US_EASTERN
 
 QUARTER_HOURS_FROM = pd.Timestamp("2025-10-01")  # the coupled auction's first day in 15 minutes
 ENERGINET_AREAS = ("DK1", "DK2", "DE", "NO2", "SE3", "SE4")

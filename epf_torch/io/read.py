@@ -13,15 +13,15 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from epf_torch.errors import InputError, log, require
-from epf_torch.io.choosing import choose
+from epf_torch.io.assemble.by_zone import split_zones
+from epf_torch.io.assemble.choosing import choose
+from epf_torch.io.assemble.market import NoPriceError, Reading, assemble
 from epf_torch.io.formats import recognise
 from epf_torch.io.parsing.finding import find_tables
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.options import MAX_MEGABYTES, Options
 from epf_torch.io.parsing.sheets import Sheet, frame_sheet, read_sheets
 from epf_torch.io.parsing.sources import Budget, NoTableError, open_sources
-from epf_torch.io.reading import NoPriceError, Reading, assemble
-from epf_torch.io.splitting import split_zones
 from epf_torch.market.market import Market
 
 __all__ = ["Reading", "frame_reading", "market_from_frame", "read_market", "read_zones", "zones_from_frame"]

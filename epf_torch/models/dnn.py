@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from torch import nn
 
 from epf_torch.errors import require
+from epf_torch.models.neural import NeuralForecaster
 from epf_torch.nn.slot_network import SlotNetwork
-from epf_torch.training.neural import NeuralForecaster
 from epf_torch.training.samples import Shape
 
 _LEAST_SLOTS = 8  # in a step, so that their mean still stands for the day

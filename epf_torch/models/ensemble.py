@@ -16,7 +16,7 @@ from epf_torch.features.selection import FEW
 from epf_torch.market.market import Market
 from epf_torch.market.panel import Panel
 from epf_torch.market.view import Resolution, View
-from epf_torch.training.later import LaterDays
+from epf_torch.models.later.later_days import LaterDays
 
 _MEMORY_DAYS = 182
 _PRIOR_DAYS = 14  # learned weights start equal, and trust the errors as these many days go by

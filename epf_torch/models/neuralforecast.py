@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from epf_torch.errors import InputError, require, unknown
 from epf_torch.features.days import ScaledDays
 from epf_torch.features.scaling import LOOKBACK, padded
-from epf_torch.training.neural import NeuralForecaster
+from epf_torch.models.neural import NeuralForecaster
 from epf_torch.training.samples import Shape
 
 # These reconcile a hierarchy, load what their arguments name, or have complex weights.

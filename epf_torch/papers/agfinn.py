@@ -12,12 +12,12 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError, log
 from epf_torch.evaluation.scores import point_scores
 from epf_torch.evaluation.significance import diebold_mariano
-from epf_torch.features.boruta import boruta
-from epf_torch.features.case_inputs import CaseInputs
-from epf_torch.features.cases import CASES
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution
+from epf_torch.models.per_slot.boruta import boruta
+from epf_torch.models.per_slot.case_inputs import CaseInputs
+from epf_torch.models.per_slot.cases import CASES
 from epf_torch.papers._markets import BENCHMARK, mae_by_market, papers_market
 from epf_torch.workflows.evaluate import train
 

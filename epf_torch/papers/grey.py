@@ -11,10 +11,10 @@ from epf_torch.core.findings import Curves, Finding, Table
 from epf_torch.core.runtime import Runtime
 from epf_torch.evaluation.grades import posterior_grades
 from epf_torch.evaluation.significance import diebold_mariano
-from epf_torch.features.factors import Fold
 from epf_torch.io.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.view import Resolution
+from epf_torch.models.grey.factors import Fold
 from epf_torch.models.grey.grey import Grey
 from epf_torch.models.grey.grey_pso import GreyPSO, exact_coefficients
 from epf_torch.nn.grey import GreyErrors, correlations

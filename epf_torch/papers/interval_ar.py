@@ -14,8 +14,8 @@ from epf_torch.errors import log
 from epf_torch.io.catalog import MissingDataError, load_market
 from epf_torch.io.published import published_table
 from epf_torch.market.market import Market
-from epf_torch.models.interval_ar import IntervalAR
-from epf_torch.models.interval_tables import autocorrelation_curves
+from epf_torch.models.interval_ar.interval_ar import IntervalAR
+from epf_torch.models.interval_ar.tables import autocorrelation_curves
 from epf_torch.nn.interval_ar import IntervalAutoregression
 from epf_torch.nn.price_states import KPSS_LIMIT, STATE_COUNTS, States, autocorrelations, find_states, kpss
 from epf_torch.papers._markets import BENCHMARK, mae_by_market

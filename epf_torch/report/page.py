@@ -19,7 +19,7 @@ from epf_torch.report.why import explanation_section
 from epf_torch.storage import write_text
 
 if TYPE_CHECKING:  # a forecast's page needs none of the comparing, nor the battery's solver
-    from epf_torch.evaluation.battery import Battery
+    from epf_torch.evaluation.battery.value import Battery
     from epf_torch.evaluation.contests import Contest
 
 

@@ -13,7 +13,7 @@ from epf_torch.evaluation.run import quantile_column
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY
 from epf_torch.market.view import Resolution
-from epf_torch.workflows.baselines import baselines
+from epf_torch.workflows.job.baselines import baselines
 
 
 @dataclass(frozen=True, eq=False)

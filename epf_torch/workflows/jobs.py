@@ -14,20 +14,20 @@ from epf_torch.errors import InputError, log, require
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.valuation import valued
 from epf_torch.io.catalog import MissingDataError
-from epf_torch.io.zoning import Source
+from epf_torch.io.source import Source
 from epf_torch.market.market import MONTH
 from epf_torch.market.region import Region
 from epf_torch.storage import require_no_input
 from epf_torch.uncertainty.scenarios import Scenarios
 from epf_torch.workflows import forecast as ahead
-from epf_torch.workflows.chain import continued, require_newer
 from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.chain import continued, require_newer
+from epf_torch.workflows.job.provenance import provenance
+from epf_torch.workflows.job.request import Request
+from epf_torch.workflows.job.what_if import parse_changes, what_if
 from epf_torch.workflows.origin import forecast_origin
 from epf_torch.workflows.outcome import FinishedWalk
-from epf_torch.workflows.provenance import provenance
-from epf_torch.workflows.request import Request
 from epf_torch.workflows.screening import FailedChecksError, Screened
-from epf_torch.workflows.what_if import parse_changes, what_if
 
 _PATHS_FOR_A_SCHEDULE = 200
 _EASTERN_US = ("America/New_York", "US/Eastern", "EST", "Etc/GMT+5", "isone", "epf_pjm")
@@ -54,7 +54,7 @@ class Result:
         )
         battery = self.request.own_battery()
         if battery is not None and run.command == "forecast":
-            from epf_torch.evaluation.schedule import scheduled
+            from epf_torch.evaluation.battery.schedule import scheduled
 
             run = replace(scheduled(run, battery), paths=run.paths if self.request.paths else None)
         return valued(run, battery, self.histories)

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from epf_torch.io.bidding_zones import CET
 from epf_torch.io.catalog import data_folder
 from epf_torch.io.read import read_market
-from epf_torch.io.zones import CET
 from epf_torch.market.checks import check
 from epf_torch.market.market import Market
 from epf_torch.storage import write_json

@@ -28,14 +28,14 @@ from benchmarks.points import keep_points, kept_points
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.runtime import Runtime
 from epf_torch.io.catalog import data_folder
-from epf_torch.io.zoning import Source
+from epf_torch.io.source import Source
 from epf_torch.market.view import Resolution
 from epf_torch.storage import write_json
 from epf_torch.uncertainty.assess import with_uncertainty
 from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.uncertainty.scenarios import Scenarios
 from epf_torch.workflows import jobs
-from epf_torch.workflows.request import Request
+from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.stage import Layout, Stage
 
 _LATE = {"wind_forecast": "18:00", "solar_forecast": "18:00"}

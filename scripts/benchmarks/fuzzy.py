@@ -18,12 +18,12 @@ import numpy as np
 import torch
 from torch.utils.data import DataLoader, TensorDataset
 
-from epf_torch.features.case_inputs import CaseInputs, CaseSamples
-from epf_torch.features.cases import CASES
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.per_slot.agfinn import Agfinn
+from epf_torch.models.per_slot.case_inputs import CaseInputs, CaseSamples
+from epf_torch.models.per_slot.cases import CASES
 from epf_torch.nn import AGFINN, FuzzyCMeans
 from epf_torch.storage import write_json
 

@@ -18,11 +18,11 @@ from scipy.stats import rankdata
 import epf_torch
 from epf_torch.core.forecast import Forecast
 from epf_torch.core.registry import build_model
-from epf_torch.evaluation.arbitrage import Battery, best_trades
-from epf_torch.evaluation.battery import battery_figures, daily_profits, usual_curve
+from epf_torch.evaluation.battery.arbitrage import Battery, best_trades
+from epf_torch.evaluation.battery.value import battery_figures, daily_profits, usual_curve
 from epf_torch.evaluation.path_scores import energy_score, variogram_score
 from epf_torch.io.catalog import data_folder
-from epf_torch.io.zoning import Source
+from epf_torch.io.source import Source
 from epf_torch.storage import write_json
 from epf_torch.uncertainty.assess import with_uncertainty
 from epf_torch.uncertainty.blocks import NAMES, block_values

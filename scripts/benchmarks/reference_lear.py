@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, lars_path
 
-from epf_torch.features.lear import WEEKDAYS, AsinhScale, lear_inputs, training_days
 from epf_torch.market.view import View
+from epf_torch.models.lear.features import WEEKDAYS, AsinhScale, lear_inputs, training_days
 
 WINDOWS = (56, 84, 1092, 1456)
 _MAX_STEPS = 2500

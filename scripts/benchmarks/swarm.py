@@ -16,7 +16,7 @@ import numpy as np
 import torch
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.features.factors import Fold
+from epf_torch.models.grey.factors import Fold
 from epf_torch.models.grey.grey_pso import PAPER_ACCELERATIONS, GreyPSO, exact_coefficients
 from epf_torch.nn.grey import GreyErrors
 from epf_torch.papers.grey import april_2016

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from epf_torch.commands.summary import show_run
-from epf_torch.evaluation.battery import Battery
+from epf_torch.evaluation.battery.value import Battery
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.valuation import valued
 from tests.made_runs import made_leads, made_week, made_zones, mae, simulated

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.evaluation.arbitrage import best_trades
-from epf_torch.evaluation.battery import Battery, battery_value, daily_profits, usual_curve
+from epf_torch.evaluation.battery.arbitrage import best_trades
+from epf_torch.evaluation.battery.value import Battery, battery_value, daily_profits, usual_curve
 from epf_torch.market.view import Resolution
 from tests.made_runs import made_run, simulated
 

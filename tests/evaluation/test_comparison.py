@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.evaluation.battery import Battery, battery_value
+from epf_torch.evaluation.battery.value import Battery, battery_value
 from epf_torch.evaluation.comparison import compare_runs
 from epf_torch.market.view import Resolution
 from tests.made_runs import made_run, mae, simulated

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.evaluation.battery import Battery, battery_value
+from epf_torch.evaluation.battery.value import Battery, battery_value
 from epf_torch.evaluation.valuation import valued
 from tests.made_runs import made_forecast, made_run, made_zones, simulated
 

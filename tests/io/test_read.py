@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.io import zones
+from epf_torch.io import bidding_zones as zones
 from epf_torch.io.read import market_from_frame, read_market
 from epf_torch.io.summary import describe
 from epf_torch.market.calendar import public_holidays

@@ -8,12 +8,12 @@ import pytest
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
-from epf_torch.features.factors import past_factors
 from epf_torch.io.published import yunnan_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
+from epf_torch.models.grey.factors import past_factors
 from epf_torch.models.grey.grey import Grey
 from epf_torch.models.grey.grey_pso import GreyPSO
 

@@ -3,7 +3,6 @@ import pytest
 import torch
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.features.weekly import WeeklySamples
 from epf_torch.models.clustered.grouped import (
     GroupedRegression,
     Recipe,
@@ -11,6 +10,7 @@ from epf_torch.models.clustered.grouped import (
     held_out_days,
     whole_day_width,
 )
+from epf_torch.models.clustered.weekly import WeeklySamples
 from epf_torch.nn.grouped import GroupedMLP
 
 

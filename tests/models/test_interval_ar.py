@@ -11,7 +11,7 @@ from epf_torch.io.catalog import load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution
-from epf_torch.models.interval_ar import IntervalAR
+from epf_torch.models.interval_ar.interval_ar import IntervalAR
 from epf_torch.nn.interval_ar import FORMS
 from epf_torch.workflows.evaluate import backtest
 

@@ -11,7 +11,7 @@ from epf_torch.io.catalog import load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
-from epf_torch.models.lear import Lear
+from epf_torch.models.lear.lear import Lear
 from scripts.benchmarks import reference_lear
 
 

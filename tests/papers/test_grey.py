@@ -6,10 +6,10 @@ import torch
 from numpy.testing import assert_allclose
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.features.factors import Fold
 from epf_torch.io.published import YUNNAN_LOWEST, YUNNAN_RANGE, published_table, yunnan_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.view import Resolution
+from epf_torch.models.grey.factors import Fold
 from epf_torch.models.grey.grey_pso import GreyPSO
 from epf_torch.nn.grey import correlations, rank
 from epf_torch.papers import grey as paper

@@ -17,7 +17,7 @@ from epf_torch.evaluation.run import BASELINES
 from epf_torch.evaluation.tables import write_tables
 from epf_torch.market.view import Resolution
 from epf_torch.storage import write_csv
-from epf_torch.workflows.compare import compare
+from epf_torch.workflows.compare.compare import compare
 from tests.made_runs import made_leads, made_run, made_zones, mae, simulated
 
 

@@ -9,13 +9,13 @@ from epf_torch.core.registry import make_model
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.io.read import Reading
-from epf_torch.io.zoning import Source
+from epf_torch.io.source import Source
 from epf_torch.market.simulate import simulate
 from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.workflows import jobs
 from epf_torch.workflows.evaluate import backtest
 from epf_torch.workflows.forecast import forecast
-from epf_torch.workflows.request import Request
+from epf_torch.workflows.job.request import Request
 
 NONE = Quantiles(())
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from epf_torch.errors import InputError, log, require, require_choice
+from epf_torch.io.bidding_zones import CET
 from epf_torch.io.catalog import data_folder
 from epf_torch.io.download import energinet
 from epf_torch.io.download.client import Client, ClosedError, DownloadError
@@ -19,7 +20,6 @@ from epf_torch.io.download.sources import GROUPS, SERVICES, available, downloada
 from epf_torch.io.download.store import weather_file
 from epf_torch.io.download.update import REVISED, Download, NoPricesError, Progress, Update
 from epf_torch.io.named import ENTRIES, spelling
-from epf_torch.io.zones import CET
 from epf_torch.market.market import parse_day
 from epf_torch.storage import write_json
 

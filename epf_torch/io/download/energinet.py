@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from epf_torch.errors import log
+from epf_torch.io.bidding_zones import CET
 from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.service import (
     DAY,
@@ -19,7 +20,6 @@ from epf_torch.io.download.service import (
     within,
 )
 from epf_torch.io.named import ENERGINET_AREAS, QUARTER_HOURS_FROM, Entry
-from epf_torch.io.zones import CET
 
 GAS = "gas_price"
 GAS_DELAY = 2  # days. When the index comes out is not documented, so this errs on the late side

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import log
+from epf_torch.io.bidding_zones import CET
 from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.service import (
     DAY,
@@ -21,7 +22,6 @@ from epf_torch.io.download.service import (
     within,
 )
 from epf_torch.io.named import WITH_OFFSHORE, Entry
-from epf_torch.io.zones import CET
 
 _DAYS = 1464  # requests are strictly rationed, so they cover few, long ranges
 _FORECASTS = "/public_power_forecast"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError, log, require
+from epf_torch.io.bidding_zones import CET, eic_of
 from epf_torch.io.download.client import Client, ClosedError, DownloadError, RefusedError
 from epf_torch.io.download.service import (
     DAY,
@@ -25,7 +26,6 @@ from epf_torch.io.download.service import (
 from epf_torch.io.named import QUARTER_HOURS_FROM, WITH_OFFSHORE, Entry
 from epf_torch.io.parsing.entsoe_xml import AcknowledgementError, points
 from epf_torch.io.parsing.markup import xml_root
-from epf_torch.io.zones import CET, eic_of
 
 _VARIABLES = ("ENTSOE_TOKEN", "ENTSOE_API_KEY", "ENTSOE_API_TOKEN")
 _DAYS = 362  # with a day's margin and a clock change, still under the year that a request may span

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from epf_torch.errors import InputError, log
+from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.service import Host, Piece, Service, today
 from epf_torch.io.named import Entry
 from epf_torch.io.read import read_market
-from epf_torch.io.zones import US_EASTERN
 
 _DOCUMENTS = "/static-assets/documents"
 _PATHS = {

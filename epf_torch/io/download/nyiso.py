@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from epf_torch.errors import log
+from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.service import DAY, Host, Piece, Service, days_of, today
 from epf_torch.io.named import Entry
-from epf_torch.io.zones import US_EASTERN
 
 _CLOCK = US_EASTERN.clock
 _PRICES, _LOAD = "damlbmp_zone", "isolf"

@@ -2,7 +2,7 @@
 
 A module has a ``NAME`` and a generator ``layouts(table)``, which yields nothing for a table that is not its
 own. A general format sets ``ORDER`` to 2 or more, to be tried after the operators' formats. An operator whose
-files a general format reads needs no module, only a line in :mod:`epf_torch.io.operators`.
+files a general format reads needs no module, only a line in :mod:`epf_torch.io.parsing.operators`.
 """
 
 import pkgutil
@@ -12,13 +12,13 @@ from importlib import import_module
 from types import ModuleType
 
 from epf_torch.errors import InputError
-from epf_torch.io.operators import as_published, operator_of
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
+from epf_torch.io.parsing.operators import as_published, operator_of
 from epf_torch.io.parsing.sources import NoTableError
+from epf_torch.io.parsing.statements import as_stated
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.words import covariate_name
-from epf_torch.io.statements import as_stated
 
 _GENERAL = 2
 

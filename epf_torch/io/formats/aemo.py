@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
+from epf_torch.io.bidding_zones import AUSTRALIA
 from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import AUSTRALIA
 
 NAME = "AEMO"
 

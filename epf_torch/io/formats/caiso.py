@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from epf_torch.io.bidding_zones import US_PACIFIC
 from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import US_PACIFIC
 
 NAME = "CAISO OASIS"
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 
+from epf_torch.io.bidding_zones import CET, EUROPE
 from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.words import fold
-from epf_torch.io.zones import CET, EUROPE
 
 NAME = "Energi Data Service"
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import Timing, find_timing
 from epf_torch.io.parsing.words import price_unit, without_unit
-from epf_torch.io.zones import CET, EUROPE, zone_named
 
 NAME = "Energy-Charts"
 

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import CET, EUROPE, zone_named
 
 NAME = "ENTSO-E"
 

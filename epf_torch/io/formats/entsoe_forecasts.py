@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import PurePath
 
+from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import clock_named, stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.words import fold, spaced
-from epf_torch.io.zones import EUROPE
 
 NAME = "ENTSO-E load and generation"
 ORDER = 1  # after the prices, to which a user may have added such columns

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import clock_named, stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.words import price_unit
-from epf_torch.io.zones import EUROPE
 
 NAME = "ENTSO-E"
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from epf_torch.io.bidding_zones import US_CENTRAL
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.hours import day_and_hour, within_hours
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import US_CENTRAL
 
 NAME = "ERCOT"
 

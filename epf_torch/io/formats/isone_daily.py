@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
+from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.parsing.hours import day_and_hour
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import US_EASTERN
 
 NAME = "ISO-NE daily"
 

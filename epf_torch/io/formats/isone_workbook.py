@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.hours import day_and_hour
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import US_EASTERN
 
 NAME = "ISO-NE workbook"
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePath
 
+from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.parsing.hours import is_time_of_day
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import holds_numbers
@@ -12,7 +13,6 @@ from epf_torch.io.parsing.roles import is_clutter
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import Timing, date_columns
 from epf_torch.io.parsing.words import currency_in, fold, price_unit
-from epf_torch.io.zones import CET, EUROPE, zone_named
 
 NAME = "Nord Pool legacy"
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.words import currency_in
-from epf_torch.io.zones import EUROPE
 
 NAME = "Nord Pool portal"
 

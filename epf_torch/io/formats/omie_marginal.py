@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from epf_torch.io.bidding_zones import CET, EUROPE
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.hours import whole_days
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.numbers import numbers
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import CET, EUROPE
 
 NAME = "OMIE marginalpdbc"
 

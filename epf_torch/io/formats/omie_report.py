@@ -8,6 +8,7 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
+from epf_torch.io.bidding_zones import CET, EUROPE
 from epf_torch.io.parsing.dates import Stamps, stamps
 from epf_torch.io.parsing.hours import parse_period, whole_days
 from epf_torch.io.parsing.layout import Layout
@@ -15,7 +16,6 @@ from epf_torch.io.parsing.spelling import is_date
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.titles import dates_in_name
 from epf_torch.io.parsing.words import fold, price_unit
-from epf_torch.io.zones import CET, EUROPE
 
 NAME = "OMIE daily report"
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.kinds import Kind, Role, file_stem, role_of, split_kinds, statements
 from epf_torch.io.parsing.layout import Layout
@@ -19,7 +20,6 @@ from epf_torch.io.parsing.roles import (
 from epf_torch.io.parsing.shapes import with_stated_days
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import Timing, date_columns, find_timing, stated_clock
-from epf_torch.io.zones import zone_named
 
 NAME = "table"
 ORDER = 9

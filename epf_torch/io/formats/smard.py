@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePath
 
+from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.table import Table
 from epf_torch.io.parsing.timing import find_timing
 from epf_torch.io.parsing.words import fold
-from epf_torch.io.zones import CET, EUROPE, zone_named
 
 NAME = "SMARD"
 

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import require
+from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.sources import Budget, NoTableError
 from epf_torch.io.parsing.spelling import is_date, is_number
 from epf_torch.io.parsing.text import cell_text
-from epf_torch.io.zones import zone_named
 
 Path = tuple[str, ...]
 Fields = dict[Path, Any]

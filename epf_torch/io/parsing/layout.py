@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from epf_torch.io.bidding_zones import Zone
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import Zone
 
 
 @dataclass(frozen=True, eq=False)

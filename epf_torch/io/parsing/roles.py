@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.dates import is_clock_suffix
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.table import Table
-from epf_torch.io.zones import zone_named
 
 _PLACE = words.Words(
     "north south east west central houston neighbo", r"hub hb lz zone\w* node area", r"[abc] z\d+"

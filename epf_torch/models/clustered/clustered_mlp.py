@@ -11,10 +11,8 @@ from torch import Tensor
 from epf_torch import nn
 from epf_torch.core.findings import Explanation, Finding, Table
 from epf_torch.errors import require, require_choice
-from epf_torch.features.day_groups import GROUP_NAMES, day_groups
-from epf_torch.features.spikes import typical_deviation
-from epf_torch.features.weekly import PRICE_WEEKS, interval_price_inputs, last_day
 from epf_torch.market.view import Resolution, View
+from epf_torch.models.clustered.day_groups import GROUP_NAMES, day_groups
 from epf_torch.models.clustered.demand import Demand
 from epf_torch.models.clustered.fuzzy_stage import Intervals, StageRecord, fit_blend, fit_end_to_end
 from epf_torch.models.clustered.grouped import (
@@ -25,7 +23,9 @@ from epf_torch.models.clustered.grouped import (
     held_out_days,
 )
 from epf_torch.models.clustered.regime_reports import contributions, scores_by_regime
+from epf_torch.models.clustered.spikes import typical_deviation
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
+from epf_torch.models.clustered.weekly import PRICE_WEEKS, interval_price_inputs, last_day
 from epf_torch.nn.clustered import FALLING, RISING, STEADY
 from epf_torch.training.optimisation import Optimisation
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from epf_torch.errors import require
-from epf_torch.features.day_groups import GROUP_NAMES, day_groups
-from epf_torch.features.spikes import compress, expand, typical_deviation
-from epf_torch.features.weekly import WeeklySamples, day_samples
 from epf_torch.market.view import View
+from epf_torch.models.clustered.day_groups import GROUP_NAMES, day_groups
 from epf_torch.models.clustered.demand import Demand
 from epf_torch.models.clustered.grouped import GroupedRegression, Recipe, held_out_days, whole_day_width
+from epf_torch.models.clustered.spikes import compress, expand, typical_deviation
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
+from epf_torch.models.clustered.weekly import WeeklySamples, day_samples
 from epf_torch.nn.grouped import GroupedMLP
 
 _STEPS, _BATCH, _PENALTY = 300, 128, 2.0

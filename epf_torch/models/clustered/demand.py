@@ -9,10 +9,9 @@ import torch
 from epf_torch.core.findings import Finding, Table
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import require
-from epf_torch.features.day_groups import GROUP_NAMES, day_groups, group_similarity, like_periods
 from epf_torch.features.load import market_load
-from epf_torch.features.weekly import WeeklySamples, day_samples, interval_demand_samples, relative_demand
 from epf_torch.market.view import Resolution, View
+from epf_torch.models.clustered.day_groups import GROUP_NAMES, day_groups, group_similarity, like_periods
 from epf_torch.models.clustered.grouped import (
     MARQUARDT_STEPS,
     GroupedRegression,
@@ -20,6 +19,12 @@ from epf_torch.models.clustered.grouped import (
     annealed,
     held_out_days,
     whole_day_width,
+)
+from epf_torch.models.clustered.weekly import (
+    WeeklySamples,
+    day_samples,
+    interval_demand_samples,
+    relative_demand,
 )
 from epf_torch.nn.grouped import GroupedMLP
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.features.weekly import WeeklySamples
+from epf_torch.models.clustered.weekly import WeeklySamples
 from epf_torch.nn.grouped import GroupedMLP
 from epf_torch.training.optimisation import Choice, Optimisation
 

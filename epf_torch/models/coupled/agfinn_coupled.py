@@ -8,10 +8,10 @@ from torch import Tensor
 
 from epf_torch.core.findings import Explanation, Finding
 from epf_torch.errors import require
-from epf_torch.features.zones import DAY_INPUTS, Layout
 from epf_torch.market.panel import Panel
 from epf_torch.models.coupled.base import CoupledModel
 from epf_torch.models.coupled.explanation import Reasons
+from epf_torch.models.coupled.features.days import DAY_INPUTS, Layout
 from epf_torch.models.coupled.premises import premises
 from epf_torch.models.coupled.samples import ZoneSamples
 from epf_torch.nn.cmeans import FuzzyCMeans

@@ -15,9 +15,9 @@ from epf_torch.core.findings import Finding, Influence
 from epf_torch.core.forecaster import Forecaster, JointForecaster, stretches
 from epf_torch.errors import require
 from epf_torch.features.days import FIRST_SAMPLE
-from epf_torch.features.zones import Layout, ZoneDays
-from epf_torch.features.zones_scaler import LEAST_DAYS, ZoneScaler, entries
 from epf_torch.market.panel import Panel
+from epf_torch.models.coupled.features.days import Layout, ZoneDays
+from epf_torch.models.coupled.features.scaler import LEAST_DAYS, ZoneScaler, entries
 from epf_torch.models.coupled.influence import influence
 from epf_torch.models.coupled.samples import ZoneObjective, ZoneSamples, sizes_of
 from epf_torch.nn.coupled import Sizes, ZoneModule
@@ -135,7 +135,7 @@ class CoupledModel(Descent, JointForecaster):
         return forecasts
 
     def later_days(self) -> Forecaster:
-        from epf_torch.training.later import LaterDays
+        from epf_torch.models.later.later_days import LaterDays
 
         return LaterDays(seed=self.seed)
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from epf_torch.errors import require
-from epf_torch.features.zones import Layout
 from epf_torch.models.coupled.base import CoupledModel
+from epf_torch.models.coupled.features.days import Layout
 from epf_torch.nn.coupled import CoupledNetwork, Sizes
 
 

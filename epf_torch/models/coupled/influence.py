@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from epf_torch.features.zones import EFFECTS, effect_inputs
+from epf_torch.models.coupled.features.days import EFFECTS, effect_inputs
 from epf_torch.models.coupled.samples import ZoneSamples
 from epf_torch.nn.coupled import ZoneBatch, ZoneModule
 

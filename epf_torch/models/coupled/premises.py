@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epf_torch.features.zones import Layout
+from epf_torch.models.coupled.features.days import Layout
 
 _MOST_ROLES = 3
 _MOST_NAMED = 3

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from epf_torch.features.days import MARGIN
-from epf_torch.features.zones import DAY_INPUTS, Layout, ZoneDays
-from epf_torch.features.zones_twins import HABITS, PARTS
+from epf_torch.models.coupled.features.days import DAY_INPUTS, Layout, ZoneDays
+from epf_torch.models.coupled.features.twins import HABITS, PARTS
 from epf_torch.nn.clearing import TwinBatch
 from epf_torch.nn.coupled import Sizes, ZoneBatch
 

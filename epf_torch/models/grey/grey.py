@@ -12,9 +12,9 @@ from torch import Tensor
 from epf_torch.core.findings import Figures, Finding, Table
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require
-from epf_torch.features.factors import Fold, hindsight_table, past_factors, past_table, scaled_fold
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.grey import grey_rivals as rivals
+from epf_torch.models.grey.factors import Fold, hindsight_table, past_factors, past_table, scaled_fold
 
 
 @dataclass(kw_only=True, eq=False)

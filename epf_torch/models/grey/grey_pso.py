@@ -9,8 +9,8 @@ from torch import Tensor
 
 from epf_torch.core.findings import Curves, Finding, Table
 from epf_torch.errors import require, require_choice
-from epf_torch.features.factors import Fold
 from epf_torch.market.view import View
+from epf_torch.models.grey.factors import Fold
 from epf_torch.models.grey.grey import FactorModel
 from epf_torch.models.grey.grey_rivals import neighbour_forecasts
 from epf_torch.nn.grey import BLENDS, GreyErrors, IntervalGreyModel, correlations

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from epf_torch.features.factors import Fold
+from epf_torch.models.grey.factors import Fold
 from epf_torch.nn.grey import GreyModel, minimum_norm, rank
 from epf_torch.nn.grouped import output_jacobian
 from epf_torch.nn.stacked import StackedMLP

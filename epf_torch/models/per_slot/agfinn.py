@@ -8,9 +8,9 @@ from torch import Tensor
 
 from epf_torch.core.findings import Explanation, Figures, Finding
 from epf_torch.errors import require, require_choice
-from epf_torch.features.case_inputs import CaseSamples
 from epf_torch.market.view import View
 from epf_torch.models.per_slot.base import GradientForecaster, TrainingDays
+from epf_torch.models.per_slot.case_inputs import CaseSamples
 from epf_torch.models.per_slot.slot_rules import RuleRecord, explain_rules, membership_curves
 from epf_torch.nn.neurofuzzy import AGFINN, PLACEMENTS
 from epf_torch.solvers.consequents import Penalty, consequent_covariance, recursive_update_

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import log, require, require_choice
-from epf_torch.features.case_inputs import SCALINGS, CaseInputs, CaseSamples
-from epf_torch.features.cases import parse_case
 from epf_torch.features.load import market_load
 from epf_torch.market.view import View
+from epf_torch.models.per_slot.case_inputs import SCALINGS, CaseInputs, CaseSamples
+from epf_torch.models.per_slot.cases import parse_case
 from epf_torch.training.optimisation import Optimisation
 
 CITATION = (

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from epf_torch.features.case_inputs import CaseSamples
 from epf_torch.models.per_slot.base import PerSlotForecaster
+from epf_torch.models.per_slot.case_inputs import CaseSamples
 from epf_torch.nn.stacked import StackedLinear
 from epf_torch.solvers.consequents import Penalty, solve_consequents
 

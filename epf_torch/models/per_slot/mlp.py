@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from epf_torch.errors import require
-from epf_torch.features.case_inputs import CaseSamples
 from epf_torch.models.per_slot.base import GradientForecaster
+from epf_torch.models.per_slot.case_inputs import CaseSamples
 from epf_torch.nn.stacked import StackedMLP
 
 

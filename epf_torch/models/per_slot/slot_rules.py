@@ -11,9 +11,9 @@ from torch import Tensor
 
 from epf_torch.core.explaining import level_words, rescale_contributions
 from epf_torch.core.findings import Curves, Explanation, slot_labels
-from epf_torch.features.case_inputs import CaseSamples
 from epf_torch.market.view import View
 from epf_torch.models.per_slot.base import PerSlotForecaster
+from epf_torch.models.per_slot.case_inputs import CaseSamples
 from epf_torch.nn.membership import GaussianRules
 from epf_torch.nn.neurofuzzy import AGFINN
 

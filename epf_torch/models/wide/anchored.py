@@ -13,7 +13,7 @@ from epf_torch.errors import require
 from epf_torch.features.analogues import remembered
 from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
 from epf_torch.market.view import View
-from epf_torch.training.later import LaterDays
+from epf_torch.models.later.later_days import LaterDays
 
 YEAR = 364
 

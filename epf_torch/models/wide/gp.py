@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from epf_torch.errors import InputError, require
 from epf_torch.features.days import ScaledDays
-from epf_torch.features.leads import year_end
 from epf_torch.features.slots import day_inputs, slot_inputs
 from epf_torch.features.wide import consequent_inputs
+from epf_torch.models.later.leads import year_end
 from epf_torch.models.wide.anchored import YEAR, Anchored, ranges
 from epf_torch.nn.relevance import PartInputs, RelevanceKernel
 from epf_torch.nn.wide import SequentialRidge, robust_noise, similarities, typical_distance

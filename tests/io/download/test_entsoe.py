@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
+from epf_torch.io.bidding_zones import eic_of
 from epf_torch.io.catalog import load_market
 from epf_torch.io.download.client import DownloadError
 from epf_torch.io.download.downloader import Downloader
 from epf_torch.io.named import ENTRIES
-from epf_torch.io.zones import eic_of
 from tests.io.download.loopback import CET, price_at
 from tests.io.download.replies import acknowledgement, traded
 

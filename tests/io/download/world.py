@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from epf_torch.io.bidding_zones import eic_of
 from epf_torch.io.named import ENTRIES
-from epf_torch.io.zones import eic_of
 from tests.io.download.loopback import Services
 
 DAY = pd.Timedelta(days=1)

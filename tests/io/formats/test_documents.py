@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
+from epf_torch.io.bidding_zones import eic_of
 from epf_torch.io.read import read_market, read_zones
-from epf_torch.io.zones import eic_of
 
 START = "2024-06-16T22:00Z"
 

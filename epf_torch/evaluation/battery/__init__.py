@@ -1,0 +1,1 @@
+"""A battery's schedule, and what a forecast earns with it."""

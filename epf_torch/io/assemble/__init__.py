@@ -1,0 +1,1 @@
+"""From the series that files hold to markets: choose, join, and put on one clock."""

@@ -1,0 +1,119 @@
+"""The chosen series becomes a market, with a record of what was understood and what was dropped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from epf_torch.errors import InputError
+from epf_torch.io.assemble.choosing import Offer
+from epf_torch.io.assemble.covariates import with_covariates
+from epf_torch.io.assemble.joining import join_prices
+from epf_torch.io.assemble.parts import market_clock, on_market_clock, read_part
+from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.options import Options
+from epf_torch.io.summary import describe_steps
+from epf_torch.market.market import DAY, Market, describe_step, forecast_columns, latest_step
+
+
+class NoPriceError(InputError):
+    """A series is there, and all its cells are empty."""
+
+
+def _problems(rows: Sequence[tuple[object, ...]] = ()) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=["column", "first", "last", "problem", "action"])
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A market, and what was understood of the files that it came from.
+
+    Attributes:
+        formats: the names of the formats that were recognised.
+        series: the zone and the column that the prices came from.
+        notes: whatever was assumed, merged or left out.
+        problems: the values that were dropped as not being prices, in the columns of ``checks.csv``.
+    """
+
+    market: Market
+    formats: tuple[str, ...] = ()
+    series: str = ""
+    notes: tuple[str, ...] = ()
+    problems: pd.DataFrame = field(default_factory=_problems)
+
+
+def assemble(
+    offers: list[Offer], formats: Mapping[Layout, str], options: Options, notes: list[str]
+) -> Reading:
+    """Read the offers of one price series and of its covariates. ``formats`` names each layout's format."""
+    parts = [read_part(offer) for offer in offers]
+    priced = [part.offer for part in parts if "price" in part.values and part.values["price"].notna().any()]
+    if not priced:
+        layout = offers[0].layout
+        raise NoPriceError(
+            f"{layout.table.name}: it holds no price: '{layout.price}' has only empty cells or marks such as "
+            "'-' and 'n/e'. Export another zone or period."
+        )
+    parts = [part for part in parts if len(part.values)]
+    clock, clock_known = market_clock(parts, options, notes)
+    parts = [on_market_clock(part, clock, clock_known) for part in parts]
+    unit = _unit(priced)
+    frame, versions = with_covariates(join_prices(parts, options.overlap, notes), parts, notes)
+    frame, problems = _without_unpublished_zeros(frame, notes)
+    known = {*forecast_columns(frame), *([] if versions is None else versions["name"].unique())}
+    market = Market(
+        frame,
+        unit=unit,
+        known=tuple(name for name in frame if name in known),
+        holidays=next((o.zone.holidays for o in (*priced, *offers) if o.zone and o.zone.holidays), None),
+        clock_known=clock_known,
+        versions=versions,
+        series=next((offer.code for offer in reversed(priced) if offer.area), ""),
+        real_time=any(offer.layout.real_time for offer in priced),
+    )
+    if (steps := describe_steps(market)) != describe_step(market.step):
+        notes.append(f"The step changes: {steps}. Models repeat the coarser prices over the finer intervals.")
+    by_table = {layout.table: name for layout, name in formats.items()}
+    names = dict.fromkeys(by_table[offer.layout.table] for offer in offers)
+    return Reading(market, tuple(names), _series(priced), _condensed(notes), problems)
+
+
+def _unit(offers: list[Offer]) -> str:
+    units = {offer.layout.unit: offer.layout.table.name for offer in offers if offer.layout.unit}
+    fullest = max(units, key=len, default="")
+    if not all(fullest.startswith(unit) for unit in units):
+        sides = " and ".join(f"{unit} ({name})" for unit, name in units.items())
+        raise InputError(f"The prices are in different units: {sides}. Download them in one.")
+    return fullest
+
+
+def _series(offers: list[Offer]) -> str:
+    offer = next((offer for offer in offers if any(offer.identity)), offers[0])
+    column = offer.layout.price
+    return column if offer.name in column else f"{offer.name} ({column})"
+
+
+def _without_unpublished_zeros(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Some tools write 0 for prices that are not out yet, so whole days of zeros at the end don't count."""
+    prices = frame["price"].dropna()
+    if latest_step(prices.index) >= DAY or prices.iloc[-1] != 0 or not prices.any():
+        return frame, _problems()
+    days = prices.index.tz_localize(None).normalize()
+    zeros = prices.index[days > days[np.flatnonzero(prices)[-1]]]
+    if len(zeros) < 23:
+        return frame, _problems()
+    notes.append(f"From {zeros[0]:%Y-%m-%d} on, every price is zero. They are taken as not published yet.")
+    problem = ("price", zeros[0], zeros[-1], "the last days' prices are all zero", "taken as not published")
+    return frame.assign(price=frame["price"].drop(zeros)).dropna(how="all"), _problems([problem])
+
+
+def _condensed(notes: list[str]) -> tuple[str, ...]:
+    """Each note once, however many files it is about."""
+    files: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        files.setdefault(note.partition(": ")[2] or note, []).append(note)
+    return tuple(
+        f"{first} The same goes for {len(others)} more file(s)." if others else first
+        for first, *others in files.values()
+    )

@@ -1,0 +1,1 @@
+"""The model of the days after the first, and its inputs."""

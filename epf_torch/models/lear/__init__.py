@@ -1,0 +1,1 @@
+"""LEAR, the lasso-estimated autoregression, and its inputs."""

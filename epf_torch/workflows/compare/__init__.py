@@ -1,0 +1,1 @@
+"""``compare``: find runs and forecasts, and put them side by side."""

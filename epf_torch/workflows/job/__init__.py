@@ -1,0 +1,1 @@
+"""``train``, ``backtest`` and ``forecast``, from the request to the result."""

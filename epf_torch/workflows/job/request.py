@@ -1,0 +1,107 @@
+"""A job as the user asks for it. The command line and the Python API both build one, and hand it on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epf_torch.core.registry import ModelSpec
+from epf_torch.core.runtime import Runtime
+from epf_torch.core.walk import Schedule
+from epf_torch.errors import require
+from epf_torch.evaluation.battery.arbitrage import Battery
+from epf_torch.evaluation.valuation import battery_of
+from epf_torch.io.source import Source
+from epf_torch.uncertainty.quantiles import Quantiles
+from epf_torch.uncertainty.scenarios import Scenarios
+from epf_torch.workflows.job.what_if import parse_changes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The fields are the keys of the command line, and hold what the user gave. They are checked at once.
+
+    Attributes:
+        command: ``train``, ``backtest`` or ``forecast``.
+        model: ``None`` leaves the choice to the data.
+        settings: the model's own.
+        label: the name that the model goes by in results, if it is not its class's.
+        resume_in: the folders in which a backtest keeps its progress.
+    """
+
+    command: str
+    source: Source
+    model: ModelSpec | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    label: str | None = None
+    seed: int = 0
+    runtime: Runtime = field(default_factory=Runtime)
+    test_days: int | None = None
+    validation_days: int | None = None
+    refit_every: int | None = None
+    window: int | None = None
+    warm_start: bool = True
+    day: object = None
+    days_ahead: int = 1
+    quantiles: bool | Sequence[float] = True
+    quantile_method: str = "combined"
+    paths: int = 0
+    below: float | Sequence[float] = ()
+    above: float | Sequence[float] = ()
+    peak: Sequence[float] | None = None
+    battery: bool | Mapping[str, float] | None = None
+    what_if: Mapping[str, Any] | None = None
+    strict: bool = False
+    output: str | Path | None = None
+    resume_in: Sequence[Path] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            {
+                key: value.tolist()
+                for key, value in vars(self).items()
+                if isinstance(value, np.generic | np.ndarray) and key != "day"
+            }
+        )
+        require(type(self.seed) is int, f"seed={self.seed} must be a whole number.")
+        require(isinstance(self.strict, bool), "strict must be true or false.")
+        require(self.output is None or isinstance(self.output, str | Path), "output must be a path.")
+        for check in (self.schedule, self.levels, self.scenarios, self.own_battery):
+            check()
+        parse_changes(self.what_if)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """The names of the fields."""
+        return [item.name for item in fields(cls)]
+
+    def schedule(self) -> Schedule:
+        """When the model is refitted. ``train`` never does."""
+        return Schedule(0 if self.command == "train" else self.refit_every, self.window, self.warm_start)
+
+    def levels(self) -> Quantiles:
+        """The quantiles' levels and method."""
+        return Quantiles.of(self.quantiles, self.quantile_method)
+
+    def scenarios(self) -> Scenarios:
+        """The paths and chances. A forecast always has blocks."""
+        given: dict[str, Any] = {key: getattr(self, key) for key in ("paths", "below", "above", "peak")}
+        blocks = self.command == "forecast"
+        require(
+            self.peak is None or self.paths or blocks,
+            "peak sets a block's hours, and blocks come with paths=200.",
+        )
+        return Scenarios(blocks=blocks, **given)
+
+    def own_battery(self) -> Battery | None:
+        """The battery, if there is one."""
+        return battery_of(self.battery)
+
+    def output_path(self) -> Path | None:
+        """Where ``output`` points. A folder gets ``forecasts.csv``."""
+        if self.output is None:
+            return None
+        path = Path(self.output).expanduser()
+        return path / "forecasts.csv" if path.is_dir() or str(self.output).endswith("/") else path
