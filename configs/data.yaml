@@ -19,6 +19,7 @@ market:
   end: null
   known: null      # the covariates known the day before: a list, or all
   ignore: null     # covariates to leave out
+  roles: null      # what columns are, where their names don't tell: {dem:load,TTF:gas}
   hindsight: false # let measured covariates of the target day in
   gate: "10:00"    # when bids close on the day before
   holidays: null   # whose public holidays apply, such as DE or AU-NSW
