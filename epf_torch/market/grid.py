@@ -155,6 +155,7 @@ class Grid:
             dated_names=dated,
             later=later,
             later_holiday=holiday[later_days],
+            roles=market.roles,
         ).until(self._origin)
 
     @cached_property

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError, require, require_choice
+from epf_torch.market.roles import ROLES, role_by_name
 
 DAY = 1440
 MONTH = 30 * DAY  # stands for a calendar month wherever a step is given in minutes
@@ -35,6 +36,7 @@ class Market:
             with times on the frame's clock. The frame holds the newest.
         real_time: prices come out interval by interval, and not from an auction on the day before.
         series: the zone or node that the files name, if they do.
+        roles: those that the user gave. :meth:`role` has every covariate's.
     """
 
     frame: pd.DataFrame
@@ -51,6 +53,7 @@ class Market:
     versions: pd.DataFrame | None = None
     real_time: bool = False
     series: str = ""
+    roles: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         index = self.frame.index
@@ -69,6 +72,13 @@ class Market:
         for name, when in self.published.items():
             require_choice("covariate in market.published", name, self.covariates)
             require_time(name, when)
+        for name, role in self.roles.items():
+            require_choice("covariate in market.roles", name, self.covariates)
+            require_choice(f"role of {name} in market.roles", role, ROLES)
+
+    def role(self, name: str) -> str:
+        """What a covariate is: one of ``ROLES``, as the user said or else as its name tells."""
+        return self.roles.get(name) or role_by_name(name)
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
@@ -145,8 +155,9 @@ class Market:
         known = tuple(name for name in self.known if name not in names)
         published = {name: when for name, when in self.published.items() if name not in names}
         versions = None if self.versions is None else self.versions[~self.versions["name"].isin(names)]
+        roles = {name: role for name, role in self.roles.items() if name not in names}
         frame = self.frame.drop(columns=list(names))
-        return replace(self, frame=frame, known=known, published=published, versions=versions)
+        return replace(self, frame=frame, known=known, published=published, versions=versions, roles=roles)
 
 
 def require_time(name: str, when: object) -> None:

@@ -21,6 +21,7 @@ def with_options(
     unit: str | None = None,
     published: Mapping[str, str | int] | None = None,
     real_time: bool | None = None,
+    roles: Mapping[str, str] | None = None,
 ) -> Market:
     """Apply every option that is not ``None``. ``known`` and ``ignore`` also take ``all``.
 
@@ -32,6 +33,10 @@ def with_options(
     require(
         published is None or isinstance(published, Mapping),
         "market.published takes names and times, as in {wind_forecast:'18:00',gas:2}.",
+    )
+    require(
+        roles is None or isinstance(roles, Mapping),
+        "market.roles takes names and roles, as in {dem:load,TTF:gas}.",
     )
     if ignore is not None:
         market = market.without(*_names(ignore, market))
@@ -47,6 +52,7 @@ def with_options(
         unit=market.unit if unit is None else str(unit),
         published={name: when for name, when in times.items() if when is not None},
         real_time=market.real_time if real_time is None else real_time,
+        roles=market.roles | {column_named(name, market): role for name, role in (roles or {}).items()},
     )
 
 
@@ -58,7 +64,9 @@ def with_shared_options(
     A covariate's name applies wherever a zone has it. The unit and the holidays are the targets' alone.
     """
     options = dict(options)
-    if len(markets) == 1 or not isinstance(options.get("published", {}), Mapping):
+    if len(markets) == 1 or not all(
+        isinstance(options.get(key, {}), Mapping) for key in ("published", "roles")
+    ):
         return {name: with_options(market, **options) for name, market in markets.items()}, {}
     zones, times = {_letters(name): name for name in markets}, options.pop("published", {})
     auctions = {zones[_letters(key)]: when for key, when in times.items() if _letters(key) in zones}
@@ -67,6 +75,8 @@ def with_shared_options(
     lists = {key: options.pop(key) for key in ("known", "ignore") if options.get(key, "all") != "all"}
     lists = {key: list(names) if isinstance(names, list | tuple) else [names] for key, names in lists.items()}
     lists["published"] = [key for key in times if _letters(key) not in zones]
+    roles = options.pop("roles", {})
+    lists["roles"] = list(roles)
 
     def has(market: Market, name: object) -> bool:
         return column_named(name, market) in market.covariates
@@ -83,6 +93,7 @@ def with_shared_options(
             key: [name for name in names if has(market, name)] for key, names in lists.items()
         }
         own["published"] = {name: times[name] for name in own["published"]}
+        own["roles"] = {name: roles[name] for name in own["roles"]}
         shared = {key: v for key, v in options.items() if zone in targets or key not in ("unit", "holidays")}
         changed[zone] = with_options(market, **shared, **own)
     return changed, auctions

@@ -9,6 +9,10 @@ import pandas as pd
 from epf_torch.errors import require
 from epf_torch.market.market import Market
 
+# Other facts count only where they are set, so that the digests in older run folders still match.
+_ALWAYS_HASHED = {"name", "unit", "known", "hindsight", "gate", "holidays", "test_days", "simulated"}
+_ALWAYS_HASHED |= {"clock_known", "published", "real_time", "series"}
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -55,7 +59,12 @@ class Region:
         """The SHA-256 of all values, and of the facts that decide what a model sees of them."""
         digest = hashlib.sha256(repr((self.targets, self.auctions)).encode())
         for market in self.markets.values():
-            facts = [getattr(market, f.name) for f in fields(market) if f.name not in ("frame", "versions")]
+            facts = [
+                getattr(market, f.name)
+                for f in fields(market)
+                if f.name in _ALWAYS_HASHED
+                or (f.name not in ("frame", "versions") and getattr(market, f.name) not in (None, {}))
+            ]
             digest.update(repr((facts, market.timezone, list(market.frame))).encode())
             digest.update(market.frame.index.as_unit("s").asi8.tobytes())
             digest.update(market.frame.fillna(float("inf")).to_numpy(dtype=float).tobytes())
@@ -107,7 +116,8 @@ class Region:
         times = {names[name]: when for name, when in other.published.items() if name in names}
         times[f"price_{zone}"] = self.auctions.get(zone, market.published.get(f"price_{zone}", 1))
         known = tuple(dict.fromkeys([*market.known, *(names[n] for n in other.known if n in names)]))
-        return replace(market, frame=frame, known=known, published=market.published | times)
+        roles = market.roles | {names[name]: role for name, role in other.roles.items() if name in names}
+        return replace(market, frame=frame, known=known, published=market.published | times, roles=roles)
 
 
 def zone_in_column(market: Market, column: str) -> Market:

@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from epf_torch.market.roles import role_by_name
+
 
 class Resolution(StrEnum):
     """What a model forecasts. A *period* is one such target: a day, an interval or a month."""
@@ -104,6 +106,7 @@ class View(Timeline):
         later_holiday: [n + 1, days_ahead - 1] public holidays on those days.
         first_day: [n + 1, slots], only for a model of the later days: the forecast for each period that was
             made at its origin, or NaN where none was.
+        roles: those that the user gave. :meth:`role` has every covariate's.
         memo: shared by all views of one market, for features that are costly. Key them by their content.
     """
 
@@ -127,6 +130,7 @@ class View(Timeline):
     later_holiday: np.ndarray = field(default_factory=_unset)
     first_day: np.ndarray | None = None
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
+    roles: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         rows, values = len(self.periods), vars(self)
@@ -141,6 +145,10 @@ class View(Timeline):
             if isinstance(array, np.ndarray) and array.flags.writeable:
                 values[name] = array.view()
                 values[name].flags.writeable = False
+
+    def role(self, name: str) -> str:
+        """What a covariate is, such as ``load``, ``wind`` or ``gas``."""
+        return self.roles.get(name) or role_by_name(name)
 
     @property
     def slots(self) -> int:
