@@ -28,7 +28,7 @@ class Composite(BatchForecaster[V]):
 
     def wrap(self, members: Sequence[ModelSpec]) -> None:
         """Build the members. Beside a model of several zones, one of a single zone gets a copy for each."""
-        models = [make_member(member, self.seed) for member in members]
+        models = [build_model(member, default_seed=self.seed) for member in members]
         for flag in ("uses_covariates", "trains", "joint"):
             if not getattr(self, flag):
                 setattr(self, flag, any(getattr(model, flag) for model in models))
@@ -81,13 +81,13 @@ class PerZone(JointForecaster):
 
     def fit(self, view: Panel) -> None:
         self._copies = {}
-        self._take_in(view, len(view))
+        self._fit_new_zones(view, len(view))
 
     def update(self, view: Panel) -> None:
         self.walk(view, np.array([True]))
 
     def walk(self, view: Panel, updates: np.ndarray) -> np.ndarray:
-        self._take_in(view, len(view) + 1 - len(updates))
+        self._fit_new_zones(view, len(view) + 1 - len(updates))
         return np.stack(
             [self._copies[view.names[z]].walk(view.own(z), updates) for z in view.targets], axis=1
         )
@@ -114,7 +114,7 @@ class PerZone(JointForecaster):
         for name, saved in state.items():
             self._copies[name].load_state(saved)
 
-    def _take_in(self, view: Panel, origin: int) -> None:
+    def _fit_new_zones(self, view: Panel, origin: int) -> None:
         for zone in view.targets:
             if view.names[zone] not in self._copies:
                 self._copies[view.names[zone]] = self._fitted(view.until(origin), zone)
@@ -125,13 +125,8 @@ class PerZone(JointForecaster):
         return model
 
 
-def make_member(spec: ModelSpec, seed: int) -> Forecaster[Any]:
-    """A member from its name, a dict of ``name`` and settings, or an instance, which is left as it is."""
-    return build_model(spec, default_seed=seed)
-
-
 def walk_member(log: LoggedModel, view: Timeline, updates: np.ndarray) -> np.ndarray:
-    """``LoggedModel.walk``, skipping the updates that come sooner than the member's own ``refit_every``."""
+    """Walk a member, skipping the updates that come sooner than its own ``refit_every``."""
     every, last = periods_in(log.model.refit_every, view), view.position(log.updated)
     first = len(view) - len(updates) + 1
     due = np.zeros_like(updates)

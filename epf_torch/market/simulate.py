@@ -13,6 +13,7 @@ from epf_torch.market.market import DAY, Market
 # Residual load in GW against the price of the last plant needed: surplus, lignite, coal, gas, peakers.
 _MERIT_ORDER = ((-25, -70), (0, -8), (8, 8), (18, 30), (40, 48), (55, 72), (64, 115), (80, 240))
 _HOURS = {"load": 72, "wind": 30, "solar": 24}  # how long each kind of weather lasts
+_OTHER_HOURS = (24 * 90, 5, 6, 12, 8, 8)  # the same for fuel, noise, outages and three forecasts' errors
 _ISSUE_TIME = pd.Timedelta(hours=8)
 _MOST_LEADS = 14
 _SKILL_DAYS = 6.0  # the correlation of a forecast with the weather falls by e over these many further days
@@ -49,7 +50,7 @@ def simulate_zones(
     timezone: str | None = "Europe/Berlin",
     issued: int = 0,
 ) -> dict[str, Market]:
-    """Markets as from :func:`simulate` that lie in a row, share a fuel price and trade with their neighbours.
+    """Simulated zones that lie in a row, share a fuel price and trade with their neighbours.
 
     Each has its own weather, and about half of its price is set by the residual load of the zones beside it.
     ``zones`` is their names, or a number for ``zone1``, ``zone2`` and so on.
@@ -112,9 +113,9 @@ class _Zone:
     def __init__(self, clock: _Clock, seed: list[int]) -> None:
         self.clock = clock
         *streams, self._later = np.random.default_rng(seed).spawn(10)
-        lasting = (*_HOURS.values(), 24 * 90, 5, 6, 12, 8, 8)
+        lasting = (*_HOURS.values(), *_OTHER_HOURS)
         drifts = [clock.drift(stream, hours) for stream, hours in zip(streams, lasting, strict=True)]
-        self._weather, (self.fuel, self._noise, self._outage), self._misses = (
+        self._weather, (self.fuel, self._noise, self._outage), self._errors = (
             drifts[:3],
             drifts[3:6],
             drifts[6:],
@@ -143,9 +144,9 @@ class _Zone:
     def _forecasts(self, weather: list[np.ndarray]) -> dict[str, np.ndarray]:
         load, wind, solar = self._power(weather)
         return {
-            "load_forecast": 1000 * (load + 0.8 * self._misses[0]),
-            "wind_forecast": 1000 * wind * np.exp(0.1 * self._misses[1]),
-            "solar_forecast": 1000 * solar * np.exp(0.08 * self._misses[2]),
+            "load_forecast": 1000 * (load + 0.8 * self._errors[0]),
+            "wind_forecast": 1000 * wind * np.exp(0.1 * self._errors[1]),
+            "solar_forecast": 1000 * solar * np.exp(0.08 * self._errors[2]),
         }
 
     def _with_versions(self, market: Market) -> Market:

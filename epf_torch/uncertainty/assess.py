@@ -50,12 +50,12 @@ def with_uncertainty(forecast: Forecast, first: int, quantiles: Quantiles, scena
 
 
 def _distribution(forecast: Forecast, first: int, quantiles: Quantiles) -> tuple[Distribution, np.ndarray]:
-    """That of the origins from ``first`` on, and all errors over their expected size."""
+    """The distributions from origin ``first`` on, and all errors over their expected size."""
     start, per_day = forecast.origins[0], forecast.periods_per_day
     offset = (start - start.normalize()) * per_day // pd.Timedelta(days=1)
     prices, errors = calibrated(forecast.point, forecast.actual, first, quantiles.method, per_day, offset)
     if forecast.quantiles is not None and quantiles.source(forecast.levels) == "model":
-        prices = prices.giving_way_to(forecast.levels, forecast.quantiles[first:])
+        prices = prices.overridden(forecast.levels, forecast.quantiles[first:])
     return prices, errors
 
 
@@ -74,6 +74,6 @@ def _random(seed: int, period: pd.Timestamp) -> np.random.Generator:
 
 
 def _sample_quantiles(draws: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
-    """[..., levels], below which a further draw falls with just that chance."""
+    """[..., levels] the quantiles of ``draws``: a further draw falls below each with just its chance."""
     count = draws.shape[-1]
     return quantiles_at(levels, np.arange(1, count + 1) / (count + 1), np.sort(draws))

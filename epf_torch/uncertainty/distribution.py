@@ -7,42 +7,42 @@ from typing import Any
 import numpy as np
 
 from epf_torch.uncertainty.levels import chance_below, quantiles_at
-from epf_torch.uncertainty.zero import Bend
+from epf_torch.uncertainty.zero import ZeroMass
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """One for each cell of an array, which is NaN where nothing can be said.
+    """A price's distribution for each cell of an array. NaN where there are too few errors.
 
     Attributes:
-        free: [..., levels] the quantiles of a price that does not stick at zero.
-        bend: [...] what makes it stick.
+        latent: [..., levels] the quantiles of a price that does not stick at zero.
+        zero: [...] what makes it stick.
     """
 
     levels: np.ndarray
-    free: np.ndarray
-    bend: Bend
+    latent: np.ndarray
+    zero: ZeroMass
 
     def __getitem__(self, cells: Any) -> "Distribution":
-        return Distribution(self.levels, self.free[cells], self.bend[cells])
+        return Distribution(self.levels, self.latent[cells], self.zero[cells])
 
     def quantiles(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:
         """[..., levels] for rising ``levels``."""
-        return self.bend.apply(quantiles_at(levels, self.levels, self.free))
+        return self.zero.apply(quantiles_at(levels, self.levels, self.latent))
 
     def chance_below(self, price: float) -> np.ndarray:
         """[...] the chance of less than ``price``."""
-        return chance_below(self.bend.free(price, -np.inf), self.levels, self.free)
+        return chance_below(self.zero.latent(price, -np.inf), self.levels, self.latent)
 
     def chance_above(self, price: float) -> np.ndarray:
         """[...] the chance of more than ``price``."""
-        return chance_below(-self.bend.free(price, np.inf), 1 - self.levels[::-1], -self.free[..., ::-1])
+        return chance_below(-self.zero.latent(price, np.inf), 1 - self.levels[::-1], -self.latent[..., ::-1])
 
-    def giving_way_to(self, levels: Sequence[float], quantiles: np.ndarray) -> "Distribution":
-        """With ``quantiles`` [..., levels] in its place, wherever they are not NaN."""
+    def overridden(self, levels: Sequence[float], quantiles: np.ndarray) -> "Distribution":
+        """The distributions replaced by ``quantiles`` [..., levels], wherever those are not NaN."""
         both, given = np.union1d(self.levels, levels), np.isfinite(quantiles).all(axis=-1)
-        free = quantiles_at(both, self.levels, self.free)
-        free[given] = quantiles_at(both, np.sort(levels), np.sort(quantiles[given]))
+        latent = quantiles_at(both, self.levels, self.latent)
+        latent[given] = quantiles_at(both, np.sort(levels), np.sort(quantiles[given]))
         return Distribution(
-            both, free, Bend(*(np.where(given, 0, v) for v in (self.bend.flat, self.bend.soft)))
+            both, latent, ZeroMass(*(np.where(given, 0, v) for v in (self.zero.flat, self.zero.soft)))
         )

@@ -13,12 +13,12 @@ from epf_torch.uncertainty.quantiles import calibrated
 _ORIGINS = 182  # whose errors lend their patterns
 _HALF_LIFE = 90  # of their weights, in origins
 _BLUR = 0.05  # the share of a path's variance that comes from other origins than its own
-_LEVEL, _SWING = 1.2, 1.15  # the weights of the errors in a curve's mean and in its swing, beside the rest
+_LEVEL, _AMPLITUDE = 1.2, 1.15  # weights of the errors in a curve's mean and amplitude, beside the rest
 _VALUES_AT_ONCE = 200_000
 
 
 class Sampler:
-    """Gives each path the pattern of one earlier origin's errors, blurred by a normal mix of all of them.
+    """The Schaake shuffle: each path follows one earlier origin's errors, plus a normal mix of all of them.
 
     The part of a pattern that made its day's curve steeper or flatter is moved onto the curve being drawn,
     whose peaks may lie elsewhere. Even so, too few paths would be as flat or as steep as real days can be. So
@@ -42,33 +42,35 @@ class Sampler:
             np.arcsinh(filled(errors, 0.0)),
         )
         curves /= np.linalg.norm(curves, axis=-1, keepdims=True) + 1e-300
-        swings = (scores * curves).sum(axis=-1, keepdims=True)
-        rest = scores - swings * curves + (_LEVEL - 1) * slot_mean(scores)
-        self._curves, self._swings, self._rest = (v.astype(np.float32) for v in (curves, swings, rest))
+        amplitudes = (scores * curves).sum(axis=-1, keepdims=True)
+        rest = scores - amplitudes * curves + (_LEVEL - 1) * slot_mean(scores)
+        self._curves, self._amplitudes, self._rest = (
+            v.astype(np.float32) for v in (curves, amplitudes, rest)
+        )
         self._root_spreads = None
         if errors.shape[-1] > 1:
             point, actual = (
                 np.sqrt(np.ptp(v, axis=-1, keepdims=True)) for v in (forecast.point, forecast.actual)
             )
-            self._root_spreads = calibrated(point, actual, 0, "combined")[0].free
+            self._root_spreads = calibrated(point, actual, 0, "combined")[0].latent
 
     def draw(
         self, origin: int, prices: Distribution, random: np.random.Generator
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """A few zones at a time, with their draws [zones, leads, slots, paths] from ``prices``."""
+        """Draw [zones, leads, slots, paths] from ``prices``, a few zones at a time."""
         patterns, weights = self._patterns(origin)
         mix = random.standard_normal((len(weights), self._count), np.float32)
         mix *= np.sqrt(_BLUR * weights[:, None]).astype(np.float32)
         own = weights.cumsum().searchsorted((np.arange(self._count) + random.random()) / self._count)
         mix[random.permutation(own).clip(max=len(weights) - 1), np.arange(self._count)] += np.sqrt(1 - _BLUR)
-        zones, leads, slots, levels = prices.free.shape
+        zones, leads, slots, levels = prices.latent.shape
         group, shape = (
             max(1, _VALUES_AT_ONCE // (leads * slots * self._count)),
             (-1, leads, slots, self._count),
         )
         for part in (slice(start, start + group) for start in range(0, zones, group)):
-            values = prices.bend[part].apply(
-                (prices.free[part].reshape(-1, levels) @ self._spacing).reshape(shape)
+            values = prices.zero[part].apply(
+                (prices.latent[part].reshape(-1, levels) @ self._spacing).reshape(shape)
             )
             paths = _ranked_like(patterns[:, part].reshape(len(weights), -1).T @ mix, values)
             if self._root_spreads is not None:
@@ -84,7 +86,7 @@ class Sampler:
         rows, out, weights = (values[weights > 0] for values in (rows, out, weights))
         if not len(rows):  # a model's own quantiles need no past, and then all cells move as one
             return np.ones_like(self._rest[:1]), np.ones(1)
-        patterns = self._rest[rows] + _SWING * self._swings[rows] * self._curves[origin]
+        patterns = self._rest[rows] + _AMPLITUDE * self._amplitudes[rows] * self._curves[origin]
         return patterns * out[:, None, :, None], weights / weights.sum()
 
 

@@ -14,11 +14,13 @@ from epf_torch.uncertainty.learners import LEAST_DAYS, conformal, regression, tr
 from epf_torch.uncertainty.levels import GRID
 from epf_torch.uncertainty.past import filled, known
 from epf_torch.uncertainty.spikes import stretched, tail_stretch
-from epf_torch.uncertainty.zero import Bend, sinking
+from epf_torch.uncertainty.zero import ZeroMass, negative_shift
 
 DEFAULT_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
 _CELLS_AT_ONCE = 1_000_000  # bounds the memory; about 400 bytes each
+_INTERVAL_PACE = 5  # a day of next-interval errors holds about so many independent ones
+_WIDENING, _WIDENING_POWER = 18, 1.7  # few errors say little of the tails: 2/3 wider at 7 days, 1% at 91
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Quantiles:
 
     Attributes:
         method: ``conformal`` (adaptive conformal prediction), ``qra`` (quantile regression on the forecast
-            and on recent errors), or ``combined``, their mean, which gives way to a model's own.
+            and on recent errors), or ``combined``, their mean, or a model's own if it has any.
         least: with fewer days (or months) of earlier errors there are no quantiles.
     """
 
@@ -44,7 +46,7 @@ class Quantiles:
 
     @classmethod
     def of(cls, levels: bool | float | Sequence[float] | None, method: str = "combined") -> "Quantiles":
-        """From ``True`` (the default levels), ``False`` or ``None`` (none), or the levels themselves."""
+        """Parse the ``quantiles`` key: true for the default levels, false or null for none, or levels."""
         if levels is None or isinstance(levels, bool):
             return cls(DEFAULT_LEVELS if levels else (), method)
         return cls(tuple(levels) if isinstance(levels, Iterable) else (levels,), method)
@@ -64,11 +66,11 @@ def calibrated(
         per_day: origins in a day. If there are several, ``offset`` of them precede the first on its day.
 
     Returns:
-        Those of the origins from ``first`` on, and all errors in units of their expected size.
+        The distributions of the origins from ``first`` on, and all errors in units of their expected size.
     """
     origins, zones, leads, slots = point.shape
-    free = np.full((origins - first, zones, leads, slots, len(GRID)), np.nan)
-    bend, errors = Bend(*np.zeros((2, *free.shape[:-1]))), np.full(point.shape, np.nan)
+    latent = np.full((origins - first, zones, leads, slots, len(GRID)), np.nan)
+    zero, errors = ZeroMass(*np.zeros((2, *latent.shape[:-1]))), np.full(point.shape, np.nan)
     begin = min(first, int(np.isfinite(point).any(axis=(1, 2, 3)).argmax()))
     before = (begin + offset) % per_day
     day, within = divmod(first - begin + before, per_day)
@@ -86,19 +88,23 @@ def calibrated(
     for part in (slice(start, start + group) for start in range(0, zones, group)):
         forecasts, prices = by_day(point[begin:, part]), by_day(actual[begin:, part])
         found, standard = _by_day(forecasts, prices, day, method, per_day > 1)
-        for whole, piece in ((free, found.free), (bend.flat, found.bend.flat), (bend.soft, found.bend.soft)):
+        for whole, piece in (
+            (latent, found.latent),
+            (zero.flat, found.zero.flat),
+            (zero.soft, found.zero.soft),
+        ):
             whole[:, part] = by_origin(piece)[within:][: origins - first]
         errors[begin:, part] = by_origin(standard)[before:][: origins - begin]
-    return Distribution(GRID, free, bend), errors
+    return Distribution(GRID, latent, zero), errors
 
 
 def _by_day(
     point: np.ndarray, actual: np.ndarray, first: int, method: str, interval_ahead: bool
 ) -> tuple[Distribution, np.ndarray]:
-    """As :func:`calibrated`, with a row for each day."""
+    """Distributions and standardised errors for arrays that have one row a day."""
     expected = expectation(point, actual, interval_ahead)
-    bend = Bend.learned(expected, actual)
-    errors = expected.standard(bend.free(actual, expected.centre))
+    zero = ZeroMass.learned(expected, actual)
+    errors = expected.standard(zero.latent(actual, expected.centre))
     stretch = tail_stretch(point, actual, errors)
     errors = stretched(errors, 1 / stretch)
     seen = np.isfinite(known(actual - point)).any(axis=-1).cumsum(axis=0)
@@ -107,12 +113,13 @@ def _by_day(
         standard += filled(conformal(errors, seen) - standard, 0.0) / 2
     if method != "conformal":
         standard.sort()
-        track(standard, errors, seen, pace=5 if interval_ahead else 1)
-    # Few errors say little of the tails.
-    caution = np.where(seen >= Quantiles.least, 1 + 18 / seen.clip(1) ** 1.7, np.nan)[..., None, None]
-    standard = stretched(np.sort(standard) * caution, stretch[..., None])
+        track(standard, errors, seen, pace=_INTERVAL_PACE if interval_ahead else 1)
+    widening = np.where(seen >= Quantiles.least, 1 + _WIDENING / seen.clip(1) ** _WIDENING_POWER, np.nan)
+    standard = stretched(np.sort(standard) * widening[..., None, None], stretch[..., None])
     size = np.where(standard < 0, expected.lower[..., None], expected.upper[..., None])
-    prices = Distribution(GRID, expected.centre[..., None] + standard * size, bend)
-    prices.free[...] -= sinking(prices.chance_below(0), actual, point <= 0, expected.lower)[..., None]
-    bend = bend.held_back(prices.chance_below(0), actual, expected.lower)
-    return replace(prices, bend=bend)[first:], errors
+    prices = Distribution(GRID, expected.centre[..., None] + standard * size, zero)
+    prices.latent[...] -= negative_shift(prices.chance_below(0), actual, point <= 0, expected.lower)[
+        ..., None
+    ]
+    zero = zero.recalibrated(prices.chance_below(0), actual, expected.lower)
+    return replace(prices, zero=zero)[first:], errors

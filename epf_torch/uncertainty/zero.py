@@ -1,6 +1,6 @@
 """Prices stick at zero, where subsidised plants leave the market, and many markets never go below it.
 
-A price is taken as a bent copy of a free one, which passes through zero unhindered. Above zero the two are
+A price is a monotone function of a latent one, which passes through zero freely. Above zero the two are
 the same. Below, the price stays at zero for a stretch and then follows, slowly at first.
 """
 
@@ -16,15 +16,16 @@ from epf_torch.uncertainty.past import known, running_total, slot_mean
 _FORGETTING = 0.005  # a day
 _PRIOR_DAYS = 0.25  # the evidence of six hours, that prices pass freely
 _HOLD = 0.5  # in expected sizes, about the scale of the lower tail
-_FREE_DEPTH = -np.euler_gamma  # the mean log of an exponential depth over its mean
+_LATENT_DEPTH = -np.euler_gamma  # the mean log of an exponential depth over its mean
+_DEPTHS = (1e-4, 10)  # the least and most that one price counts for, in expected depths
 
 
 @dataclass(frozen=True)
-class Bend:
-    """In units of price, [days, zones, leads, slots].
+class ZeroMass:
+    """The map from latent prices to prices, with its point mass at zero. [days, zones, leads, slots].
 
     Attributes:
-        flat: how far the free price falls before the price leaves zero.
+        flat: how far the latent price falls before the price leaves zero.
         soft: how much further it falls until the price has followed it half way.
     """
 
@@ -32,45 +33,47 @@ class Bend:
     soft: np.ndarray
 
     @classmethod
-    def learned(cls, expected: Expectation, actual: np.ndarray) -> "Bend":
-        """From how many of the earlier prices at or below zero were below it, and how far."""
-        depth = expected.lower + np.maximum(-expected.centre, 0)  # of a free price, given that it is negative
+    def learned(cls, expected: Expectation, actual: np.ndarray) -> "ZeroMass":
+        """Estimate the map from how many earlier prices at or below zero were below it, and how far."""
+        depth = expected.lower + np.maximum(
+            -expected.centre, 0
+        )  # of a latent price, given that it is negative
         counted = np.isfinite(depth) & np.isfinite(actual)
-        shortfall = np.log(np.clip(-actual / depth, 1e-4, 10)) - _FREE_DEPTH
+        shortfall = np.log(np.clip(-actual / depth, *_DEPTHS)) - _LATENT_DEPTH
         days = partial(_days, counted=counted)
         negative = days(actual < 0) + _PRIOR_DAYS
         flat = np.log1p(days(actual == 0) / negative)
         soft = np.expm1(np.maximum(-days(shortfall * (actual < 0)) / negative, 0)) / 2
         return cls(flat * depth, soft * depth)
 
-    def held_back(self, chances: np.ndarray, actual: np.ndarray, size: np.ndarray) -> "Bend":
-        """With a longer stay at zero, if earlier prices were negative more seldom than their ``chances``."""
+    def recalibrated(self, chances: np.ndarray, actual: np.ndarray, size: np.ndarray) -> "ZeroMass":
+        """The map with more mass at zero, if prices were negative more seldom than their ``chances``."""
         counted = np.isfinite(chances + actual)
         due, came = (_days(values, counted) + _PRIOR_DAYS for values in (chances, actual < 0))
-        return Bend(self.flat + _HOLD * size * np.log(np.maximum(due / came, 1)), self.soft)
+        return ZeroMass(self.flat + _HOLD * size * np.log(np.maximum(due / came, 1)), self.soft)
 
-    def __getitem__(self, cells: Any) -> "Bend":
-        return Bend(self.flat[cells], self.soft[cells])
+    def __getitem__(self, cells: Any) -> "ZeroMass":
+        return ZeroMass(self.flat[cells], self.soft[cells])
 
-    def free(self, prices: np.ndarray | float, near: np.ndarray | float) -> np.ndarray:
-        """The free prices that bend to ``prices``. Of those that bend to zero, the nearest to ``near``."""
+    def latent(self, prices: np.ndarray | float, near: np.ndarray | float) -> np.ndarray:
+        """The latent prices that map to ``prices``. Of those that map to zero, the nearest to ``near``."""
         low = np.minimum(prices, 0)
         below = (low - np.sqrt(low * (low - 4 * self.soft))) / 2 - self.flat
         return np.where(prices == 0, np.clip(near, -self.flat, 0), np.where(prices < 0, below, prices))
 
-    def apply(self, free: np.ndarray) -> np.ndarray:
-        """Bend ``free`` [..., levels], which rises along its last axis, in place."""
-        cells = free[..., 0] < 0
-        depth = np.maximum(-free[cells] - self.flat[cells, None], 0)
+    def apply(self, latent: np.ndarray) -> np.ndarray:
+        """Map ``latent`` [..., levels], which rises along its last axis, to prices, in place."""
+        cells = latent[..., 0] < 0
+        depth = np.maximum(-latent[cells] - self.flat[cells, None], 0)
         followed = depth**2 / np.maximum(depth + self.soft[cells, None], 1e-300)
-        free[cells] = np.maximum(free[cells], 0) - followed
-        return free
+        latent[cells] = np.maximum(latent[cells], 0) - followed
+        return latent
 
 
-def sinking(chances: np.ndarray, actual: np.ndarray, low: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """How far to lower the free prices of ``low`` forecasts, if such were negative more often than foreseen.
+def negative_shift(chances: np.ndarray, actual: np.ndarray, low: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """How far to lower the latent prices of ``low`` forecasts, if more were negative than foreseen.
 
-    A model that has learned to stop at zero says no more there, though the free price lies well below it.
+    A model that has learned to stop at zero says no more there, though the latent price lies well below it.
     """
     counted = np.isfinite(chances + actual)
     negative, other, due, not_due = (
