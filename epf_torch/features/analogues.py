@@ -16,6 +16,10 @@ from epf_torch.market.view import View
 _WINDOW = 56  # days that the guesses for one day are fitted on
 _CURVE_DAYS = 28
 _DAYS_PER_BATCH = 16
+_PENALTY = 0.5  # of the ridge regressions, on standardised inputs at 24 slots a day
+_INDEX_WIDTH = 0.2  # standard deviations of the scarcity index, within which two prices are comparable
+_NEIGHBOURHOODS = ((2, 5), (6, 10))  # hours apart and half-life in days: a near look-up, and a wide one
+_HALF_LIFE, _POOLED_HOURS = 20, 1.5  # the autoregression's memory in days, and the slots that share its fit
 
 
 def holidays_that_count(view: View) -> np.ndarray:
@@ -70,7 +74,7 @@ def _digests(rows: np.ndarray) -> np.ndarray:
     return np.frombuffer(b"".join(digests), dtype=np.uint64)
 
 
-def _tamed(window: np.ndarray, past: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _asinh_scaled(window: np.ndarray, past: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A ``window`` of prices on the asinh scale of its ``past``, and that scale's level and size."""
     level = row_medians(past[:, -7:].reshape(len(past), -1))[:, None, None]
     scale = 1.5 * np.abs(past[:, -_CURVE_DAYS:] - level).mean(axis=(1, 2), keepdims=True) + 1e-9
@@ -85,10 +89,10 @@ def _guesses(
     ``known`` [batch, days + 1, slots, covariates] and weekday ``flags`` [batch, days + 1, 3] run one day on.
     Of ``known``, the ``timely`` ones belong to the day itself, and ``zones`` are prices.
     """
-    y, level, scale = _tamed(prices, prices)
+    y, level, scale = _asinh_scaled(prices, prices)
     series = np.ascontiguousarray(known.transpose(0, 3, 1, 2))
     for index in zones:
-        series[:, index] = _tamed(series[:, index], series[:, index, :-1])[0]
+        series[:, index] = _asinh_scaled(series[:, index], series[:, index, :-1])[0]
     past = series[:, :, :-1]
     deviation = past.std(axis=(2, 3), keepdims=True) + 1e-6 * np.abs(past).mean(axis=(2, 3), keepdims=True)
     z = ((series - past.mean(axis=(2, 3), keepdims=True)) / (deviation + 1e-12)).clip(-8, 8)
@@ -103,7 +107,7 @@ def _supply_curve(y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
     """Blend the covariates into one index of scarcity, and read the last weeks' prices off against it."""
     batch, days, slots = y.shape
     x = (z[:, :-1] - z[:, :-1].mean(axis=1, keepdims=True)).reshape(batch, days * slots, -1)
-    slopes = _ridge(x.mT @ x, x.mT @ y.reshape(batch, -1, 1), 0.5 * slots / 24)
+    slopes = _ridge(x.mT @ x, x.mT @ y.reshape(batch, -1, 1), _PENALTY * slots / 24)
     index = (z @ slopes[:, None])[..., 0]
     today, past, rest = index[:, -1], index[:, :-1], y - index[:, :-1]
     guesses = [today + rest[:, -1], today + np.median(rest[:, -7:], axis=1)]
@@ -112,13 +116,13 @@ def _supply_curve(y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
     past, rest = (
         v[..., : slots // stride * stride].reshape(batch, days, -1, stride).mean(3) for v in (past, rest)
     )
-    width = 0.2 * past.std(axis=(1, 2), keepdims=True) + 1e-6
+    width = _INDEX_WIDTH * past.std(axis=(1, 2), keepdims=True) + 1e-6
     alike = today[:, :, None] / width - past.reshape(batch, 1, -1) / width
     alike = np.square(np.reciprocal(np.square(alike, out=alike) + 1), out=alike)
     hours_apart = (
         (np.arange(slots)[:, None] - np.arange(past.shape[2]) * stride - (stride - 1) / 2) * 24 / slots
     )
-    for hours, half_life in ((2, 5), (6, 10)):
+    for hours, half_life in _NEIGHBOURHOODS:
         recency = 0.5 ** (np.arange(days)[::-1] / half_life)
         near = np.exp(-0.5 * (hours_apart / hours) ** 2).clip(1e-12)[:, None] * recency[:, None]
         weights = alike * near.reshape(slots, -1).astype(y.dtype)
@@ -138,13 +142,13 @@ def _autoregression(y: np.ndarray, z: np.ndarray, flags: np.ndarray) -> list[np.
     columns = [lags, z[:, 7:] - z_week, z[:, 6:-1] - z_week, np.repeat(of_day[:, :, None], slots, axis=2)]
     x = np.concatenate([column.swapaxes(1, 2) for column in columns], axis=3)  # [batch, slots, days, inputs]
     target = (y[:, 7:] - week[:, :-1]).swapaxes(1, 2)[..., None]
-    recency = 0.5 ** (np.arange(target.shape[2])[::-1, None] / 20).astype(y.dtype)
+    recency = 0.5 ** (np.arange(target.shape[2])[::-1, None] / _HALF_LIFE).astype(y.dtype)
     weighted = (x[:, :, :-1] * (recency / (1 + 2 * np.abs(target)))).mT
     moments = np.concatenate([weighted @ x[:, :, :-1], weighted @ target], axis=3)
     hours_apart = (np.arange(slots)[:, None] - np.arange(slots)) * 24 / slots
-    pooling = (np.exp(-0.5 * (hours_apart / 1.5) ** 2) + 0.02) * min(1, 24 / slots)
+    pooling = (np.exp(-0.5 * (hours_apart / _POOLED_HOURS) ** 2) + 0.02) * min(1, 24 / slots)
     moments = (pooling.astype(y.dtype) @ moments.reshape(len(y), slots, -1)).reshape(moments.shape)
-    fitted = (x[:, :, -2:] @ _ridge(moments[..., :-1], moments[..., -1:], 0.5))[..., 0]
+    fitted = (x[:, :, -2:] @ _ridge(moments[..., :-1], moments[..., -1:], _PENALTY))[..., 0]
     return [week[:, -1] + fitted[..., 1], week[:, -2] + fitted[..., 0]]
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from epf_torch.features.analogues import analogues, holidays_that_count, remembered
 from epf_torch.features.missing import with_expected
-from epf_torch.features.scaling import LOOKBACK, typical_spread
+from epf_torch.features.scaling import LOOKBACK, typical_spread, window_scales
 from epf_torch.features.selection import Selection
-from epf_torch.features.shocks import Shocks, row_medians
+from epf_torch.features.shocks import Shocks
 from epf_torch.features.zero import ZeroPull
 from epf_torch.market.view import View
 
+YEAR = 364  # days, in whole weeks
 FIRST_SAMPLE = 7  # the first week of a history supplies only lags
 MARGIN = 0.5  # how far a scaled forecast may lie outside the scaled prices seen so far
 _CLIP = 8.0  # standard deviations; one mistyped load must not move a forecast without bound
@@ -20,7 +21,7 @@ _CLIP = 8.0  # standard deviations; one mistyped load must not move a forecast w
 
 @dataclass(frozen=True)
 class DayScaler:
-    """What a fit settles about its inputs, in plain values. The defaults are those of release 1's states.
+    """The covariates in use and all inputs' scales, as plain values. The defaults suit format 1.
 
     Attributes:
         typical: the spread of prices.
@@ -40,7 +41,7 @@ class DayScaler:
 
     @classmethod
     def fit(cls, view: View) -> "DayScaler":
-        """From the view's history."""
+        """Select the covariates and measure all scales on the view's history."""
         selection = Selection.fit(view)
         view = selection.apply(view)
         covariates = np.concatenate([view.known[:-2], view.measured[:-1]], axis=2)
@@ -122,8 +123,14 @@ class ScaledDays:
         return values[stop - self._count : stop]
 
     @cached_property
+    def season(self) -> np.ndarray:
+        """[days, 2] the sine and cosine of the time of year."""
+        angle = 2 * np.pi * self.dates.day_of_year.to_numpy() / 365.25
+        return np.column_stack([np.sin(angle), np.cos(angle)])
+
+    @cached_property
     def price_curves(self) -> list[np.ndarray]:
-        """Days 1, 2, 3 and 7 back, the last week's mean, and the mean of the last four same weekdays."""
+        """The scaled prices of 1, 2, 3 and 7 days back, and the means of the last week and four weekdays."""
         means = [
             np.mean([self.price(lag) for lag in lags], axis=0) for lags in (range(1, 8), (7, 14, 21, 28))
         ]
@@ -160,8 +167,7 @@ class ScaledDays:
             values = series[index][days[newest:]]
             if known:
                 values[1:] = self._looked_back[days[1:], :, index]
-            values = (values - mean) / deviation
-            values = np.arcsinh(values) if price else values.clip(-_CLIP, _CLIP)
+            values = _damped((values - mean) / deviation, price)
             week = values[1 if known else 0 :].mean(axis=0)
             level = week.mean(axis=1, keepdims=True)
             curves = {lag: values[lag - newest] - level for lag in ((0, 1, 2, 7) if known else (2, 7))}
@@ -173,11 +179,9 @@ class ScaledDays:
         return ZeroPull.of(self.whole.prices, len(self), self.shocks)
 
     def _scales(self, prices: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
-        """[days, 1] each: the level and scale of ``features.scaling.day_scales``, less past shocks."""
-        windows, week = prices[self._before].reshape(len(self), -1), 7 * prices.shape[1]
-        local = np.abs(windows[:, -2 * week :] - row_medians(windows)[:, None]).mean(axis=1)
-        scale = 1.5 * np.sqrt(np.maximum(local, 0.05 * typical) * typical)
-        return row_medians(windows[:, -week:])[:, None], scale[:, None]
+        """Each day's level and scale [days, 1], from the prices before it less past shocks."""
+        level, scale = window_scales(prices[self._before].reshape(len(self), -1), typical)
+        return level[:, None], scale[:, None]
 
 
 @dataclass(frozen=True)
@@ -201,14 +205,17 @@ class Covariate:
     price: bool = False
 
     def standard(self, values: np.ndarray) -> np.ndarray:
-        """``values`` [days, any] in the covariate's unit, on the scale of ``curves``."""
-        values = (values - self.mean) / self.deviation
-        return (np.arcsinh(values) if self.price else values.clip(-_CLIP, _CLIP)) - self.level
+        """Put ``values`` [..., days, any] in the covariate's unit on the scale of ``curves``."""
+        return _damped((values - self.mean) / self.deviation, self.price) - self.level
 
     def real(self, values: np.ndarray) -> np.ndarray:
         """[days] in the covariate's unit, from ``values`` [days] on the scale of ``curves``."""
         values = values + self.level[:, 0]
         return (np.sinh(values) if self.price else values) * self.deviation[:, 0] + self.mean[:, 0]
+
+
+def _damped(standard: np.ndarray, price: bool) -> np.ndarray:
+    return np.arcsinh(standard) if price else standard.clip(-_CLIP, _CLIP)
 
 
 def part_means(curve: np.ndarray, parts: int = 4) -> np.ndarray:

@@ -20,7 +20,7 @@ def with_expected(view: View) -> tuple[View, np.ndarray]:
     """Fill the bridged days of known covariates, first as at their own origin and then as at later ones.
 
     Returns:
-        The view with each such day foretold from earlier days. And [n, slots, covariates] the same values in
+        The view with each such day estimated from earlier days. And [n, slots, covariates] the same values in
         the light of their own day's prices, which only later days may look back on.
     """
     lacking = ~view.given & (view.given.cumsum(axis=0) >= 2 * _LAG_DAYS)
@@ -40,12 +40,12 @@ def with_expected(view: View) -> tuple[View, np.ndarray]:
             arguments = values, view.given[first:start, column], prices[first:stop]
             key = sha1(b"".join(each.tobytes() for each in arguments), usedforsecurity=False).digest()
             if key not in memo:
-                memo[key] = _foretold(*arguments)
+                memo[key] = _estimates(*arguments)
             both[:, start:stop, :, column] = memo[key]
     return replace(view, known=both[0]), both[1, :-1]
 
 
-def _foretold(values: np.ndarray, given: np.ndarray, prices: np.ndarray) -> np.ndarray:
+def _estimates(values: np.ndarray, given: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """[2, gap, slots] the days of ``values`` after those of ``given``, before and after their prices are out.
 
     Each is a regression per slot, fitted on the days before the gap.

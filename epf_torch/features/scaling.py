@@ -3,14 +3,20 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from epf_torch.features.shocks import row_medians
+
 LOOKBACK = 28  # the days of history that one day's inputs and scale depend on
+MAD_OF_NORMAL = 0.6745  # the median absolute deviation of a standard normal variable
+
+_SPREADS = 1.5  # asinh is nearly linear within so many spreads of the level, and damps what lies beyond
+_LEAST_SPREAD = 0.05  # of the typical one, so that a flat fortnight has a scale
 
 
 def typical_spread(prices: np.ndarray) -> float:
     """A robust standard deviation that is never zero."""
     deviations = np.abs(prices - np.median(prices))
     floor = 1e-9 * max(1.0, float(np.abs(prices).mean()))
-    candidates = (np.median(deviations) / 0.6745, deviations.mean())
+    candidates = (np.median(deviations) / MAD_OF_NORMAL, deviations.mean())
     return next((float(spread) for spread in candidates if spread > floor), 1.0)
 
 
@@ -22,15 +28,22 @@ def padded(values: np.ndarray, days: int = LOOKBACK) -> np.ndarray:
 def day_scales(prices: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
     """The level and scale [n + 1] of every day and of the next, from ``prices`` [n, slots] before it.
 
-    The level is the last week's median. The scale is a geometric mean of the last fortnight's spread and
-    the ``typical`` one, so that a flat fortnight doesn't blow up the day after it. Both are causal from the
-    eighth day on.
+    Both are causal from the eighth day on. See :func:`window_scales`.
     """
     slots = prices.shape[1]
-    windows = sliding_window_view(padded(prices).ravel(), LOOKBACK * slots)[::slots]
-    level = np.median(windows[:, -7 * slots :], axis=1)
-    local = np.abs(windows[:, -14 * slots :] - np.median(windows, axis=1, keepdims=True)).mean(axis=1)
-    return level, 1.5 * np.sqrt(np.maximum(local, 0.05 * typical) * typical)
+    return window_scales(sliding_window_view(padded(prices).ravel(), LOOKBACK * slots)[::slots], typical)
+
+
+def window_scales(windows: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
+    """The level and scale [days] that follow from the prices [days, LOOKBACK × slots] before each day.
+
+    The level is the last week's median. The scale is a geometric mean of the last fortnight's spread and
+    the ``typical`` one, so that a flat fortnight doesn't blow up the day after it.
+    """
+    week = 7 * windows.shape[1] // LOOKBACK
+    local = np.abs(windows[:, -2 * week :] - row_medians(windows)[:, None]).mean(axis=1)
+    scale = _SPREADS * np.sqrt(np.maximum(local, _LEAST_SPREAD * typical) * typical)
+    return row_medians(windows[:, -week:]), scale
 
 
 def clear_of_zero(prices: np.ndarray) -> np.ndarray:

@@ -12,7 +12,10 @@ FEW = 4  # so many covariates are all kept
 _LEAST, _MOST = 2, 6
 _DAYS = 3 * 364
 _PARTS = 6  # of the day
-_DRIVERS = ("load", "demand", "wind", "solar")  # a few covariates with such names need no evidence
+_DRIVERS = ("load", "wind", "solar")  # a few covariates with these roles need no evidence
+_CLIP = 6  # standard deviations
+_BLEND_PENALTY = 0.1  # per row, on standardised covariates
+_YESTERDAY = 0.6  # its weight in the expected day, beside the last week's mean
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,13 @@ class Selection:
         if len(names) <= FEW or len(view) < 14:
             return cls()
         view = view.last(_DAYS)
-        prices = _news(view.prices[2:, :, None])[..., 0]
+        prices = _surprises(view.prices[2:, :, None])[..., 0]
         y = np.arcsinh(prices / (np.abs(prices).mean() + 1e-12))
-        x = np.concatenate([_news(view.known[2:-1]), _news(view.measured[:-2])], axis=2)
+        x = np.concatenate([_surprises(view.known[2:-1]), _surprises(view.measured[:-2])], axis=2)
         sizes = np.sqrt(np.square(x).mean(axis=(0, 1))) + 1e-12
-        x = (x / sizes).clip(-6, 6)
+        x = (x / sizes).clip(-_CLIP, _CLIP)
         chance = np.sqrt(2 * np.log(len(names))) + 0.7  # few of so many t-values of noise exceed it
-        drivers = [index for index, name in enumerate(names) if any(w in name.lower() for w in _DRIVERS)]
+        drivers = [index for index, name in enumerate(names) if view.role(name) in _DRIVERS]
         chosen = _forward(x, y, chance, drivers if len(drivers) <= FEW else [])
         blend = {}
         if len(chosen) == _MOST:
@@ -51,7 +54,7 @@ class Selection:
             rest = [index for index in telling if index not in chosen]
             rows = x[..., chosen + rest].reshape(y.size, -1)
             weights = np.linalg.solve(
-                rows.T @ rows + 0.1 * y.size * np.eye(rows.shape[1]), rows.T @ y.ravel()
+                rows.T @ rows + _BLEND_PENALTY * y.size * np.eye(rows.shape[1]), rows.T @ y.ravel()
             )
             blend = {names[i]: float(w / sizes[i]) for i, w in zip(rest, weights[_MOST:], strict=True)}
         return cls([names[index] for index in sorted(chosen)], blend)
@@ -83,15 +86,15 @@ class Selection:
         )
 
 
-def _news(values: np.ndarray) -> np.ndarray:
-    """[days - 7, parts, series] what yesterday, the last week and the weekday don't foretell of each day."""
+def _surprises(values: np.ndarray) -> np.ndarray:
+    """[days - 7, parts, series] what yesterday, the last week and the weekday don't predict of each day."""
     pieces = np.array_split(values, min(_PARTS, values.shape[1]), axis=1)
     parts = np.stack([piece.mean(axis=1) for piece in pieces], axis=1)
     week = sum(parts[7 - lag : -lag] for lag in range(1, 8)) / 7
-    news = parts[7:] - 0.6 * parts[6:-1] - 0.4 * week
-    for weekday in range(min(7, len(news))):
-        news[weekday::7] -= news[weekday::7].mean(axis=0)
-    return news
+    rest = parts[7:] - _YESTERDAY * parts[6:-1] - (1 - _YESTERDAY) * week
+    for weekday in range(min(7, len(rest))):
+        rest[weekday::7] -= rest[weekday::7].mean(axis=0)
+    return rest
 
 
 def _t_values(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 _USUAL_DAYS = 28
 _SHOCK = 12.0  # usual spreads between a day's mean price and the usual one
 _CALM = 3.0  # the days within this are no part of a shock
+_LEAST_SPREAD = 0.05  # of the usual price, so that a flat month makes no shock of a small move
 _LONGEST = 14  # days; a move that lasts longer is the market's new level
 
 
@@ -26,7 +27,7 @@ class Shocks:
 
     @classmethod
     def of(cls, prices: np.ndarray) -> "Shocks":
-        """From ``prices`` [n, slots]. What holds at an origin depends only on the days before it."""
+        """Find the shocks in ``prices`` [n, slots]. An origin's depend only on the days before it."""
         count = len(prices)
         found = cls(np.arange(count), np.zeros(count, dtype=int))
         means = prices.mean(axis=1)
@@ -34,7 +35,7 @@ class Shocks:
         usual = row_medians(means[before])
         within = np.abs(prices - means[:, None]).mean(axis=1)
         spread = row_medians(np.hypot(within[before], means[before] - usual[:, None]))
-        spread = np.maximum(spread, 0.05 * np.abs(usual) + 1e-9)
+        spread = np.maximum(spread, _LEAST_SPREAD * np.abs(usual) + 1e-9)
         end = 7
         for day in np.flatnonzero(np.abs(means - usual) > _SHOCK * spread).tolist():
             if day < end:

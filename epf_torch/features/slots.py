@@ -30,10 +30,9 @@ def slot_inputs(days: ScaledDays) -> list[np.ndarray]:
 def day_inputs(days: ScaledDays) -> np.ndarray:
     """[days, inputs] what all slots of a day share: the wide model's premises, the calendar and the level."""
     yesterday = days.price(1)
-    season = 2 * np.pi * days.dates.day_of_year.to_numpy() / 365.25
     trend = [yesterday[:, -1] - days.price(2)[:, -1], yesterday[:, -1] - yesterday[:, -2:][:, 0]]
     columns = [premise.values for premise in premises(days) if premise.kind != "flag"]
-    columns += [np.sin(season) / 2, np.cos(season) / 2, np.arcsinh(days.level / days.scale)[:, 0] / 2]
+    columns += [days.season / 2, np.arcsinh(days.level / days.scale)[:, 0] / 2]
     return np.column_stack([*columns, *trend, days.weekday, days.holiday, days.after_holiday])
 
 

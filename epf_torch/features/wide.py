@@ -14,7 +14,7 @@ _PARTS_OF_DAY |= {2: ("morning", "evening"), 1: ("",)}
 
 
 @dataclass(frozen=True)
-class Premise:
+class DayPremise:
     """One input of the rules, for each day.
 
     Attributes:
@@ -40,13 +40,13 @@ class Premise:
         return float(self.real.std())
 
 
-def premises(days: ScaledDays) -> list[Premise]:
+def premises(days: ScaledDays) -> list[DayPremise]:
     """Yesterday's prices and today's covariates by part of the day, the weekday, and the volatility."""
     yesterday = days.price(1)
     parts = _PARTS_OF_DAY[min(4, yesterday.shape[1])]
 
-    def price(name: str, values: np.ndarray) -> Premise:
-        return Premise(name.strip(), "yesterday", values, np.sinh(values) * days.scale[:, 0], "price")
+    def price(name: str, values: np.ndarray) -> DayPremise:
+        return DayPremise(name.strip(), "yesterday", values, np.sinh(values) * days.scale[:, 0], "price")
 
     found = [
         price(f"yesterday {part}", values)
@@ -62,12 +62,12 @@ def premises(days: ScaledDays) -> list[Premise]:
             relative |= {f"{part} {name}".strip(): values for part, values in zip(parts, today, strict=True)}
         for label, values in relative.items():
             kind = "earlier" if label.endswith(when) else "quantity"
-            found.append(Premise(label, name, values, covariate.real(values), kind))
-        found.append(Premise(f"last week's {name}", name, level, covariate.real(0 * level), "earlier"))
+            found.append(DayPremise(label, name, values, covariate.real(values), kind))
+        found.append(DayPremise(f"last week's {name}", name, level, covariate.real(0 * level), "earlier"))
     for weekday, name in ((0, "Monday"), (5, "Saturday"), (6, "Sunday")):
-        found.append(Premise(name, "weekday", days.weekday[:, weekday], days.weekday[:, weekday], "flag"))
+        found.append(DayPremise(name, "weekday", days.weekday[:, weekday], days.weekday[:, weekday], "flag"))
     scale = days.scale[:, 0]
-    return [*found, Premise("volatility", "volatility", np.log(scale / days.scaler.typical), scale)]
+    return [*found, DayPremise("volatility", "volatility", np.log(scale / days.scaler.typical), scale)]
 
 
 def consequent_inputs(days: ScaledDays) -> dict[str, np.ndarray]:

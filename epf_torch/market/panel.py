@@ -48,7 +48,7 @@ class Panel(Timeline):
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """[n, targets, slots]."""
+        """[n, targets, slots] the prices of the zones to forecast."""
         return self._of_targets("prices")
 
     @cached_property

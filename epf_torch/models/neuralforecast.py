@@ -22,7 +22,6 @@ from epf_torch.training.samples import Shape
 
 # These reconcile a hierarchy, load what their arguments name, or have complex weights.
 _LEFT_OUT = ("HINT", "TimeLLM", "FEDformer")
-_CLIP = 8.0
 
 
 @dataclass(kw_only=True, eq=False)
@@ -84,12 +83,7 @@ class Neuralforecast(NeuralForecaster):
         series = [*np.moveaxis(view.known, 2, 0), *np.moveaxis(view.measured, 2, 0)]
         for covariate, values in zip(days.covariates, map(padded, series), strict=True):
             late = 0 if covariate.known else 2
-            window = (
-                np.stack([days.lagged(values, lag + late) for lag in lags]) - covariate.mean
-            ) / covariate.deviation
-            curves += list(
-                (np.arcsinh(window) if covariate.price else window.clip(-_CLIP, _CLIP)) - covariate.level
-            )
+            curves += [covariate.standard(days.lagged(values, lag + late)) for lag in lags]
         curves += [days.price(lag + earlier) for earlier in (1, 7) for lag in lags]
         angle, weekday = 2 * np.pi * np.arange(view.slots) / view.slots, padded(view.weekday[:, None])
         calendar = [wave for wave in (np.sin(angle), np.cos(angle)) for _ in lags]

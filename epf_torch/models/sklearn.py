@@ -8,11 +8,11 @@ import torch
 
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import InputError, require, unknown
-from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
+from epf_torch.features.days import FIRST_SAMPLE, MARGIN, YEAR, DayScaler, ScaledDays
 from epf_torch.features.slots import day_inputs, slot_inputs
 from epf_torch.market.view import View
 
-_MAX_DAYS = 6 * 364
+_MAX_DAYS = 6 * YEAR
 
 
 @dataclass(kw_only=True, eq=False)

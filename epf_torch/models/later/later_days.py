@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from epf_torch.core.forecaster import BatchForecaster, stretches
 from epf_torch.errors import require
-from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
+from epf_torch.features.days import FIRST_SAMPLE, MARGIN, YEAR, DayScaler, ScaledDays
 from epf_torch.market.view import View
 from epf_torch.models.later.dated import TRUST_DAYS, DatedGuess, earned_trust
 from epf_torch.models.later.leads import Leads
@@ -21,9 +21,9 @@ from epf_torch.training.learner import Learner
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.samples import split_ages
 
-_MAX_DAYS = 5 * 364
-_LIFE_DAYS = 2 * 364
-_AMPLE_DAYS = 1000  # with less history the network is held back
+_MAX_DAYS = 5 * YEAR
+_LIFE_DAYS = 2 * YEAR
+_ENOUGH_DAYS = 1000  # with less history the network is held back
 _HALF_LIFE = 700.0
 _BATCH = 32  # pairs of an origin and a lead, per step and seed
 
@@ -57,7 +57,7 @@ class LeadSamples:
         return self._error(network, rows, slice(step % stride, None, stride))
 
     def validation_error(self, network: nn.Module) -> Tensor | None:
-        """The same on the held-out samples."""
+        """The mean absolute error on the held-out samples."""
         return self._error(network, self.held_out, slice(None)) if self.held_out.numel() else None
 
     def _error(self, network: nn.Module, rows: Tensor, slots: slice) -> Tensor:
@@ -80,7 +80,7 @@ class LaterDays(BatchForecaster):
 
     name = "later_days"
     refit_every = 7
-    leg_days = 364
+    leg_days = YEAR
     trains = True
 
     seeds: int = 3
@@ -98,16 +98,16 @@ class LaterDays(BatchForecaster):
         require(count >= view.days_ahead, f"days_ahead={view.days_ahead} needs a longer history.")
         self._scaler, self._ridge = DayScaler.fit(view.last(_MAX_DAYS)), LaterRidge()
         self._start, self._trained = view.periods[start], view.target
-        self._outgrown = view.target + pd.Timedelta(
-            days=_LIFE_DAYS if count >= _AMPLE_DAYS else count // 2 + 1
+        self._next_full_fit = view.target + pd.Timedelta(
+            days=_LIFE_DAYS if count >= _ENOUGH_DAYS else count // 2 + 1
         )
         leads = self._leads(view, start)
         own, _ = self._ridge.refit(leads, self.runtime, np.array([count]))
         samples = self._samples(leads, own)
         sizes = [view.slots, samples.origin.shape[-1] + samples.lead.shape[-1], samples.day.shape[-1]]
-        self._build(sizes, min(count / _AMPLE_DAYS, 1.0))
-        steps = math.ceil(self.steps * self._ampleness**0.5)
-        self._learner.fit(*self._lesson(samples, view.target, count, steps), self.runtime)
+        self._build(sizes, min(count / _ENOUGH_DAYS, 1.0))
+        steps = math.ceil(self.steps * self._data_share**0.5)
+        self._learner.fit(*self._batches(samples, view.target, count, steps), self.runtime)
         self._note_fit(
             leads, own, DatedGuess.of(view, leads, min(count + 1, TRUST_DAYS + view.days_ahead)), count
         )
@@ -117,7 +117,7 @@ class LaterDays(BatchForecaster):
 
     def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
         origins = view.origins(len(updates))
-        anew = np.flatnonzero(updates & (view.periods[origins] >= self._outgrown))
+        anew = np.flatnonzero(updates & (view.periods[origins] >= self._next_full_fit))
         # Up to the first update, and at a fit from scratch, the model forecasts as it stands.
         cut = int(anew[0]) if len(anew) else int(np.append(updates, True).argmax())
         if cut > 0:
@@ -127,7 +127,7 @@ class LaterDays(BatchForecaster):
         if len(anew):
             self.fit(view.until(int(origins[0])))
             return self.walk(view, np.append(False, updates[1:]))
-        return self._go_on(view, updates)
+        return self._walk_warm(view, updates)
 
     def predict_many(self, view: View, count: int) -> np.ndarray:
         leads = self._leads(view, len(view) + 1 - count)
@@ -136,12 +136,12 @@ class LaterDays(BatchForecaster):
         return self._forecasts(leads, self._samples(leads, guess), guess, dated, slice(-count, None))
 
     def state(self) -> dict[str, Any]:
-        dates = [date.isoformat() for date in (self._start, self._trained, self._outgrown)]
+        dates = [date.isoformat() for date in (self._start, self._trained, self._next_full_fit)]
         return {
             "scaler": asdict(self._scaler),
             "ridge": self._ridge.state(),
             "sizes": self._sizes,
-            "ampleness": self._ampleness,
+            "ampleness": self._data_share,
             "learner": self._learner.state(),
             "dates": dates,
             "trust": self._trust,
@@ -150,36 +150,36 @@ class LaterDays(BatchForecaster):
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._scaler, self._ridge = DayScaler(**state["scaler"]), LaterRidge(**state["ridge"])
-        self._start, self._trained, self._outgrown = map(pd.Timestamp, state["dates"])
+        self._start, self._trained, self._next_full_fit = map(pd.Timestamp, state["dates"])
         self._build(state["sizes"], state["ampleness"])
         self._learner.load_state(state["learner"])
         self._range, self._trust = state["range"], state["trust"]
 
-    def _go_on(self, view: View, updates: np.ndarray) -> np.ndarray:
+    def _walk_warm(self, view: View, updates: np.ndarray) -> np.ndarray:
         """A walk that begins with an update, and in which no fit starts anew."""
         start = max(FIRST_SAMPLE, view.position(self._start))
         first = len(view) + 1 - len(updates) - start
         leads = self._leads(view, start)
         rows = np.maximum.accumulate(np.where(updates, first + np.arange(len(updates)), 0))
         own, guess = self._ridge.refit(leads, self.runtime, rows)
-        taught, last = self._samples(leads, own), self._leads(view, start + first)
+        training, last = self._samples(leads, own), self._leads(view, start + first)
         samples, forecasts = self._samples(last, guess), []
         dated = DatedGuess.of(view, leads, min(len(own), len(updates) + TRUST_DAYS + view.days_ahead))
         for begin, end in stretches(updates):
             date = view.periods[start + first + begin]
-            steps = math.ceil(self.daily_steps * (date - self._trained).days * self._ampleness**0.5)
-            lesson = self._lesson(taught, date, first + begin, min(steps, self.steps))
-            self._learner.update(*lesson, self.runtime)
+            steps = math.ceil(self.daily_steps * (date - self._trained).days * self._data_share**0.5)
+            batches = self._batches(training, date, first + begin, min(steps, self.steps))
+            self._learner.update(*batches, self.runtime)
             self._trained = date
             self._note_fit(leads, own, dated, first + begin)
             from_end = slice(begin - len(updates), end - len(updates) or None)
             forecasts.append(self._forecasts(last, samples, guess, dated, from_end))
         return np.concatenate(forecasts)
 
-    def _build(self, sizes: list[int], ampleness: float) -> None:
-        self._sizes, self._ampleness = sizes, ampleness
+    def _build(self, sizes: list[int], data_share: float) -> None:
+        self._sizes, self._data_share = sizes, data_share
         network = SlotNetwork(self.seeds, sizes[0], (sizes[1], sizes[2]), self.width, 1, self.generator())
-        optimisation = Optimisation("AdamW", 0.005, "warmup_linear", 0.5 / ampleness**0.7, (0.9, 0.99))
+        optimisation = Optimisation("AdamW", 0.005, "warmup_linear", 0.5 / data_share**0.7, (0.9, 0.99))
         self._learner = Learner(network.to(self.runtime.device, torch.float32), optimisation, self.name)
 
     def _leads(self, view: View, start: int) -> Leads:
@@ -205,7 +205,7 @@ class LaterDays(BatchForecaster):
         lead, day, target, weights = (self.runtime.tensor(a, torch.float32).flatten(0, 1) for a in by_sample)
         return LeadSamples(self.runtime.tensor(origin, torch.float32), lead, day, target, weights, lead[:0])
 
-    def _lesson(
+    def _batches(
         self, samples: LeadSamples, date: pd.Timestamp, row: int, steps: int
     ) -> tuple[LeadSamples, Tensor]:
         """The objective, and [steps, seeds, samples] batches of the origins that are whole at ``row``."""

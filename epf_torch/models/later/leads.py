@@ -48,10 +48,9 @@ class Leads:
     def ridge_inputs(self) -> np.ndarray:
         """[origins, inputs] the wide model's, then what matters more the further one looks, by its weight."""
         days, dates = self.days, self._dates()
-        season = 2 * np.pi * days.dates.day_of_year.to_numpy() / 365.25
         means = pd.Series(self.view.prices.mean(axis=1))
         levels = [means.rolling(span, 1).median().to_numpy()[self._origins - 1, None] for span in (91, 364)]
-        columns = [*consequent_inputs(days).values(), 4 * np.sin(season), 4 * np.cos(season)]
+        columns = [*consequent_inputs(days).values(), 4 * days.season]
         columns += [3 * days.scaled(level) for level in levels] + [8 * self.holiday, 8 * year_end(dates)]
         columns += [5 * _evening(each.curves[0])[:, :1] for each in days.covariates if each.known]
         return np.column_stack(columns)

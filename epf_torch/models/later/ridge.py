@@ -11,7 +11,7 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.models.later.leads import Leads
 from epf_torch.nn.wide import SequentialRidge, similarities, typical_distance
 
-_NOISE, _SIMILARITY = 75.0, 45.0
+_NOISE, _SIMILARITY = 75.0, 45.0  # as in agfinn_wide, but later days are noisier
 _PRIOR_DAYS = 100  # with so many samples, the regression starts half from the weekday's usual curve
 
 
@@ -56,7 +56,7 @@ class LaterRidge:
         return own + prior, made + prior[-len(origins) :]
 
     def predict(self, leads: Leads, runtime: Runtime) -> np.ndarray:
-        """By the last fit."""
+        """Forecast every origin with the last fit."""
         assert self.inputs is not None and self.weights is not None
         prior, inputs = self._prior(leads), runtime.tensor(leads.ridge_inputs(), torch.float32).double()
         scaled = self._kernel(inputs, self.inputs.double()) @ self.weights

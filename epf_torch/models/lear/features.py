@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epf_torch.features.scaling import MAD_OF_NORMAL
 from epf_torch.features.shocks import row_medians
 from epf_torch.market.view import View
 
@@ -13,7 +14,7 @@ WEEKDAYS = 7
 _PRICE_LAGS = (1, 2, 3, 7)
 _KNOWN_LAGS = (1, 7)
 _MEASURED_LAGS = (2, 7)  # the day before delivery is not over when bids close
-_MAD_OF_NORMAL = 0.6745
+_LEAST_REAL = 0.85  # the share of a day's prices that must not be bridged for it to be a target
 
 
 def lear_inputs(view: View, days: np.ndarray) -> np.ndarray:
@@ -36,7 +37,7 @@ def training_days(view: View, window: int) -> np.ndarray:
     Days with more than a few bridged prices are left out, unless less than a week would remain.
     """
     days = np.arange(max(len(view) - window, 0) + LAG_DAYS, len(view))
-    real = days[view.observed[days].mean(axis=1) > 0.85]
+    real = days[view.observed[days].mean(axis=1) > _LEAST_REAL]
     return real if len(real) >= LAG_DAYS else days
 
 
@@ -62,7 +63,7 @@ class AsinhScale(NamedTuple):
         columns = np.ascontiguousarray(values.T)
         median = row_medians(columns)
         deviation = np.abs(columns - median[:, None])
-        spread = row_medians(deviation) / _MAD_OF_NORMAL
+        spread = row_medians(deviation) / MAD_OF_NORMAL
         noise = 1e-9 * (1 + np.abs(median))
         flat = spread < noise
         spread[flat] = np.sqrt(np.square(deviation[flat]).mean(axis=1))

@@ -10,16 +10,17 @@ from torch import Tensor
 from epf_torch.core.explaining import covariate_findings
 from epf_torch.core.findings import Explanation, Finding, Table
 from epf_torch.errors import require
-from epf_torch.features.days import FIRST_SAMPLE, ScaledDays
+from epf_torch.features.days import FIRST_SAMPLE, YEAR, ScaledDays
 from epf_torch.features.wide import ANALOGUES, consequent_inputs, premises
 from epf_torch.market.view import View
-from epf_torch.models.wide.anchored import YEAR, Anchored, ranges
+from epf_torch.models.wide.anchored import Anchored, ranges
 from epf_torch.models.wide.rules import SIMILAR, in_prices, rule_base, rule_table
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.nn.membership import GaussianRules, cluster_spreads
 from epf_torch.nn.wide import SequentialRidge, WideNetwork, typical_distance
 
-_ROUNDS = 30
+_ROUNDS = 30  # of c-means
+_LEAST_SPREAD = 0.3  # standard deviations, so that no rule fires on a single day
 
 
 @dataclass(kw_only=True, eq=False)
@@ -121,7 +122,7 @@ class AgfinnWide(Anchored):
         }
         return ridge.forecasts(rows, cutoffs).clamp(low, high).cpu().numpy()
 
-    def _settle(self, days: ScaledDays) -> None:
+    def _fit_anchor(self, days: ScaledDays) -> None:
         raw = self._raw_premises(days)[:-1]
         self._standard = torch.stack([raw.mean(dim=0), raw.std(dim=0).clamp_min(1e-3)])
         rules, clusterings = (
@@ -135,7 +136,8 @@ class AgfinnWide(Anchored):
         with torch.no_grad():
             centres, memberships = cmeans.centres.detach(), cmeans(samples)
             spreads = [
-                cluster_spreads(samples, centres, memberships, side).clamp_min(0.3) for side in (-1, 1)
+                cluster_spreads(samples, centres, memberships, side).clamp_min(_LEAST_SPREAD)
+                for side in (-1, 1)
             ]
         reach = typical_distance(self._consequent_inputs(days)[:-1])
         self._network = self._built(reach, centres, *spreads)

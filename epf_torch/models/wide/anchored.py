@@ -1,4 +1,4 @@
-"""The walk of a model that is solved anew each day, and settles all else once a year."""
+"""The base of models that are solved anew each day, on scalers and settings learned once a year."""
 
 from abc import abstractmethod
 from dataclasses import asdict, dataclass
@@ -11,16 +11,18 @@ from torch import Tensor
 from epf_torch.core.forecaster import BatchForecaster, Forecaster, stretches
 from epf_torch.errors import require
 from epf_torch.features.analogues import remembered
-from epf_torch.features.days import FIRST_SAMPLE, MARGIN, DayScaler, ScaledDays
+from epf_torch.features.days import FIRST_SAMPLE, MARGIN, YEAR, DayScaler, ScaledDays
 from epf_torch.market.view import View
 from epf_torch.models.later.later_days import LaterDays
 
-YEAR = 364
+_FIRST_ANCHORS = (28, 42, 63, 98, 154, 238)  # days of history, each about half more than the last
 
 
 @dataclass(kw_only=True, eq=False)
 class Anchored(BatchForecaster):
-    """Anchor days depend only on the history's length, so no forecast depends on where a backtest began.
+    """A model with daily refits, whose scalers and hyperparameters are learned only on *anchor* days.
+
+    Those depend only on the history's length, so no forecast depends on where a backtest began.
 
     Settings:
         anchor_every: days between anchors, once there is a year of history.
@@ -39,7 +41,7 @@ class Anchored(BatchForecaster):
         self._guesses: dict[str, np.ndarray] = {}  # kept so that tomorrow's refit makes one day's only
 
     @abstractmethod
-    def _settle(self, days: ScaledDays) -> None:
+    def _fit_anchor(self, days: ScaledDays) -> None:
         """Learn what holds until the next anchor, from ``days`` that end at this one."""
 
     @abstractmethod
@@ -101,7 +103,7 @@ class Anchored(BatchForecaster):
         """The last anchor at or before ``origin``. In the first year, they come as the history grows."""
         if origin >= YEAR:
             return origin - (origin - YEAR) % self.anchor_every
-        return max((day for day in (28, 42, 63, 98, 154, 238) if day <= origin), default=origin)
+        return max((day for day in _FIRST_ANCHORS if day <= origin), default=origin)
 
     def _refit(self, view: View, cutoffs: np.ndarray) -> np.ndarray:
         """Forecast the view's last origins, each fitted on the days before its cutoff, under one anchor."""
@@ -112,7 +114,7 @@ class Anchored(BatchForecaster):
         if anchored != self._anchored:
             past = view.until(anchor)
             self._scaler = DayScaler.fit(past.last(anchor - start + FIRST_SAMPLE))
-            self._settle(ScaledDays(past, self._scaler, start))
+            self._fit_anchor(ScaledDays(past, self._scaler, start))
             self._anchored = anchored
         days = ScaledDays(view, self._scaler, start)
         self._guesses = {key: remembered(view)[key] for key in days.analogue_keys}

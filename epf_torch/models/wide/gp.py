@@ -8,19 +8,21 @@ import torch
 from torch import Tensor, nn
 
 from epf_torch.errors import InputError, require
-from epf_torch.features.days import ScaledDays
+from epf_torch.features.days import YEAR, ScaledDays
 from epf_torch.features.slots import day_inputs, slot_inputs
 from epf_torch.features.wide import consequent_inputs
 from epf_torch.models.later.leads import year_end
-from epf_torch.models.wide.anchored import YEAR, Anchored, ranges
+from epf_torch.models.wide.anchored import Anchored, ranges
 from epf_torch.nn.relevance import PartInputs, RelevanceKernel
 from epf_torch.nn.wide import SequentialRidge, robust_noise, similarities, typical_distance
 from epf_torch.training.learner import Learner
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.samples import HELD_OUT_EVERY
 
-_LESSON_DAYS = 2 * YEAR  # in a step. Steps take turns through the three years before the anchor
-_AMPLE_DAYS = 2 * YEAR  # with less history the scales stay nearer their start
+_BATCH_DAYS = 2 * YEAR  # in a step. Steps take turns through the three years before the anchor
+_ENOUGH_DAYS = 2 * YEAR  # with less history the scales stay nearer their start
+_NOISE, _SIMILARITY = 20.0, 60  # as in agfinn_wide, whose errors tell which days to trust less
+_DAY_STRIDE, _SLOT_STRIDE = 0.293, 0.618  # near irrational numbers, so that the steps cover all evenly
 
 
 class _Inputs(NamedTuple):
@@ -59,15 +61,15 @@ class _DailyRefits:
     width: int
 
     def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
-        """On one part of the day and one stretch of days. Both move on with the ``step``."""
-        spare, places = max(len(self.target) - _LESSON_DAYS, 0), self.target.shape[1] - self.width + 1
-        first, slot = round(spare * (0.293 * step % 1) ** 0.5), int(places * (0.618 * step % 1))
-        return self._error(network, slice(first, first + _LESSON_DAYS), slot, ~self.held_out)
+        """The error on one part of the day and one stretch of days. Both move on with the ``step``."""
+        spare, places = max(len(self.target) - _BATCH_DAYS, 0), self.target.shape[1] - self.width + 1
+        first, slot = round(spare * (_DAY_STRIDE * step % 1) ** 0.5), int(places * (_SLOT_STRIDE * step % 1))
+        return self._error(network, slice(first, first + _BATCH_DAYS), slot, ~self.held_out)
 
     def validation_error(self, network: nn.Module) -> Tensor:
-        """On the held-out days, in the middle of the day."""
+        """The error on the held-out days, in the middle of the day."""
         slot = (self.target.shape[1] - self.width) // 2
-        return self._error(network, slice(-_LESSON_DAYS, None), slot, self.held_out)
+        return self._error(network, slice(-_BATCH_DAYS, None), slot, self.held_out)
 
     def _error(self, kernel: Any, days: slice, slot: int, counted: Tensor) -> Tensor:
         slots = slice(slot, slot + self.width)
@@ -120,7 +122,7 @@ class Gp(Anchored):
         self._kernel = RelevanceKernel(*sizes, state["kernel"]["reach"]).to(self.runtime.device)
         self._kernel.requires_grad_(False).load_state_dict(weights)
 
-    def _settle(self, days: ScaledDays) -> None:
+    def _fit_anchor(self, days: ScaledDays) -> None:
         require(
             str(self.runtime.trainer.get("precision", 32)).startswith("32"),
             "trainer.precision can't take effect: gp learns in float32, since a coarser kernel has no "
@@ -143,7 +145,7 @@ class Gp(Anchored):
         )
         noon = torch.cat([3 * inputs.slots[:, target.shape[1] // 2], inputs.day], dim=1)
         kernel = RelevanceKernel(inputs.slots.shape[2], inputs.day.shape[1], typical_distance(noon))
-        steps = max(round(self.steps * min(len(target) / _AMPLE_DAYS, 1)), 1)
+        steps = max(round(self.steps * min(len(target) / _ENOUGH_DAYS, 1)), 1)
         optimisation = Optimisation(self.optimizer, self.learning_rate, self.scheduler)
         learner = Learner(kernel.to(self.runtime.device), optimisation, self.name)
         learner.fit(objective, torch.arange(steps, device="cpu")[:, None], self.runtime)
@@ -180,9 +182,9 @@ class Gp(Anchored):
         return [slice(first, first + width) for first in range(0, slots, width)]
 
     def _inputs(self, days: ScaledDays) -> _Inputs:
-        """Rounded to float32, in which a checkpoint holds them."""
-        season, holiday = 2 * np.pi * days.dates.day_of_year.to_numpy() / 365.25, days.whole.holiday
-        calendar = [np.sin(season), np.cos(season), holiday[-len(days) :], holiday[-len(days) - 1 : -1]]
+        """The days' inputs, rounded to float32, in which a checkpoint holds them."""
+        holiday = days.whole.holiday
+        calendar = [days.season, holiday[-len(days) :], holiday[-len(days) - 1 : -1]]
         arrays = (
             np.stack(slot_inputs(days), axis=-1),
             np.column_stack([day_inputs(days), *calendar, year_end(days.dates.to_numpy())]),
@@ -193,4 +195,4 @@ class Gp(Anchored):
     def _noise(self, whole: Tensor, target: Tensor, observed: np.ndarray, settled: int) -> Tensor:
         """[days] around 1, and higher for a day that the whole day's kernels forecast badly."""
         real = self.runtime.tensor(observed.mean(axis=1) >= 0.5, torch.bool)
-        return robust_noise(whole[0].add(whole[1], alpha=60), target, real, 20.0, settled) / 20
+        return robust_noise(whole[0].add(whole[1], alpha=_SIMILARITY), target, real, _NOISE, settled) / _NOISE

@@ -5,19 +5,20 @@ import pandas as pd
 
 from epf_torch.core.explaining import RULE_CORRECTIONS, level_words, rescale_contributions
 from epf_torch.core.findings import slot_labels
-from epf_torch.features.wide import Premise
+from epf_torch.features.wide import DayPremise
 
 SIMILAR = "similar days"
 
 _OTHERS = "the other rules, which describe other days"
 _PRICE_WORDS = {"very low": "very cheap", "low": "cheap", "high": "dear", "very high": "very dear"}
-_CONDITIONS = 4
+_CONDITIONS = 4  # the most that a rule in words names
+_TELLING = 0.4  # spreads from the usual value, from which on a premise sets a rule's days apart
 
 
 def in_prices(
     shared: dict[str, np.ndarray], rules: np.ndarray, level: float, forecast: np.ndarray
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """``Explanation.contributions``, and [rules] what each adds to the day's mean forecast.
+    """Split a forecast into parts in the market's unit: by input group, and [rules] of the day's mean.
 
     Args:
         shared: [slots] for each part of the scaled forecast that is no rule's, :data:`SIMILAR` last.
@@ -36,7 +37,7 @@ def in_prices(
 
 
 def rule_table(
-    premises: list[Premise], firing: np.ndarray, effects: np.ndarray, unit: str, holiday: bool
+    premises: list[DayPremise], firing: np.ndarray, effects: np.ndarray, unit: str, holiday: bool
 ) -> pd.DataFrame:
     """The table of ``Explanation.rules``: each rule by those of its conditions that the day meets.
 
@@ -62,7 +63,7 @@ def rule_table(
     return table.sort_values("rule", key=lambda rule: rule == _OTHERS, kind="stable", ignore_index=True)
 
 
-def rule_base(premises: list[Premise], firing: np.ndarray, unit: str) -> pd.DataFrame:
+def rule_base(premises: list[DayPremise], firing: np.ndarray, unit: str) -> pd.DataFrame:
     """Every ``rule`` by its typical day, and its ``share`` of the ``firing`` [days, rules]."""
     merged: dict[frozenset[tuple[str, str]], np.ndarray] = {}
     for column in firing.T:
@@ -70,14 +71,14 @@ def rule_base(premises: list[Premise], firing: np.ndarray, unit: str) -> pd.Data
         merged[key] = merged.get(key, 0) + column
     rows = []
     for key, column in merged.items():
-        weights, words = _core(column), dict(key)
+        weights, words = _typical_days(column), dict(key)
         phrases = [_phrase(p, words[p.name], weights @ p.real, unit) for p in premises if p.name in words]
         rule = ", ".join(phrases) or ("every day" if firing.shape[1] == 1 else "an ordinary day")
         rows.append({"rule": rule, "share": column.mean()})
     return pd.DataFrame(rows).sort_values("share", ascending=False, ignore_index=True)
 
 
-def _word(premise: Premise, value: float) -> str:
+def _word(premise: DayPremise, value: float) -> str:
     if premise.kind == "flag":
         return "yes" if value > 0.5 else "medium"
     return level_words(value, premise.real)
@@ -87,16 +88,16 @@ def _agree(word: str, other: str) -> bool:
     return word.removeprefix("very ") == other.removeprefix("very ")
 
 
-def _core(firing: np.ndarray) -> np.ndarray:
+def _typical_days(firing: np.ndarray) -> np.ndarray:
     """[days] weights that add up to 1, and lean to the days most typical of a rule."""
     return firing**3 / max((firing**3).sum(), 1e-300)
 
 
-def _conditions(premises: list[Premise], firing: np.ndarray) -> dict[str, str]:
+def _conditions(premises: list[DayPremise], firing: np.ndarray) -> dict[str, str]:
     """The few premises that most set apart the days on which a rule fires, each with its word."""
     if np.ptp(firing) == 0:  # a lone rule sets no day apart
         return {}
-    weights = _core(firing)
+    weights = _typical_days(firing)
     strongest: dict[str, tuple[float, str, str]] = {}
     for premise in premises:
         # Measured against the subject's widest spread, or solar power at night would count as telling.
@@ -105,14 +106,14 @@ def _conditions(premises: list[Premise], firing: np.ndarray) -> dict[str, str]:
         distance = abs(centre - premise.usual) / max(spread, 1e-9)
         distance *= 0.5 if premise.kind == "earlier" else 1
         if (
-            distance > strongest.get(premise.subject, (0.4,))[0]
+            distance > strongest.get(premise.subject, (_TELLING,))[0]
             and (word := _word(premise, centre)) != "medium"
         ):
             strongest[premise.subject] = (distance, premise.name, word)
     return {name: word for _, name, word in sorted(strongest.values(), reverse=True)[:_CONDITIONS]}
 
 
-def _phrase(premise: Premise, word: str, value: float, unit: str) -> str:
+def _phrase(premise: DayPremise, word: str, value: float, unit: str) -> str:
     if premise.kind == "flag":
         return premise.name
     if premise.kind == "price":
