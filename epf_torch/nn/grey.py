@@ -17,17 +17,17 @@ from epf_torch.errors import require_choice
 from epf_torch.solvers.swarm import ParticleSwarm, Search
 
 BLENDS = ("clipped", "printed", "even")
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # on the scale of 0 to 1, anything smaller is a rounding error
 
 
 def minimum_norm(design: Tensor, response: Tensor) -> Tensor:
-    """[..., columns + 1] least squares of [..., rows] on [rows, columns] and an intercept, which is last."""
+    """Least squares of [..., rows] on [rows, columns]: [..., columns + 1], the intercept last."""
     inverse = torch.linalg.pinv(pad(design.double(), (0, 1), value=1.0), rtol=_ROUNDING)
     return (response.double() @ inverse.mT).to(design.dtype)
 
 
 def grey_coefficients(factors: Tensor, prices: Tensor) -> Tensor:
-    """[..., factors + 1] the regression of cumulative prices [..., months] on cumulative factors."""
+    """Regress cumulative prices [..., months] on cumulative factors: [..., factors + 1]."""
     return minimum_norm(factors.cumsum(dim=0), prices.cumsum(dim=-1))
 
 
@@ -49,12 +49,12 @@ class GreyModel(nn.Module):
         return self
 
     def forward(self, factors: Tensor) -> Tensor:
-        """[...] the prices of months with these ``factors`` [..., factors]."""
+        """The prices [...] of months with these ``factors`` [..., factors]."""
         return factors @ self.coefficients[:-1]
 
 
 def correlations(factors: Tensor, prices: Tensor) -> Tensor:
-    """[factors] Pearson's correlation with the price, and zero where either is constant."""
+    """Each factor's Pearson correlation with the price, and zero where either is constant."""
     x, y = factors - factors.mean(dim=0), prices - prices.mean()
     norms = x.norm(dim=0) * y.norm()
     return torch.where(norms > _ROUNDING, y @ x / norms, 0.0)
@@ -68,7 +68,7 @@ def benchmark_factor(factors: Tensor, prices: Tensor) -> int:
     return int((strength + monotone).round(decimals=12).argmax())
 
 
-class Ranking(NamedTuple):
+class RankedMonths(NamedTuple):
     """The known months and the target in order of rising expected price.
 
     Attributes:
@@ -87,7 +87,7 @@ class Ranking(NamedTuple):
     correlations: Tensor
 
 
-def rank(factors: Tensor, prices: Tensor, target: Tensor, shift: int = 0) -> Ranking:
+def rank(factors: Tensor, prices: Tensor, target: Tensor, shift: int = 0) -> RankedMonths:
     """Place the target by the benchmark factor, after any tie, and move it ``shift`` places."""
     strength, benchmark = correlations(factors, prices), benchmark_factor(factors, prices)
     sign = 1.0 if strength[benchmark] > 0 else -1.0
@@ -97,7 +97,7 @@ def rank(factors: Tensor, prices: Tensor, target: Tensor, shift: int = 0) -> Ran
     neighbours = (order[max(place - 1, 0)], order[min(place, len(order) - 1)])
     rows = torch.stack([torch.cat([before, neighbour[None], after]) for neighbour in neighbours])
     ranked = torch.cat([factors[before], target[None], factors[after]])
-    return Ranking(ranked, rows, place, benchmark, strength)
+    return RankedMonths(ranked, rows, place, benchmark, strength)
 
 
 @dataclass(frozen=True)
@@ -117,13 +117,13 @@ class GreyErrors:
 
     @classmethod
     def of(cls, models: Sequence["IntervalGreyModel"]) -> "GreyErrors":
-        """Two problems per model, the lower first."""
+        """The errors of interval models: two problems for each, the lower bound's first."""
         designs = [problem for model in models for problem in model.design]
         responses = [problem for model in models for problem in model.response]
         return cls(pad_sequence(designs, batch_first=True), pad_sequence(responses, batch_first=True))
 
     def __call__(self, coefficients: Tensor) -> Tensor:
-        """[problems, count] for coefficients [problems, count, factors]."""
+        """The errors [problems, count] of coefficients [problems, count, factors]."""
         return torch.bmm(self.design, coefficients.mT).sub_(self.response).abs_().sum(1)
 
 
@@ -170,8 +170,8 @@ class IntervalGreyModel(nn.Module):
         percent = (torch.ones_like(prices) if weights is None else weights)[rows[:, 1:]] * 100 / len(ranked)
         lower, upper = ranked[max(place - 1, 0)], ranked[min(place + 1, len(prices))]
         inside, apart = 0 < place < len(prices), (upper - lower).abs() > _ROUNDING
-        say = strength.abs() * apart * (inside and blend != "even")
-        self.fixed_weight = 0.0 if say.any() else 0.5 if inside else float(place > 0)
+        influence = strength.abs() * apart * (inside and blend != "even")
+        self.fixed_weight = 0.0 if influence.any() else 0.5 if inside else float(place > 0)
         buffers = {
             "design": percent[..., None] * ranked[1:],
             "response": (percent * prices[rows[:, 1:]])[..., None],
@@ -179,29 +179,29 @@ class IntervalGreyModel(nn.Module):
             "virtual_prices": prices[rows[:, place]],
             "upper": upper,
             "gaps": (upper - lower).where(apart, 1.0),
-            "shares": say / say.sum() if say.any() else say,
+            "shares": influence / influence.sum() if influence.any() else influence,
         }
         for name, values in buffers.items():
             self.register_buffer(name, values)
 
     def bounds(self, target: Tensor) -> Tensor:
-        """[..., 2] the lower and the upper model's price for ``target`` [..., factors]. They may cross."""
+        """The lower and the upper model's price [..., 2] for ``target`` [..., factors]. They may cross."""
         bounds = target @ self.coefficients.mT
         # The first month of a grey model is fitted exactly, so a target there keeps its virtual price.
         return bounds if self.place else self.virtual_prices.expand_as(bounds)
 
     def lower_weight(self, target: Tensor) -> Tensor:
-        """[...] the lower model's share in the forecast."""
+        """The lower model's share [...] in the forecast."""
         terms = (self.upper - target) / self.gaps
         return (terms.clamp(0, 1) if self.blend == "clipped" else terms) @ self.shares + self.fixed_weight
 
     def forward(self, target: Tensor) -> Tensor:
-        """[...] the blend of the two bounds."""
+        """The forecast [...]: a blend of the two bounds."""
         lower, upper = self.bounds(target).unbind(dim=-1)
         return upper + self.lower_weight(target) * (lower - upper)
 
     def objective(self) -> Tensor:
-        """[2] each model's mean percentage error."""
+        """The lower and the upper model's mean percentage error: [2]."""
         return GreyErrors(self.design, self.response)(self.coefficients[:, None])[:, 0]
 
     def fit(self, swarm: ParticleSwarm | None = None, generator: torch.Generator | None = None) -> Self:

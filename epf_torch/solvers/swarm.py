@@ -8,9 +8,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-_INERTIA_START, _INERTIA_DROP = 0.9, 0.5
-_PULLS_AT_ONCE = 2**16  # random pulls drawn in one call: many generations of a small search, one of a large
-LEAST_PULL = 0.5
+_INERTIA_START, _INERTIA_DROP = 0.9, 0.5  # the paper's: from 0.9 to 0.4
+_DRAWS_AT_ONCE = 2**16  # random numbers per call: many generations of a small search, one of a large
+LEAST_COEFFICIENT = 0.5  # the paper's lower end of each acceleration coefficient
 
 
 class Search(NamedTuple):
@@ -29,13 +29,13 @@ class Search(NamedTuple):
 class ParticleSwarm:
     """A minimiser that needs no gradients.
 
-    Inertia falls with the square of time, while the pull passes from a particle's own best point to its
-    swarm's. All problems use the same random numbers, so a result doesn't depend on the rest of the batch,
-    and settings are compared on equal luck.
+    Inertia falls with the square of time, while the acceleration shifts from a particle's own best point to
+    its swarm's. All problems use the same random numbers, so a result doesn't depend on the rest of the
+    batch, and settings are compared on the same draws.
 
     Attributes:
         trials: independent swarms per problem.
-        acceleration: the sum of the two pulls, or [problems] one for each problem.
+        acceleration: the sum of the two acceleration coefficients, or [problems] one for each problem.
         speed_limit: the largest move per coordinate and generation, as a share of the reach.
     """
 
@@ -64,10 +64,10 @@ class ParticleSwarm:
             found = self.minimise(lambda points: objective(points[0])[None], start[None], reach, generator)
             return Search(found.position[0], found.curve[0])
         with torch.inference_mode():
-            position, curve = self._fly(objective, start, _per_problem(reach, start), generator)
+            position, curve = self._search(objective, start, _per_problem(reach, start), generator)
         return Search(position.clone(), curve.clone())
 
-    def _fly(
+    def _search(
         self,
         objective: Callable[[Tensor], Tensor],
         start: Tensor,
@@ -87,44 +87,46 @@ class ParticleSwarm:
         fastest = None if self.speed_limit is None else (self.speed_limit * reach).expand_as(position).clone()
         slowest = None if fastest is None else -fastest
 
-        def judge(record: Tensor) -> Tensor:
+        def update_bests(record: Tensor) -> Tensor:
             (old, flat_old), (new, flat_new) = next(turns)
             torch.fmin(flat_old, objective(points), out=flat_new)
             own_best.lerp_(position, old.gt_(new))  # exact at 0 and 1, and beats where()
             torch.min(new, 3, True, out=(record, leader))
             return own_best.gather(3, leaders)
 
-        best = judge(curve[0])
-        for record, (inertia, own, swarm, back) in zip(curve[1:], self._pulls(start, draws), strict=True):
+        best = update_bests(curve[0])
+        for record, (inertia, own, swarm, back) in zip(
+            curve[1:], self._coefficients(start, draws), strict=True
+        ):
             velocity.mul_(inertia).addcmul_(own_best, own).addcmul_(best, swarm).addcmul_(position, back)
             position.add_(velocity if fastest is None else velocity.clamp_(slowest, fastest))
-            best = judge(record)
+            best = update_bests(record)
         return Search(best[..., 0].mT, curve[:, :, 0, :, 0].permute(1, 2, 0))
 
-    def _pulls(self, start: Tensor, draws: torch.Generator | None) -> Iterator[tuple[Tensor, ...]]:
+    def _coefficients(self, start: Tensor, draws: torch.Generator | None) -> Iterator[tuple[Tensor, ...]]:
         """Each generation's inertia, and the factors of the own best point, the swarm's and the position.
 
         The factors are [problems or 1, dimensions, trials, particles], and add up to zero.
         """
-        swing = _per_problem(self.acceleration, start) - 2 * LEAST_PULL
+        swing = _per_problem(self.acceleration, start) - 2 * LEAST_COEFFICIENT
         times = (
             torch.arange(1, self.generations + 1, dtype=start.dtype, device=start.device) / self.generations
         )
         size = 2 * len(swing) * start.shape[1] * self.trials * self.particles
-        for time in times.split(max(1, _PULLS_AT_ONCE // size)):
+        for time in times.split(max(1, _DRAWS_AT_ONCE // size)):
             shares = torch.stack([1 - time, time], dim=1)[..., None, None, None, None]
-            pulls = (LEAST_PULL + shares * swing) * self._uniform((len(time), 2, 1), start, draws)
-            own, swarm = pulls.unbind(1)
+            drawn = (LEAST_COEFFICIENT + shares * swing) * self._uniform((len(time), 2, 1), start, draws)
+            own, swarm = drawn.unbind(1)
             yield from zip(
                 _INERTIA_START - _INERTIA_DROP * time**2, own, swarm, (own + swarm).neg_(), strict=True
             )
 
     def _uniform(self, count: tuple[int, ...], start: Tensor, draws: torch.Generator | None) -> Tensor:
-        """[*count, dimensions, trials, particles], the same on every device."""
+        """Uniform draws [*count, dimensions, trials, particles], the same on every device."""
         shape = (*count, start.shape[1], self.trials, self.particles)
         return torch.rand(shape, generator=draws, dtype=torch.float32, device="cpu").to(start)
 
 
 def _per_problem(value: float | Tensor, start: Tensor) -> Tensor:
-    """[problems or 1, 1, 1, 1]."""
+    """A number, or one for each problem, as [problems or 1, 1, 1, 1]."""
     return torch.as_tensor(value, dtype=start.dtype, device=start.device).reshape(-1, 1, 1, 1)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from epf_torch.market.view import View
 
+LEAST_MONTHS = 3  # one to leave out, and a neighbour on each side of it
 _PRICE_FLOOR = 0.1  # of the mean absolute price, so that a month near zero can't take all the weight
 
 
@@ -38,7 +39,7 @@ class Fold(NamedTuple):
 
     @property
     def weights(self) -> Tensor:
-        """[months] what turns an error in a scaled price into a share of the real price."""
+        """For each month, what turns an error in a scaled price into a share of the real price."""
         size = (self.lowest + self.span * self.prices).abs()
         return self.span / size.clamp_min(max(_PRICE_FLOOR * float(size.mean()), 1e-12))
 
@@ -55,7 +56,7 @@ class Fold(NamedTuple):
 
 
 def past_factors(view: View, price_lags: int) -> pd.DataFrame:
-    """[n + 1, factors] what is known of each month before it starts, and NaN where the history is too short.
+    """What is known of each month before it starts: [n + 1, factors], NaN where the history is too short.
 
     That is its own known-ahead covariates, last month's measured ones, and ``price_lags`` earlier prices.
     Without covariates there is at least one of those.
@@ -97,5 +98,5 @@ def _table(view: View, factors: pd.DataFrame) -> FactorTable:
     """Months whose price is partly bridged are left out, unless too few would remain."""
     complete = factors.notna().all(axis=1).to_numpy()
     observed = complete & view.observed[:, 0]
-    keep = observed if observed.sum() >= max(3, complete.sum() / 2) else complete
+    keep = observed if observed.sum() >= max(LEAST_MONTHS, complete.sum() / 2) else complete
     return FactorTable(list(factors), view.periods[:-1][keep], factors.to_numpy()[keep], view.prices[keep, 0])

@@ -14,7 +14,14 @@ from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.grey import grey_rivals as rivals
-from epf_torch.models.grey.factors import Fold, hindsight_table, past_factors, past_table, scaled_fold
+from epf_torch.models.grey.factors import (
+    LEAST_MONTHS,
+    Fold,
+    hindsight_table,
+    past_factors,
+    past_table,
+    scaled_fold,
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -52,15 +59,15 @@ class FactorModel(BatchForecaster):
 
     @abstractmethod
     def forecast_folds(self, folds: Sequence[Fold]) -> np.ndarray:
-        """[folds] the model's own forecasts in real prices, with nothing of last month's mixed in."""
+        """The model's own forecasts [folds] in real prices, with nothing of last month's mixed in."""
 
     @abstractmethod
     def _quick_forecasts(self, folds: Sequence[Fold]) -> np.ndarray:
-        """[folds] forecasts that are cheap enough to judge the model by at every fit."""
+        """Forecasts [folds] that are cheap enough to estimate ``trust`` from at every fit."""
 
     @property
     def min_history(self) -> int:
-        return 3 + max(self.price_lags, 1)
+        return LEAST_MONTHS + max(self.price_lags, 1)
 
     def fit(self, view: View) -> None:
         self.update(view)

@@ -14,9 +14,10 @@ from epf_torch.models.grey.factors import Fold
 from epf_torch.models.grey.grey import FactorModel
 from epf_torch.models.grey.grey_rivals import neighbour_forecasts
 from epf_torch.nn.grey import BLENDS, GreyErrors, IntervalGreyModel, correlations
-from epf_torch.solvers.swarm import LEAST_PULL, ParticleSwarm, Search
+from epf_torch.solvers.swarm import LEAST_COEFFICIENT, ParticleSwarm, Search
 
 PAPER_ACCELERATIONS = tuple(tenths / 10 for tenths in range(31, 51))
+_MOST_ACCELERATION = 8  # twice the usual sum of 4, and far past where a swarm converges
 _SIDES = ("lower", "upper")
 _SHIFTS = {"as ranked": 0, "one place lower": -1, "one place higher": 1}
 
@@ -30,7 +31,7 @@ class GreyPSO(FactorModel):
             between 0 and 1, and ``even`` is one half each.
         solver: ``swarm``, or ``exact`` for the linear programme that the swarm approximates.
         trials: independent swarms per bound, whose results are averaged.
-        acceleration: the sum of the pulls towards a particle's own best point and its swarm's.
+        acceleration: the sum of the coefficients of a particle's own best point and its swarm's.
         speed_limit: the largest step, as a share of the starting box's reach. ``None`` is no limit.
     """
 
@@ -51,8 +52,8 @@ class GreyPSO(FactorModel):
         for key in ("trials", "particles", "generations"):
             require(getattr(self, key) >= 1, f"model.{key} must be at least 1, not {getattr(self, key)}.")
         require(
-            2 * LEAST_PULL <= self.acceleration <= 8,
-            f"model.acceleration must be between 1 and 8, not {self.acceleration}.",
+            2 * LEAST_COEFFICIENT <= self.acceleration <= _MOST_ACCELERATION,
+            f"model.acceleration must be between 1 and {_MOST_ACCELERATION}, not {self.acceleration}.",
         )
         require(
             self.speed_limit is None or self.speed_limit > 0, "model.speed_limit must be above 0, or null."
@@ -151,7 +152,7 @@ class GreyPSO(FactorModel):
 
 
 def exact_coefficients(errors: GreyErrors) -> Tensor:
-    """[problems, factors] the true minimum of each sum of absolute errors, by linear programming."""
+    """The coefficients [problems, factors] with the least errors, by linear programming."""
     from scipy.optimize import linprog
 
     solutions = []

@@ -13,7 +13,7 @@ from epf_torch.nn.grouped import output_jacobian
 from epf_torch.nn.stacked import StackedMLP
 from epf_torch.solvers.marquardt import Marquardt
 
-_HIDDEN, _ITERATIONS = 11, 1000
+_HIDDEN, _ITERATIONS = 11, 1000  # the paper's network
 
 
 def traditional_model(fold: Fold) -> GreyModel:
@@ -22,12 +22,12 @@ def traditional_model(fold: Fold) -> GreyModel:
 
 
 def traditional_forecasts(folds: Sequence[Fold]) -> np.ndarray:
-    """The traditional grey model."""
+    """Forecasts by the traditional grey model."""
     return np.array([fold.real(traditional_model(fold)(fold.target)) for fold in folds])
 
 
 def regression_forecasts(folds: Sequence[Fold]) -> np.ndarray:
-    """Multiple linear regression."""
+    """Forecasts by multiple linear regression."""
     fits = [minimum_norm(fold.factors, fold.prices) for fold in folds]
     return np.array([f.real(fit[:-1] @ f.target + fit[-1]) for f, fit in zip(folds, fits, strict=True)])
 
@@ -41,7 +41,7 @@ def neighbour_forecasts(folds: Sequence[Fold]) -> np.ndarray:
 def network_forecasts(
     folds: Sequence[Fold], generator: torch.Generator, cap: int | None = None
 ) -> np.ndarray:
-    """Per fold, 11 hidden sigmoids and a sigmoid output, trained for 1,000 iterations or at most ``cap``."""
+    """Forecasts by the paper's sigmoid network, one for each fold, trained for at most ``cap`` iterations."""
     x = pad_sequence([fold.factors for fold in folds], batch_first=True)
     y = pad_sequence([fold.prices for fold in folds], batch_first=True)
     counted = pad_sequence([torch.ones_like(fold.prices) for fold in folds], batch_first=True)
