@@ -1,20 +1,20 @@
 """Find a market's load, and forecast it where it is only measured."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from epf_torch.market.roles import is_power, role_by_name
 from epf_torch.market.view import View
 
-_LOAD = re.compile(r"(?<![a-z])load|(system|total)load|demand|consumption")
 _WHOLE_SYSTEM = re.compile(r"system|total|national")
 _PLAIN_WORDS = re.compile(r"load|demand|consumption|forecast(ed)?|actual|day|ahead|[mg]wh?|[\W_]")
 _NET_OF_SOMETHING = re.compile(r"residual|(?<![a-z])net(?![a-z])|pump")
 _RIDGE = 1.0
 
 
-def find_load(names: Iterable[str]) -> str | None:
+def find_load(names: Iterable[str], role: Callable[[str], str] = role_by_name) -> str | None:
     """The column that holds the load: the system's if one says so, then the one with the plainest name."""
 
     def rank(name: str) -> tuple[bool, bool, int]:
@@ -25,12 +25,13 @@ def find_load(names: Iterable[str]) -> str | None:
             len(_PLAIN_WORDS.sub("", text)),
         )
 
-    return min((name for name in names if _LOAD.search(name.lower())), key=rank, default=None)
+    loads = (name for name in names if role(name) == "load" and is_power(name, "load"))
+    return min(loads, key=rank, default=None)
 
 
 def market_load(view: View) -> str | None:
     """The view's load column. One that is known ahead comes before a measured one."""
-    return find_load(view.known_names) or find_load(view.measured_names)
+    return find_load(view.known_names, view.role) or find_load(view.measured_names, view.role)
 
 
 def fit_load_forecaster(load: np.ndarray, view: View) -> np.ndarray:

@@ -1,8 +1,5 @@
 """The base of day-ahead networks: a subclass gives an ``nn.Module``, and the rest comes with it."""
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Self
 
@@ -20,15 +17,15 @@ from epf_torch.features.slots import correction_inputs, day_inputs, slot_inputs
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.later.later_days import LaterDays
 from epf_torch.nn.stacked import SideBySide
-from epf_torch.training.descent import Descent
+from epf_torch.training.descent import Descent, seeded
 from epf_torch.training.learner import Learner
+from epf_torch.training.refits import RefitSchedule
 from epf_torch.training.samples import Shape, SlotObjective, SlotSamples, split_ages
 
 _MAX_DAYS = 6 * 364
 _BASE_DAYS = 3 * 364  # how far back another model is run to learn its errors
-_AMPLE_DAYS = 1000  # with less history a network would learn its days by heart, so it is held back
 _WIDENING = 0.25  # of its own quantiles, at most: on a short history it still underrates its errors
-_LIFE_DAYS = 2 * 364
+_SEED_SPREAD = 4  # the seeds' half-lives lie within this factor of the model's
 _AVERAGED_DAYS = 25  # how long the running average remembers a day's weights
 
 
@@ -80,15 +77,15 @@ class NeuralForecaster(Descent, Composite):
         raise InputError(f"{type(self).__name__} lacks network(shape), which returns its nn.Module.")
 
     def loss(self, output: Tensor, target: Tensor) -> Tensor:
-        """[..., slots] the loss of each scaled price ``target``."""
+        """The loss [..., slots] of each scaled price ``target``. By default the absolute error."""
         return (output - target).abs()
 
     def point(self, output: Tensor) -> Tensor:
-        """[..., slots] the scaled forecast."""
+        """The scaled forecast [..., slots] that the network's ``output`` stands for."""
         return output
 
     def quantiles(self, output: Tensor) -> Tensor:
-        """[..., slots, levels] the scaled quantiles, for a model that sets ``levels``."""
+        """The scaled quantiles [..., slots, levels], for a model that sets ``levels``."""
         raise NotImplementedError(f"{self.name} sets levels, so it needs quantiles(output).")
 
     def inputs(self, days: ScaledDays) -> tuple[list[np.ndarray], np.ndarray]:
@@ -150,17 +147,16 @@ class NeuralForecaster(Descent, Composite):
         forecasts = []
         for begin, end in stretches(updates):
             origin = first + begin
-            if updates[begin] and (date := view.periods[origin]) >= self._outgrown:
+            if updates[begin] and (date := view.periods[origin]) >= self._refits.full_fit_due:
                 self._train_anew(view.until(origin), None if base is None else base[: origin + 1])
                 days, samples = self._samples(view, start, base)
             elif updates[begin]:
-                new_days = origin - view.position(self._trained)
-                steps = min(math.ceil(self.daily_steps * new_days * self._ampleness**0.5), self.steps)
-                with self._seeded(date.toordinal()):
-                    lesson = self._lesson(
-                        samples, date, origin - start, origin - _first_sample(origin, base), steps
-                    )
-                    self._learner.update(*lesson, self.runtime)
+                new_days = origin - view.position(self._refits.trained)
+                steps = self._refits.warm_steps(self.daily_steps, new_days, self.steps)
+                with seeded(self, date.toordinal(), 1):
+                    count = origin - _first_sample(origin, base)
+                    batches = self._batches(samples, date, origin - start, count, steps)
+                    self._learner.update(*batches, self.runtime)
                 self._note_fit(date, days.target[max(origin - new_days - start, 0) : origin - start])
             forecasts.append(self._forecasts(days, samples, slice(origin - start, first + end - start)))
         values = np.concatenate(forecasts)
@@ -176,18 +172,16 @@ class NeuralForecaster(Descent, Composite):
         return {
             "scaler": asdict(self._scaler),
             "shape": list(self._shape),
-            "ampleness": self._ampleness,
             "learner": self._learner.state(),
-            "trained": self._trained.isoformat(),
-            "outgrown": self._outgrown.isoformat(),
+            **self._refits.state(),
             "range": list(self._range),
             "base": self.logs[0].state() if self.logs else None,
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._scaler, self._range = DayScaler(**state["scaler"]), state["range"]
-        self._trained, self._outgrown = pd.Timestamp(state["trained"]), pd.Timestamp(state["outgrown"])
-        self._build(Shape(*state["shape"]), state["ampleness"])
+        self._refits = RefitSchedule.from_state(state)
+        self._build(Shape(*state["shape"]))
         self._learner.load_state(state["learner"])
         for log in self.logs:
             log.load_state(state["base"])
@@ -197,30 +191,25 @@ class NeuralForecaster(Descent, Composite):
         count = len(view) - start
         self._scaler = DayScaler.fit(view.last(_MAX_DAYS))
         days, samples = self._samples(view, start, base)
-        self._build(
-            Shape(view.slots, samples.x.shape[-1], samples.day.shape[-1]), min(count / _AMPLE_DAYS, 1.0)
-        )
+        self._refits, self._range = RefitSchedule.start(view.target, count), [0.0, 0.0]
+        self._build(Shape(view.slots, samples.x.shape[-1], samples.day.shape[-1]))
         self._check_output(samples)
-        with self._seeded(view.target.toordinal()):
-            lesson = self._lesson(
-                samples, view.target, count, count, math.ceil(self.steps * self._ampleness**0.7)
-            )
-            self._learner.fit(*lesson, self.runtime, self.patience)
-        life = _LIFE_DAYS if count >= _AMPLE_DAYS else count // 2 + 1
-        self._outgrown, self._range = view.target + pd.Timedelta(days=life), [0.0, 0.0]
+        with seeded(self, view.target.toordinal(), 1):
+            batches = self._batches(samples, view.target, count, count, self._refits.full_steps(self.steps))
+            self._learner.fit(*batches, self.runtime, self.patience)
         self._note_fit(view.target, days.target)
 
-    def _build(self, shape: Shape, ampleness: float) -> None:
-        self._shape, self._ampleness = shape, ampleness
-        with self._seeded():
+    def _build(self, shape: Shape) -> None:
+        self._shape = shape
+        with seeded(self, 1):
             networks = self.networks(shape).to(self.runtime.device, torch.float32)
         averaging = 1 / (_AVERAGED_DAYS * max(self.daily_steps, 2))
-        self._learner = Learner(networks, self._optimisation(ampleness), self.name, averaging)
+        self._learner = Learner(networks, self._optimisation(self._refits), self.name, averaging)
 
     @torch.no_grad()
     def _check_output(self, samples: SlotSamples) -> None:
         x, day = (values[:3].expand(self.seeds, 3, *values.shape[1:]) for values in (samples.x, samples.day))
-        with self._seeded():
+        with seeded(self, 1):
             given = tuple(self.point(self._learner.average(x, day)).shape[1:])
         require(
             given == x.shape[1:3],
@@ -228,17 +217,17 @@ class NeuralForecaster(Descent, Composite):
         )
 
     def _note_fit(self, origin: pd.Timestamp, targets: np.ndarray) -> None:
-        self._trained = origin
+        self._refits.trained = origin
         self._range = [float(targets.min(initial=self._range[0])), float(targets.max(initial=self._range[1]))]
 
-    def _lesson(
+    def _batches(
         self, samples: SlotSamples, date: pd.Timestamp, row: int, days: int, steps: int
     ) -> tuple[SlotObjective, Tensor]:
         """The objective, and [steps, seeds, days] batches of the ``days`` before ``date``'s ``row``."""
         slots, ordinal, device = self._shape.slots, date.toordinal(), self.runtime.device
         spread = torch.linspace(-1, 1, self.seeds + 2, dtype=torch.float64, device="cpu")[1:-1]
         size = max(1, round(self.batch_days * (24 / slots) ** 0.5))
-        lives = self.half_life * 4**spread
+        lives = self.half_life * _SEED_SPREAD**spread
         ages, held_out = split_ages(lives, days, steps, size, self.generator(ordinal), ordinal)
         objective = SlotObjective(
             samples, self.loss, (row - held_out).to(device), self.stride(slots), ordinal
@@ -261,30 +250,17 @@ class NeuralForecaster(Descent, Composite):
     @torch.no_grad()
     def _forecasts(self, days: ScaledDays, samples: SlotSamples, rows: slice) -> np.ndarray:
         """[rows, slots, 1 + levels] the point forecast, then the quantiles."""
-        parts, widening = [], 1 + _WIDENING * (1 - self._ampleness) ** 2
+        parts, widening = [], 1 + _WIDENING * (1 - self._refits.history_share) ** 2
         for x, day in zip(*(v[rows].split(self.days_at_once) for v in (samples.x, samples.day)), strict=True):
-            with self._seeded():
+            with seeded(self, 1):
                 output = self._learner.average(*(v.expand(self.seeds, *v.shape) for v in (x, day)))
             point = self.point(output)[..., None]
             quantiles = [point + widening * (self.quantiles(output) - point)] if self.levels else []
             parts.append(torch.cat([point, *quantiles], dim=-1).mean(0))
         scaled = (torch.cat(parts) + samples.base[rows, :, None]).double().cpu().numpy()
-        require(
-            np.isfinite(scaled).all(),
-            f"{self.name} has diverged. Lower model.learning_rate, or set +trainer.gradient_clip_val.",
-        )
+        self._require_finite(scaled)
         scaled = scaled.clip(self._range[0] - MARGIN, self._range[1] + MARGIN)
         return np.moveaxis(days.forecast(np.moveaxis(scaled, -1, 0), rows), 0, -1)
-
-    @contextmanager
-    def _seeded(self, *salt: int) -> Iterator[None]:
-        """Seed what a user's module draws, for its first weights or its dropout, and leave no trace."""
-        device, seed = self.runtime.device, self.generator(*salt, 1).initial_seed()
-        with torch.random.fork_rng(devices=[device] if device.type == "cuda" else []):
-            torch.default_generator.manual_seed(seed)
-            if device.type == "cuda":
-                torch.cuda.default_generators[device.index or 0].manual_seed(seed)
-            yield
 
 
 def _first_sample(origin: int, base: np.ndarray | None) -> int:

@@ -7,7 +7,10 @@ import torch
 from torch import Tensor, nn
 
 _FARTHEST = 12.0  # of a scaled price
-_OF_GAP = 5
+_WIDEST_GAP = 8  # in usual moves from day to day
+_OF_GAP = 5  # a gate's inputs that describe the gap
+# The log of an untrained pull's weight: it grows with how often the prices met, and falls with their gap.
+_PER_MEETING, _PER_GAP, _OFFSET = 1.5, 1.9, 1.6
 
 
 class TwinBatch(NamedTuple):
@@ -34,12 +37,12 @@ class Clearing(nn.Module):
     result is a weighted mean of the zone's own price and those others.
 
     Args:
-        judge: makes one :class:`LinearJudge` or :class:`NeuralJudge` for zero, and one for the twins.
+        gate: makes one :class:`LinearGate` or :class:`NeuralGate` for zero, and one for the twins.
     """
 
-    def __init__(self, judge: Callable[[], nn.Module]) -> None:
+    def __init__(self, gate: Callable[[], nn.Module]) -> None:
         super().__init__()
-        self.of_zero, self.of_twins = judge(), judge()
+        self.of_zero, self.of_twins = gate(), gate()
 
     def pulls(self, twins: TwinBatch, free: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
         """The prices for the scaled ``free`` [zones, days, slots], and [zones, days, 1 + twins, slots] pulls.
@@ -50,15 +53,16 @@ class Clearing(nn.Module):
         prices = level + scale * free.float().clamp(-_FARTHEST, _FARTHEST).sinh()
         theirs = prices[twins.zones, torch.arange(free.shape[1], device=free.device)[:, None]]
         gaps = nn.functional.pad(theirs, (0, 0, 1, 0)) - prices[:, :, None]
-        near = (gaps / move[..., None]).clamp(-8, 8)
+        near = (gaps / move[..., None]).clamp(-_WIDEST_GAP, _WIDEST_GAP)
         size, (met, above, below) = near.abs(), twins.habits[..., :3, None].unbind(3)
         usual_side = (4 * near).tanh() * (above - below)  # a gap against the usual flow tends to close
         of_gap = torch.stack([size, (size + 0.1).log(), usual_side, *twins.by_slot.unbind(4)], dim=4)
         learned = [
-            judge(of_gap[:, :, which], twins.habits[:, :, which], context)
-            for judge, which in ((self.of_zero, slice(1)), (self.of_twins, slice(1, None)))
+            gate(of_gap[:, :, which], twins.habits[:, :, which], context)
+            for gate, which in ((self.of_zero, slice(1)), (self.of_twins, slice(1, None)))
         ]
-        weights = (2 * torch.cat(learned, dim=2) + 1.5 * met - 1.9 * size - 1.6).float().clamp(max=20).exp()
+        logits = 2 * torch.cat(learned, dim=2) + _PER_MEETING * met - _PER_GAP * size - _OFFSET
+        weights = logits.float().clamp(max=20).exp()
         return prices, near * move[..., None] * weights / (1 + weights.sum(dim=2, keepdim=True))
 
     def forward(self, twins: TwinBatch, free: Tensor, context: Tensor) -> Tensor:
@@ -68,7 +72,7 @@ class Clearing(nn.Module):
         return ((prices + pulls.sum(dim=2) - level) / scale).asinh()
 
 
-class LinearJudge(nn.Module):
+class LinearGate(nn.Module):
     """The log of a pull's weight: linear in the gap and the habits, with slopes that the context sets."""
 
     def __init__(self, habits: int, context: int) -> None:
@@ -84,8 +88,8 @@ class LinearJudge(nn.Module):
         return (of_gap * slopes[:, :, None, :, :_OF_GAP]).sum(dim=4) + of_pair
 
 
-class NeuralJudge(nn.Module):
-    """The same from one hidden layer."""
+class NeuralGate(nn.Module):
+    """The log of a pull's weight, from one hidden layer."""
 
     def __init__(self, habits: int, context: int, width: int = 12) -> None:
         super().__init__()
@@ -96,6 +100,6 @@ class NeuralJudge(nn.Module):
         self.output.weight.data.mul_(0.3)
 
     def forward(self, of_gap: Tensor, habits: Tensor, context: Tensor) -> Tensor:
-        """As :meth:`LinearJudge.forward`."""
+        """The log weights [zones, days, pairs, slots], from the arguments of :class:`LinearGate`."""
         shared = self.of_habits(habits)[:, :, :, None] + self.of_context(context)[:, :, None]
         return self.output((self.of_gap(of_gap) + shared).relu())[..., 0]

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import gelu, pad
 
-from epf_torch.nn.clearing import Clearing, LinearJudge, NeuralJudge, TwinBatch
+from epf_torch.nn.clearing import Clearing, LinearGate, NeuralGate, TwinBatch
 from epf_torch.nn.membership import GaussianRules
 
-_FOCUS = (8.0, 3.0)  # the two exchanges start at these multiples of the zones' likeness
-_RESTRAINT = 0.3  # on the rules' maps of other zones' inputs, which would otherwise learn single days
-_HASTE = 5.0  # how much faster than other weights the exchange and the memberships learn
+_LIKENESS_POWERS = (8.0, 3.0)  # the two exchanges start at these multiples of the zones' likeness
+_NEIGHBOUR_SCALE = 0.3  # on the rules' maps of other zones' inputs, which would otherwise learn single days
+_RATE_FACTOR = 5.0  # how much faster than other weights the exchange and the memberships learn
 
 
 class ZoneBatch(NamedTuple):
@@ -64,7 +64,7 @@ class Exchange(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """Those of a :class:`ZoneBatch`.
+    """The sizes of a :class:`ZoneBatch`.
 
     Attributes:
         needs: [2, inputs] the inputs that go when a zone ``lacks`` the one or the other.
@@ -86,12 +86,14 @@ class ZoneModule(nn.Module):
     needs: Tensor
     focus: Tensor
 
-    def __init__(self, sizes: Sizes, judge: Callable[[], nn.Module]) -> None:
+    def __init__(self, sizes: Sizes, gate: Callable[[], nn.Module]) -> None:
         super().__init__()
         self.register_buffer("needs", torch.tensor(sizes.needs, device="cpu").float(), persistent=False)
-        self.register_buffer("focus", torch.tensor(_FOCUS, device="cpu")[:, None, None], persistent=False)
+        self.register_buffer(
+            "focus", torch.tensor(_LIKENESS_POWERS, device="cpu")[:, None, None], persistent=False
+        )
         self.links, self.gain = _zeros(2, sizes.zones, sizes.zones), _zeros(sizes.zones, len(sizes.needs[0]))
-        self.offset, self.clearing = _zeros(sizes.zones, sizes.slots), Clearing(judge)
+        self.offset, self.clearing = _zeros(sizes.zones, sizes.slots), Clearing(gate)
 
     def correction(self, batch: ZoneBatch) -> tuple[Tensor, Tensor]:
         """[zones, days, slots] what is added to the first guess, and the clearing's context."""
@@ -107,8 +109,8 @@ class ZoneModule(nn.Module):
         return self.clearing(batch.twins, *self.free(batch))
 
     def exchange(self, batch: ZoneBatch) -> Exchange:
-        """It starts from the zones' likeness."""
-        logits = self.focus * batch.likeness + _HASTE * self.links[:, batch.zones][:, :, batch.zones]
+        """The weights with which zones hear each other. They start from the zones' likeness."""
+        logits = self.focus * batch.likeness + _RATE_FACTOR * self.links[:, batch.zones][:, :, batch.zones]
         others = 1 - torch.eye(len(batch.zones), device=logits.device)
         weights, present = logits.clamp(max=30).exp() * others, 1 - batch.lacks[..., 0]
         return Exchange(weights, present, weights @ present + 1e-3)
@@ -122,7 +124,7 @@ class CoupledNetwork(ZoneModule):
     """Residual layers, each of which sees its slot, the mean of its day, and the same slot of other zones."""
 
     def __init__(self, sizes: Sizes, width: int, layers: int) -> None:
-        super().__init__(sizes, partial(NeuralJudge, sizes.habits, width))
+        super().__init__(sizes, partial(NeuralGate, sizes.habits, width))
 
         def linear(inputs: int, outputs: int, gain: float = 1.0) -> nn.Linear:
             layer = nn.Linear(inputs, outputs, device="cpu")
@@ -161,7 +163,7 @@ class CoupledRules(ZoneModule):
     deviation: Tensor
 
     def __init__(self, sizes: Sizes, rules: int, premises: list[int]) -> None:
-        super().__init__(sizes, partial(LinearJudge, sizes.habits, rules))
+        super().__init__(sizes, partial(LinearGate, sizes.habits, rules))
         inputs, maps = len(sizes.needs[0]), 1 + rules
         self._slot_premises = [at for at in premises if at < inputs]
         self._day_premises = [at - inputs for at in premises if at >= inputs]
@@ -183,7 +185,7 @@ class CoupledRules(ZoneModule):
         """[zones, days, slots, rules], adding up to 1. Each zone leans towards some rules."""
         premises = self.standard(batch)
         firing = self.memberships(premises.flatten(0, 2)[None])[0].unflatten(0, premises.shape[:3])
-        firing = firing * (_HASTE * self.leaning[batch.zones, None, None]).exp()
+        firing = firing * (_RATE_FACTOR * self.leaning[batch.zones, None, None]).exp()
         return firing / firing.sum(dim=3, keepdim=True)
 
     def maps(self, batch: ZoneBatch, firing: Tensor) -> tuple[Tensor, Tensor]:
@@ -198,7 +200,7 @@ class CoupledRules(ZoneModule):
         of_day = of_day + self.of_zone[batch.zones, None]
         own = x @ self.own + of_day[:, :, None] + self.of_slot[batch.slots]
         told = pad((x @ self.told * firing).sum(dim=3, keepdim=True), (0, self.sent.shape[1] - 1))
-        sent = self.sent * pad(self.sent.new_ones(1), (0, rules), value=_RESTRAINT).repeat(2)
+        sent = self.sent * pad(self.sent.new_ones(1), (0, rules), value=_NEIGHBOUR_SCALE).repeat(2)
         return own, (x @ sent + told).unflatten(3, (2, -1))
 
     def correction(self, batch: ZoneBatch) -> tuple[Tensor, Tensor]:
@@ -220,7 +222,7 @@ class _Memberships(GaussianRules):
 
     def by_rule(self) -> tuple[Tensor, Tensor, Tensor]:
         left, right = self.spreads
-        return self.start + _HASTE * self.centres, left**_HASTE, right**_HASTE
+        return self.start + _RATE_FACTOR * self.centres, left**_RATE_FACTOR, right**_RATE_FACTOR
 
 
 def _zeros(*shape: int) -> nn.Parameter:

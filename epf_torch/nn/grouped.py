@@ -78,7 +78,7 @@ class GroupedMLP(nn.Module):
         return self.y_offset + self.y_scale * y
 
     def bounded(self, x: Tensor) -> Tensor:
-        """The same, with relative outputs held within the range trained on: the way back magnifies them."""
+        """The outputs, relative ones held within the range trained on, since decoding magnifies them."""
         return self(x).clamp(self.y_range[0], self.y_range[1]) if self.relative else self(x)
 
     def squared_weights(self) -> Tensor:

@@ -18,8 +18,8 @@ _WEEK = 7
 _STATE_RIDGE = 10.0  # days' worth of belief that a state has no effect, which tames the states of rare spikes
 
 
-class Forecast(NamedTuple):
-    """Each field is [batch, days]. The wide interval is ``centre`` ± ``radius``."""
+class IntervalForecast(NamedTuple):
+    """Forecasts with intervals, each field [batch, days]. The wide interval is ``centre`` ± ``radius``."""
 
     point: Tensor
     centre: Tensor
@@ -142,11 +142,11 @@ class IntervalAutoregression(nn.Module):
         """The batch's members at ``index``, which may repeat."""
         return self.restore({name: values[index] for name, values in self.state_dict().items()}, self.form)
 
-    def one_step(self, prices: Tensor) -> Forecast:
+    def one_step(self, prices: Tensor) -> IntervalForecast:
         """[batch, days - memory + 1] forecasts from day ``memory`` to the day after ``prices``."""
         return self._next(*map(self._recent, interval_series(self.states, prices, self.form)))
 
-    def ahead(self, prices: Tensor, steps: int) -> Forecast:
+    def ahead(self, prices: Tensor, steps: int) -> IntervalForecast:
         """[batch, steps] forecasts for the days after ``prices``.
 
         Forecast differences join the lags as they are, but each is added to the interval of the last point
@@ -164,7 +164,7 @@ class IntervalAutoregression(nn.Module):
                 rounding = self.states.midpoints.gather(1, day.state) - day.centre
                 centres = centres + (self.differenced * rounding)[..., None]
             radius = self.states.radii.gather(1, day.state)
-        return Forecast(*(torch.cat(field, dim=1) for field in zip(*days, strict=True)))
+        return IntervalForecast(*(torch.cat(field, dim=1) for field in zip(*days, strict=True)))
 
     def fitted(self, prices: Tensor) -> Tensor:
         """[batch, days - memory] the in-sample point forecasts of the last days of ``prices``."""
@@ -214,7 +214,7 @@ class IntervalAutoregression(nn.Module):
         sums = self._sums(self._recent(radii))
         self.radius_weights.copy_(least_squares(_with_ones(sums[:, :-1, :order]), sums[:, 1:, 0], rows))
 
-    def _next(self, centres: Tensor, radii: Tensor) -> Forecast:
+    def _next(self, centres: Tensor, radii: Tensor) -> IntervalForecast:
         radius = self.differenced * radii[..., 0] + self._next_sum(self._sums(radii))
         return self._forecast(self._next_centre(centres), radius)
 
@@ -253,10 +253,10 @@ class IntervalAutoregression(nn.Module):
     def _next_sum(self, sums: Tensor) -> Tensor:
         return (_with_ones(sums[..., : self.order]) @ self.radius_weights[..., None])[..., 0]
 
-    def _forecast(self, centre: Tensor, radius: Tensor) -> Forecast:
+    def _forecast(self, centre: Tensor, radius: Tensor) -> IntervalForecast:
         state = self.states.nearest(centre)
         point = self.states.centres.gather(1, state) if self.form == "snapped" else centre
-        return Forecast(point, centre, radius.clamp_min(0), state)
+        return IntervalForecast(point, centre, radius.clamp_min(0), state)
 
 
 def best_order(fits: list[IntervalAutoregression], scores: Tensor) -> IntervalAutoregression:

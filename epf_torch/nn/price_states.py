@@ -15,7 +15,7 @@ _CHUNK = 16  # windows clustered together: few enough to stay in the processor's
 
 
 class States(NamedTuple):
-    """Each field is [batch, states], in rising order. A state that is not ``used`` is never assigned."""
+    """Price states in rising order, as fields of [batch, states]. One not ``used`` is never assigned."""
 
     centres: Tensor
     lower: Tensor
@@ -24,12 +24,12 @@ class States(NamedTuple):
 
     @property
     def midpoints(self) -> Tensor:
-        """[batch, states]."""
+        """The middle [batch, states] of each state's interval."""
         return (self.lower + self.upper) / 2
 
     @property
     def radii(self) -> Tensor:
-        """[batch, states]."""
+        """Half the width [batch, states] of each state's interval."""
         return (self.upper - self.lower) / 2
 
     def nearest(self, prices: Tensor) -> Tensor:

@@ -15,10 +15,10 @@ from epf_torch.evaluation.scores import point_scores, scores
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution, View
-from epf_torch.models.clustered.clustered_mlp import ClusteredMLP
+from epf_torch.models.clustered.clustered_mlp import ClusteredForecaster
 from epf_torch.models.clustered.conditioned_mlp import ConditionedMLP
 from epf_torch.models.clustered.demand import Demand
-from epf_torch.models.clustered.grouped import FORMS
+from epf_torch.models.clustered.recipe import FORMS
 from epf_torch.papers._markets import papers_market
 from epf_torch.workflows.evaluate import train
 
@@ -72,7 +72,7 @@ def _demand(views: dict[Resolution, View], runtime: Runtime) -> Table:
         view, rows[network] = views[resolution], {"paper": published}
         first = view.position(_TEST_START)
         for form in FORMS[::-1]:
-            relative, generator = form == "relative", ClusteredMLP().generator(0)
+            relative, generator = form == "relative", ClusteredForecaster().generator(0)
             marquardt = resolution is Resolution.INTERVAL and not relative
             demand = Demand.fit(view.until(first), relative, generator, runtime, marquardt=marquardt, **shape)
             assert demand is not None
@@ -83,7 +83,7 @@ def _demand(views: dict[Resolution, View], runtime: Runtime) -> Table:
 def _regimes(market: Market, runtime: Runtime) -> list[Table]:
     scored: dict[str, pd.DataFrame] = {}
     for label, settings in _NEXT_INTERVAL.items():
-        for table in train(market, ClusteredMLP(**settings).using(runtime)).findings():
+        for table in train(market, ClusteredForecaster(**settings).using(runtime)).findings():
             if isinstance(table, Table) and table.name.startswith("regimes"):
                 scored[label if table.name == "regimes" else f"{label}, HINDSIGHT regime"] = table.frame
     overall, band = (

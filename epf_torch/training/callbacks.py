@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 import lightning.pytorch as pl
+import torch
+from lightning.pytorch.callbacks import EarlyStopping
 from torch import Tensor
 
 from epf_torch.core.runtime import Progress
@@ -46,15 +48,15 @@ class BestWeights(pl.Callback):
             self._weights = {name: value.clone() for name, value in task.state_dict().items()}
 
 
-class Patience(pl.Callback):
-    """Stops once ``steps`` steps have brought no better weights."""
+class Patience(EarlyStopping):
+    """Early stopping after so many ``steps`` without gain, starting from the untrained ``error``."""
 
-    def __init__(self, best: BestWeights, steps: float) -> None:
-        self._best, self._steps = best, steps
+    def __init__(self, error: float, steps: float) -> None:
+        super().__init__("val_loss", check_finite=False, check_on_train_epoch_end=False)
+        self.best_score, self._steps = torch.tensor(error, dtype=torch.float64, device="cpu"), steps
 
-    def on_validation_end(self, trainer: pl.Trainer, task: pl.LightningModule) -> None:
-        if self._best.steps_done - self._best.step >= max(self._steps, 1):
-            trainer.should_stop = True
+    def on_train_start(self, trainer: pl.Trainer, task: pl.LightningModule) -> None:
+        self.patience = math.ceil(self._steps / trainer.val_check_batch)
 
 
 class ShowProgress(pl.Callback):

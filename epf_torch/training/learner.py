@@ -3,26 +3,17 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from epf_torch.core.runtime import Runtime
 from epf_torch.training.optimisation import Optimisation
+from epf_torch.training.samples import Objective
 from epf_torch.training.warm import Moments, stepper
 
 _VALIDATIONS = 20
-
-
-class Objective(Protocol):
-    """What a learner descends on. Fits and updates run the same one."""
-
-    def loss(self, network: nn.Module, batch: Any, step: int, /) -> Tensor:
-        """The training loss of one batch."""
-
-    def validation_error(self, network: nn.Module, /) -> Tensor | None:
-        """The error on held-out days, if there are any."""
 
 
 class Learner:
@@ -51,28 +42,26 @@ class Learner:
         patience: int | None = None,
     ) -> None:
         """Train from the start, on one batch per step. With ``patience``, stop early at the best weights."""
-        from epf_torch.training.learner_task import LearnerTask
-
-        task, every = LearnerTask(self, objective, self.optimisation), max(1, len(batches) // _VALIDATIONS)
+        task = self._task(objective, self.optimisation)
+        every = max(1, len(batches) // _VALIDATIONS)
         task.run(batches, runtime, every, patience or float("inf"), keep_best=patience is not None)
 
     def update(self, objective: Objective, batches: Sequence[Any] | Tensor, runtime: Runtime) -> None:
         """A few more steps at the settled rate. They take a ``Trainer`` only for a key that acts on them."""
         batches, runtime = batches[: runtime.max_epochs], runtime.for_updates()
         if runtime.trainer:
-            from epf_torch.training.learner_task import LearnerTask
-
-            task = LearnerTask(self, objective, self._settled, self._moments)
+            task = self._task(objective, self._settled)
+            task.moments = self._moments
             task.run(batches, runtime, len(batches), keep_best=False, warm=True)
             self._moments = task.moments or {}
             return
         step = stepper(self._weights[1], self._settled, self._moments)
         for number, batch in enumerate(batches):
             step(partial(objective.loss, self.network, batch, number))
-            self.follow()
+            self.update_average()
 
     @torch.no_grad()
-    def follow(self, least: float = 0.0) -> None:
+    def update_average(self, least: float = 0.0) -> None:
         """Move the average towards the network, by at ``least`` this share. Buffers are copied."""
         torch._foreach_lerp_(self._weights[0], self._weights[1], max(self._averaging, least))
         if self._has_buffers:
@@ -89,3 +78,10 @@ class Learner:
         self.network.load_state_dict(state["network"])
         self.average.load_state_dict(state["average"])
         self._moments = deepcopy(state["optimizer"]["state"])
+
+    def _task(self, objective: Objective, optimisation: Optimisation) -> Any:
+        from epf_torch.training.learner_task import LearnerTask  # Lightning takes seconds to import
+
+        return LearnerTask(
+            self.network, self.name, optimisation, objective, self.average, self.update_average
+        )

@@ -1,17 +1,18 @@
 """A learner's steps as a Lightning task."""
 
+from collections.abc import Callable
 from typing import Any
 
-from torch import Tensor
+from torch import Tensor, nn
 
-from epf_torch.training.learner import Learner, Objective
 from epf_torch.training.optimisation import Optimisation
+from epf_torch.training.samples import Objective
 from epf_torch.training.task import Task
 from epf_torch.training.warm import Moments, share_moments
 
 
 class LearnerTask(Task):
-    """Trains the learner's network, and validates its average.
+    """Trains a network, and validates the running ``average`` of its weights.
 
     Attributes:
         moments: of the optimiser, for an update. A first fit has none.
@@ -19,14 +20,17 @@ class LearnerTask(Task):
 
     def __init__(
         self,
-        learner: Learner,
-        objective: Objective,
+        network: nn.Module,
+        name: str,
         optimisation: Optimisation,
-        moments: Moments | None = None,
+        objective: Objective,
+        average: nn.Module,
+        update_average: Callable[[float], None],
     ) -> None:
-        super().__init__(learner.network, learner.name, optimisation)
-        self.learner, self.average, self.objective = learner, learner.average, objective
-        self.moments, self._step = moments, 0
+        super().__init__(network, name, optimisation)
+        self.objective, self.average, self._update_average = objective, average, update_average
+        self.moments: Moments | None = None
+        self._step = 0
 
     def on_train_start(self) -> None:
         if self.moments is not None:
@@ -44,7 +48,7 @@ class LearnerTask(Task):
 
     def after_step(self, step: int) -> None:
         young = 10 / (step + 1) if self.moments is None else 0  # the untrained weights are soon forgotten
-        self.learner.follow(min(1.0, young))
+        self._update_average(min(1.0, young))
 
     def on_train_end(self) -> None:
         if self.moments is not None:  # before Lightning moves the optimiser's own to the CPU

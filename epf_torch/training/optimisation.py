@@ -68,7 +68,7 @@ class Optimisation:
             self._scheduler_call(1)
 
     def settled(self) -> "Optimisation":
-        """The same for warm updates: no scheduler, and the rate at which ``warmup_linear`` ends."""
+        """The settings for warm updates: no scheduler, and the rate at which ``warmup_linear`` ends."""
         rate, optimizer = SETTLED_RATE * self.optimizer_call()[1]["lr"], self.optimizer
         optimizer = optimizer if isinstance(optimizer, str) else optimizer | {"lr": rate}
         return replace(self, optimizer=optimizer, learning_rate=rate, scheduler=None)

@@ -2,13 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import torch
 from torch import Tensor, nn
 
 HELD_OUT_EVERY = 23  # days. A prime, so that every weekday has its turn
 _VALIDATION_DAYS = 32
+
+
+class Objective(Protocol):
+    """The loss that a ``Learner`` minimises. Fits and updates run the same one."""
+
+    def loss(self, network: nn.Module, batch: Any, step: int, /) -> Tensor:
+        """The training loss of one batch."""
+
+    def validation_error(self, network: nn.Module, /) -> Tensor | None:
+        """The error on held-out days, if there are any."""
 
 
 class Shape(NamedTuple):
@@ -56,7 +66,7 @@ class SlotObjective:
         return self._mean_error(network, rows, slots)
 
     def validation_error(self, network: nn.Module) -> Tensor | None:
-        """The same loss on the held-out days."""
+        """The training loss on the held-out days, or None without any."""
         return self._mean_error(network, self.held_out, None) if self.held_out.numel() else None
 
     def _mean_error(self, network: nn.Module, rows: Tensor, slots: slice | None) -> Tensor:

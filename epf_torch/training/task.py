@@ -1,12 +1,13 @@
 """The Lightning module that every trainable forecaster extends."""
 
+import copy
 import math
 from collections.abc import Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 import lightning.pytorch as pl
 import torch
-from lightning.pytorch.utilities import move_data_to_device
 from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import ReduceLROnPlateau
@@ -75,7 +76,8 @@ class Task(pl.LightningModule):
         if error is not None:
             runtime.log(0, **{f"{self.curve}/validation_error": error})
             self.best_step, self.best_error = 0, error
-            callbacks = [best := BestWeights(error, keep_best), Patience(best, patience)]
+            callbacks = [best := BestWeights(error, keep_best)]
+            callbacks += [Patience(best.error, patience)] if math.isfinite(patience) else []
         if len(batches):
             self._log_every_step = bool(runtime.trainer)
             every = None if error is None else validate_every
@@ -126,9 +128,10 @@ class Task(pl.LightningModule):
             precision.clip_grad_by_norm(optimizer, gradient_clip_val)
 
     def on_fit_start(self) -> None:
-        if self.device.type != "cpu" and self.trainer.world_size > 1:  # each GPU needs the samples
+        # Lightning moves the weights to this process's GPU, and the samples lie on the first one.
+        if self.device.type != "cpu":
             own = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-            vars(self).update({key: move_data_to_device(value, self.device) for key, value in own.items()})
+            vars(self).update(_moved(own, self.device))
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
         trainer = self.trainer
@@ -156,3 +159,23 @@ class Task(pl.LightningModule):
             "precision" not in keys or any(p.dtype == torch.float32 for p in self.network.parameters()),
             f"trainer.precision can't take effect: {self.curve} computes in float64, which is never mixed.",
         )
+
+
+def _moved(value: Any, device: torch.device) -> Any:
+    """``value`` with the tensors that lie on another GPU moved to ``device``. Those on the CPU stay there.
+
+    Lightning's ``move_data_to_device`` refuses frozen dataclasses. What holds no such tensor is not copied.
+    """
+    if isinstance(value, Tensor):
+        return value.to(device) if value.device.type == device.type else value
+    record = is_dataclass(value) and not isinstance(value, type)
+    if not (record or isinstance(value, dict | list | tuple)):
+        return value
+    parts = vars(value) if record else value if isinstance(value, dict) else dict(enumerate(value))
+    moved = {key: _moved(part, device) for key, part in parts.items()}
+    if all(moved[key] is part for key, part in parts.items()):
+        return value
+    if record:
+        vars(value := copy.copy(value)).update(moved)
+        return value
+    return moved if isinstance(value, dict) else getattr(value, "_make", type(value))(moved.values())

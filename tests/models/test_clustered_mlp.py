@@ -11,7 +11,7 @@ from epf_torch.io.catalog import load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
-from epf_torch.models.clustered.clustered_mlp import ClusteredMLP
+from epf_torch.models.clustered.clustered_mlp import ClusteredForecaster
 from epf_torch.workflows.evaluate import backtest, train
 
 FORECAST = simulate(70, timezone=None)
@@ -21,7 +21,7 @@ PRICES_ALONE = FORECAST.without(*FORECAST.covariates)
 
 
 def quick(**settings):
-    return ClusteredMLP(**settings).using(Runtime(max_epochs=20))
+    return ClusteredForecaster(**settings).using(Runtime(max_epochs=20))
 
 
 def shown(outcome):
@@ -31,7 +31,7 @@ def shown(outcome):
 
 
 def test_beats_its_targets_in_new_south_wales(shared):
-    outcome = train(load_market("nsw"), ClusteredMLP())
+    outcome = train(load_market("nsw"), ClusteredForecaster())
     found = scores(outcome.run.table)
     assert found["naive_mae"] == pytest.approx(8.11, abs=0.01)
     assert found["mae"] <= 7.4
@@ -139,7 +139,7 @@ def test_the_demand_network_has_the_size_asked_for_and_may_be_linear():
 )
 def test_settings_that_could_have_no_effect_are_refused(settings):
     with pytest.raises(InputError, match=r"model\."):
-        ClusteredMLP(**settings)
+        ClusteredForecaster(**settings)
 
 
 def test_a_backtest_scores_only_what_the_last_fit_has_not_seen():
@@ -172,4 +172,4 @@ def test_a_lost_load_column_is_named(fitted, given):
 )
 def test_bad_settings_are_named(key, value):
     with pytest.raises(InputError, match=f"model.{key}"):
-        ClusteredMLP(**{key: value})
+        ClusteredForecaster(**{key: value})

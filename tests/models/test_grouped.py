@@ -3,13 +3,8 @@ import pytest
 import torch
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.models.clustered.grouped import (
-    GroupedRegression,
-    Recipe,
-    annealed,
-    held_out_days,
-    whole_day_width,
-)
+from epf_torch.models.clustered.grouped import GroupedRegression, whole_day_width
+from epf_torch.models.clustered.recipe import Recipe, annealed, held_out_days
 from epf_torch.models.clustered.weekly import WeeklySamples
 from epf_torch.nn.grouped import GroupedMLP
 

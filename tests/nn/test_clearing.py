@@ -3,10 +3,10 @@ from functools import partial
 import pytest
 import torch
 
-from epf_torch.nn.clearing import Clearing, LinearJudge, NeuralJudge, TwinBatch
+from epf_torch.nn.clearing import Clearing, LinearGate, NeuralGate, TwinBatch
 from epf_torch.nn.coupled import Exchange
 
-JUDGES = pytest.mark.parametrize("judge", [partial(LinearJudge, 3, 1), partial(NeuralJudge, 3, 1)])
+GATES = pytest.mark.parametrize("gate", [partial(LinearGate, 3, 1), partial(NeuralGate, 3, 1)])
 
 
 def pair(days):
@@ -20,11 +20,11 @@ def cleared(clearing, prices):
     return 50 * clearing(pair(prices.shape[1]), (prices / 50).asinh(), torch.ones(*prices.shape, 1)).sinh()
 
 
-@JUDGES
-def test_a_price_ends_between_its_own_its_twins_and_zero(judge):
+@GATES
+def test_a_price_ends_between_its_own_its_twins_and_zero(gate):
     with torch.random.fork_rng():
         torch.manual_seed(0)
-        clearing, prices = Clearing(judge), 60 * torch.randn(2, 500, 1)
+        clearing, prices = Clearing(gate), 60 * torch.randn(2, 500, 1)
         for weights in clearing.parameters():
             weights.data.normal_()
     found = cleared(clearing, prices)
@@ -33,11 +33,11 @@ def test_a_price_ends_between_its_own_its_twins_and_zero(judge):
     assert (found - prices).abs().max() > 10
 
 
-@JUDGES
-def test_it_learns_that_near_prices_meet_and_far_ones_do_not(judge):
+@GATES
+def test_it_learns_that_near_prices_meet_and_far_ones_do_not(gate):
     with torch.random.fork_rng():
         torch.manual_seed(0)
-        clearing, free = Clearing(judge), 100 + 15 * torch.randn(2, 400, 1)
+        clearing, free = Clearing(gate), 100 + 15 * torch.randn(2, 400, 1)
     actual = torch.where((free[0] - free[1]).abs() < 15, free.mean(dim=0), free)
     optimizer = torch.optim.Adam(clearing.parameters(), 0.03)
     for _ in range(80):

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.models.clustered.grouped import Recipe
+from epf_torch.models.clustered.recipe import Recipe
 from epf_torch.nn.clustered import ClusteredMLP, Situation
 from epf_torch.nn.fuzzy_blend import FuzzyBlend
 from epf_torch.nn.grouped import GroupedMLP, output_jacobian
@@ -58,9 +58,9 @@ class _GroupTask(Task):
         if self.held_out is None:
             return None
         errors = self.held_out.residuals(self.network).abs().sum(dim=(1, 2))
-        return self._judge(errors) / self.held_out.counted.sum()
+        return self._total_error(errors) / self.held_out.counted.sum()
 
-    def _judge(self, errors: Tensor) -> Tensor:
+    def _total_error(self, errors: Tensor) -> Tensor:
         return errors.sum()
 
 
@@ -116,7 +116,7 @@ class GroupMarquardt(_GroupTask):
         x = (self.samples.x - self.network.x_offset) / self.network.x_scale
         return output_jacobian(self.network.stack, x[..., 0]).mul_(self.samples.counted)
 
-    def _judge(self, errors: Tensor) -> Tensor:
+    def _total_error(self, errors: Tensor) -> Tensor:
         """The error of the best weights so far. A network without held-out samples keeps its latest."""
         weights = [values.clone() for values in self.network.stack.parameters()]
         if self._best is not None:

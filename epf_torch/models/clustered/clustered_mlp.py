@@ -15,13 +15,8 @@ from epf_torch.market.view import Resolution, View
 from epf_torch.models.clustered.day_groups import GROUP_NAMES, day_groups
 from epf_torch.models.clustered.demand import Demand
 from epf_torch.models.clustered.fuzzy_stage import Intervals, StageRecord, fit_blend, fit_end_to_end
-from epf_torch.models.clustered.grouped import (
-    MARQUARDT,
-    MARQUARDT_STEPS,
-    GroupedRegression,
-    Recipe,
-    held_out_days,
-)
+from epf_torch.models.clustered.grouped import GroupedRegression, train_stack
+from epf_torch.models.clustered.recipe import MARQUARDT, MARQUARDT_STEPS, Recipe, held_out_days
 from epf_torch.models.clustered.regime_reports import contributions, scores_by_regime
 from epf_torch.models.clustered.spikes import typical_deviation
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
@@ -33,7 +28,7 @@ _STEPS, _BATCH, _PENALTY = 800, 512, 0.3
 
 
 @dataclass(kw_only=True, eq=False)
-class ClusteredMLP(TwoStageForecaster):
+class ClusteredForecaster(TwoStageForecaster):
     """The next interval from a network for steady, rising or falling prices, blended by fuzzy rules.
 
     Attributes:
@@ -115,7 +110,7 @@ class ClusteredMLP(TwoStageForecaster):
         steps = self.steps or (_STEPS if optimisation else MARQUARDT_STEPS)
         recipe = Recipe("price", steps, optimisation, _BATCH, _PENALTY * self.relative, quantiles)
         x, y = intervals.x[..., None], network.encode(actual, intervals.situation)[:, None]
-        recipe.train(network.networks, x, y, intervals.situation.own, held_out, generator, runtime)
+        train_stack(network.networks, recipe, x, y, intervals.situation.own, held_out, generator, runtime)
         if self.fuzzy:
             fit_blend(network, intervals, actual, held_out, runtime)
         if self.end_to_end:
@@ -177,7 +172,8 @@ class ClusteredMLP(TwoStageForecaster):
             not self.relative, "model.optimizer=marquardt minimises squared error: use model.form=published."
         )
         require(
-            (self.learning_rate, self.scheduler) == (ClusteredMLP.learning_rate, ClusteredMLP.scheduler),
+            (self.learning_rate, self.scheduler)
+            == (ClusteredForecaster.learning_rate, ClusteredForecaster.scheduler),
             "Levenberg-Marquardt has no model.learning_rate or model.scheduler. Add model.optimizer=adam.",
         )
         return None
@@ -233,7 +229,7 @@ class ClusteredMLP(TwoStageForecaster):
         return scores_by_regime(self.network, self._intervals(view, origins), view.prices[origins, 0])
 
 
-class _HindsightRegimes(ClusteredMLP):
+class _HindsightRegimes(ClusteredForecaster):
     """The paper's regimes. They need the price being forecast, so this can be scored but can't forecast."""
 
     def _movement(self, view: View, origins: np.ndarray) -> tuple[Tensor, Tensor]:

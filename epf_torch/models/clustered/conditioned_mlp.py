@@ -9,7 +9,8 @@ from epf_torch.errors import require
 from epf_torch.market.view import View
 from epf_torch.models.clustered.day_groups import GROUP_NAMES, day_groups
 from epf_torch.models.clustered.demand import Demand
-from epf_torch.models.clustered.grouped import GroupedRegression, Recipe, held_out_days, whole_day_width
+from epf_torch.models.clustered.grouped import GroupedRegression, whole_day_width
+from epf_torch.models.clustered.recipe import Recipe, held_out_days
 from epf_torch.models.clustered.spikes import compress, expand, typical_deviation
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
 from epf_torch.models.clustered.weekly import WeeklySamples, day_samples

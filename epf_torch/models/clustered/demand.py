@@ -12,14 +12,8 @@ from epf_torch.errors import require
 from epf_torch.features.load import market_load
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.clustered.day_groups import GROUP_NAMES, day_groups, group_similarity, like_periods
-from epf_torch.models.clustered.grouped import (
-    MARQUARDT_STEPS,
-    GroupedRegression,
-    Recipe,
-    annealed,
-    held_out_days,
-    whole_day_width,
-)
+from epf_torch.models.clustered.grouped import GroupedRegression, whole_day_width
+from epf_torch.models.clustered.recipe import MARQUARDT_STEPS, Recipe, annealed, held_out_days
 from epf_torch.models.clustered.weekly import (
     WeeklySamples,
     day_samples,

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from epf_torch.core.runtime import Runtime
-from epf_torch.models.clustered.grouped import annealed
+from epf_torch.models.clustered.recipe import annealed
 from epf_torch.nn.clustered import ClusteredMLP, Situation
 from epf_torch.nn.fuzzy_blend import FuzzyBlend
 

@@ -1,6 +1,5 @@
 """Train and run a stack of networks of which each learns from its own group of samples."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,76 +7,37 @@ import torch
 from torch import Tensor
 
 from epf_torch.core.runtime import Runtime
+from epf_torch.models.clustered.recipe import Recipe
 from epf_torch.models.clustered.weekly import WeeklySamples
 from epf_torch.nn.grouped import GroupedMLP
-from epf_torch.training.optimisation import Choice, Optimisation
-
-FORMS = ("relative", "published")
-MARQUARDT, MARQUARDT_STEPS = "marquardt", 100
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How a stack is trained.
+def train_stack(
+    network: GroupedMLP,
+    recipe: Recipe,
+    x: Tensor,
+    y: Tensor,
+    groups: Tensor,
+    held_out: Tensor,
+    generator: torch.Generator,
+    runtime: Runtime,
+) -> None:
+    """Scale and train ``network``, which ends in float64.
 
-    Attributes:
-        name: of its training curves.
-        optimisation: ``None`` is Levenberg-Marquardt on all samples.
-        batch: samples per network and gradient step.
-        penalty: on squared weights, against the summed error. So it holds a rare group's network back most.
-        quantiles: the quantile that each network, or all of them, learns from relative samples.
+    Relative networks train on absolute error, others on squared error.
+
+    Args:
+        x: [samples, inputs, slots].
+        y: [samples, slots].
+        groups: [samples] which network each belongs to.
+        held_out: [samples] true for those to validate on.
     """
+    from epf_torch.models.clustered._tasks import GroupDescent, GroupMarquardt
 
-    name: str
-    steps: int
-    optimisation: Optimisation | None
-    batch: int = 0
-    penalty: float = 0.0
-    quantiles: tuple[float, ...] = (0.5,)
-
-    def train(
-        self,
-        network: GroupedMLP,
-        x: Tensor,
-        y: Tensor,
-        groups: Tensor,
-        held_out: Tensor,
-        generator: torch.Generator,
-        runtime: Runtime,
-    ) -> None:
-        """Scale and train ``network``, which ends in float64.
-
-        Relative networks train on absolute error, others on squared error.
-
-        Args:
-            x: [samples, inputs, slots].
-            y: [samples, slots].
-            groups: [samples] which network each belongs to.
-            held_out: [samples] true for those to validate on.
-        """
-        from epf_torch.models.clustered._tasks import GroupDescent, GroupMarquardt
-
-        kind, dtype = (GroupDescent, torch.float32) if self.optimisation else (GroupMarquardt, torch.float64)
-        network.to(runtime.device, dtype)
-        kind(network, self, x.to(dtype), y.to(dtype), groups, held_out).learn(generator, runtime)
-        network.double()
-
-
-def annealed(rate: float, optimizer: Choice = "adam", scheduler: Choice | None = "cosine") -> Optimisation:
-    """By default Adam, with a learning rate that falls to zero along a cosine."""
-    return Optimisation(optimizer, rate, scheduler, betas=(0.9, 0.99))
-
-
-def held_out_days(
-    origins: np.ndarray, periods_per_day: int, validate: bool, marquardt: bool = False
-) -> np.ndarray:
-    """[origins] true on days spread over all seasons and weekdays.
-
-    Levenberg-Marquardt needs them to stop in time, and gets every tenth. Annealed descent only draws its
-    validation curve from them, and gives up every 23rd.
-    """
-    days = np.unique(origins // periods_per_day, return_inverse=True)[1]
-    return (days % (10 if marquardt else 23) == 5) & validate
+    kind, dtype = (GroupDescent, torch.float32) if recipe.optimisation else (GroupMarquardt, torch.float64)
+    network.to(runtime.device, dtype)
+    kind(network, recipe, x.to(dtype), y.to(dtype), groups, held_out).learn(generator, runtime)
+    network.double()
 
 
 class GroupedRegression:
@@ -101,7 +61,7 @@ class GroupedRegression:
         """Learn ``targets`` [origins, slots]. ``groups`` [origins] says which network each belongs to."""
         x, y = runtime.tensor(samples.x), runtime.tensor(samples.encode(targets))
         labels = runtime.tensor(groups, torch.long), runtime.tensor(held_out, torch.bool)
-        recipe.train(network, x, y, *labels, generator, runtime)
+        train_stack(network, recipe, x, y, *labels, generator, runtime)
         return cls(network)
 
     def outputs(self, x: np.ndarray) -> np.ndarray:

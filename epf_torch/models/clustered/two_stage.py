@@ -11,7 +11,8 @@ from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require, require_choice
 from epf_torch.market.view import View
 from epf_torch.models.clustered.demand import Demand
-from epf_torch.models.clustered.grouped import FORMS, GroupedRegression, annealed
+from epf_torch.models.clustered.grouped import GroupedRegression
+from epf_torch.models.clustered.recipe import FORMS, annealed
 from epf_torch.training.optimisation import Optimisation
 
 

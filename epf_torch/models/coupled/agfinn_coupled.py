@@ -11,13 +11,16 @@ from epf_torch.errors import require
 from epf_torch.market.panel import Panel
 from epf_torch.models.coupled.base import CoupledModel
 from epf_torch.models.coupled.explanation import Reasons
-from epf_torch.models.coupled.features.days import DAY_INPUTS, Layout
+from epf_torch.models.coupled.features.days import DAY_INPUTS, InputNames
 from epf_torch.models.coupled.premises import premises
 from epf_torch.models.coupled.samples import ZoneSamples
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.nn.coupled import CoupledRules, Sizes
 
 _CLUSTERED = 8000  # samples that place the rules
+_FUZZIFIER = 1.5  # at 2, the centres all but merge
+_LEAST_DEVIATION = 0.02  # of a premise: a nearly constant one must not be magnified
+_WIDEST = 4  # standard deviations, so that no spike gets a rule to itself
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,20 +39,22 @@ class AgfinnCoupled(CoupledModel):
         super().__post_init__()
         require(self.rules > 0, "model.rules must be above 0.")
 
-    def network(self, sizes: Sizes, layout: Layout) -> CoupledRules:
+    def zone_module(self, sizes: Sizes, layout: InputNames) -> CoupledRules:
         places = [(*layout.names, *DAY_INPUTS).index(premise.input) for premise in premises(layout)]
         return CoupledRules(sizes, self.rules, places)
 
     @torch.no_grad()
-    def begin(self, samples: ZoneSamples, days: Tensor) -> None:
+    def initialise(self, samples: ZoneSamples, days: Tensor) -> None:
         """Standardise the premises, and start the rules at the centres of fuzzy c-means."""
         network, generator = cast(CoupledRules, self._learner.network), self.generator(1)
         batch = samples.batch(days, self.runtime.device, samples.slots_from(days))
         values = network.standard(batch)[(batch.lacks[..., 0] == 0) | batch.lacks[..., 0].all()].flatten(0, 1)
         order = torch.randperm(len(values), generator=generator, device="cpu")[:_CLUSTERED]
-        mean, deviation = values.mean(dim=0), values.std(dim=0, correction=0).clamp_min(0.02)
-        points = ((values - mean) / deviation)[None, order.to(values.device)].clamp(-4, 4).double()
-        clusters = FuzzyCMeans.from_samples(points, self.rules, generator, 1.5).fit(points, rounds=20)
+        mean, deviation = values.mean(dim=0), values.std(dim=0, correction=0).clamp_min(_LEAST_DEVIATION)
+        points = (
+            ((values - mean) / deviation)[None, order.to(values.device)].clamp(-_WIDEST, _WIDEST).double()
+        )
+        clusters = FuzzyCMeans.from_samples(points, self.rules, generator, _FUZZIFIER).fit(points, rounds=20)
         for each in (network, cast(CoupledRules, self._learner.average)):
             each.mean.copy_(mean)
             each.deviation.copy_(deviation)

@@ -1,13 +1,11 @@
 """What the coupled models share: a first fit, daily updates, zones that come and go, and their state."""
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 import torch
 from torch import Tensor
 
@@ -16,24 +14,27 @@ from epf_torch.core.forecaster import Forecaster, JointForecaster, stretches
 from epf_torch.errors import require
 from epf_torch.features.days import FIRST_SAMPLE
 from epf_torch.market.panel import Panel
-from epf_torch.models.coupled.features.days import Layout, ZoneDays
+from epf_torch.models.coupled.features.days import InputNames, ZoneDays
 from epf_torch.models.coupled.features.scaler import LEAST_DAYS, ZoneScaler, entries
 from epf_torch.models.coupled.influence import influence
 from epf_torch.models.coupled.samples import ZoneObjective, ZoneSamples, sizes_of
+from epf_torch.models.later.later_days import LaterDays
 from epf_torch.nn.coupled import Sizes, ZoneModule
-from epf_torch.training.descent import Descent
+from epf_torch.training.descent import Descent, seeded
 from epf_torch.training.learner import Learner
+from epf_torch.training.refits import RefitSchedule
 from epf_torch.training.samples import split_ages
 
 _MAX_DAYS = 6 * 364
-_LIFE_DAYS = 2 * 364
-_AMPLE = 2000  # days times the root of the zones. With fewer, a network is held back
+_LONG_DAYS = 2 * 364 - 91  # a history of two years less a test quarter is not refitted as it grows
+_ENOUGH = 2000  # days times the root of the zones. With fewer, a network would memorise them
+_PLACING_STEPS = 8  # the days of so many first steps set what a network takes from the data
 _DAYS_FOR_A_NEW_ZONE = 25  # it gets the steps of so many daily updates
 
 
 @dataclass(kw_only=True, eq=False)
 class CoupledModel(Descent, JointForecaster):
-    """A network of all zones. A subclass gives :meth:`network`.
+    """A network of all zones. A subclass gives :meth:`zone_module`.
 
     An update trains on from the last weights, and takes in the zones that are new. It starts anew after two
     years, or once a short history has grown by half.
@@ -68,10 +69,10 @@ class CoupledModel(Descent, JointForecaster):
         self._check_descent()
 
     @abstractmethod
-    def network(self, sizes: Sizes, layout: Layout) -> ZoneModule:
-        """A new network. Torch's generator is seeded."""
+    def zone_module(self, sizes: Sizes, layout: InputNames) -> ZoneModule:
+        """A new network for batches of these sizes. Torch's generator is seeded."""
 
-    def begin(self, samples: ZoneSamples, days: Tensor) -> None:
+    def initialise(self, samples: ZoneSamples, days: Tensor) -> None:
         """Set what the new networks take from these training ``days`` before their first step."""
 
     @property
@@ -83,15 +84,15 @@ class CoupledModel(Descent, JointForecaster):
         require(names, f"{self.name} needs at least {LEAST_DAYS} days of prices in one of the zones.")
         self._scaler, self._slots = ZoneScaler.fit(view, names), view.slots
         count = min(len(view) - FIRST_SAMPLE, _MAX_DAYS)
-        self._ampleness = min(count * len(names) ** 0.5 / _AMPLE, 1.0)
+        share = count * len(names) ** 0.5 / _ENOUGH
+        self._refits = RefitSchedule.start(view.target, count, share, _LONG_DAYS)
         self._learner = self._new_learner(self._scaler)
         samples = self._samples(view, self._scaler)
         samples.days.prepare(view.origins(count + 1))
-        objective, lessons = self._lessons(samples, len(view), math.ceil(self.steps * self._ampleness**0.7))
-        self.begin(samples, lessons[:8, 0].flatten())
-        self._learner.fit(objective, lessons, self.runtime, self.patience)
-        life = _LIFE_DAYS if count >= _LIFE_DAYS - 91 else count // 2 + 1
-        self._trained, self._outgrown = view.target, view.target + pd.Timedelta(days=life)
+        objective, batches = self._batches(samples, len(view), self._refits.full_steps(self.steps))
+        self.initialise(samples, batches[:_PLACING_STEPS, 0].flatten())
+        with seeded(self, view.target.toordinal(), 1):
+            self._learner.fit(objective, batches, self.runtime, self.patience)
 
     def update(self, view: Panel) -> None:
         self.walk(view, np.array([True]))
@@ -101,21 +102,22 @@ class CoupledModel(Descent, JointForecaster):
         samples, forecasts = None, []
         for begin, end in stretches(updates):
             origin, last, days = first + begin, first + end - 1, 0
-            if updates[begin] and view.periods[origin] >= self._outgrown:
+            if updates[begin] and view.periods[origin] >= self._refits.full_fit_due:
                 self.fit(view.until(origin))
             elif updates[begin]:
-                days = origin - view.position(self._trained)
+                days = origin - view.position(self._refits.trained)
                 if new := self._newcomers(entered, origin):
                     self._scaler, self._learner = self._grown(view.until(origin), new)
                     days += _DAYS_FOR_A_NEW_ZONE
-                self._trained = view.periods[origin]
+                self._refits.trained = view.periods[origin]
             if (samples is None or samples.history.scaler != self._scaler) and self._knows(view):
                 samples = self._samples(view, self._scaler)
                 if updates.sum() > 3:  # nearly every day will be drawn, and in one sweep they cost least
                     samples.days.prepare(np.arange(max(FIRST_SAMPLE, first - _MAX_DAYS), len(view) + 1))
             if samples is not None and days > 0 and self.daily_steps:
-                steps = min(math.ceil(self.daily_steps * days * self._ampleness**0.5), self.steps)
-                self._learner.update(*self._lessons(samples, origin, steps), self.runtime)
+                steps = self._refits.warm_steps(self.daily_steps, days, self.steps)
+                with seeded(self, view.periods[origin].toordinal(), 1):
+                    self._learner.update(*self._batches(samples, origin, steps), self.runtime)
             if samples is None or self._newcomers(entered, last):
                 forecasts.append(self.predict_many(view.until(last), end - begin))
             else:
@@ -135,8 +137,6 @@ class CoupledModel(Descent, JointForecaster):
         return forecasts
 
     def later_days(self) -> Forecaster:
-        from epf_torch.models.later.later_days import LaterDays
-
         return LaterDays(seed=self.seed)
 
     def findings(self, view: Panel, count: int) -> list[Finding]:
@@ -151,16 +151,13 @@ class CoupledModel(Descent, JointForecaster):
         return {
             "scaler": self._scaler.state(),
             "slots": self._slots,
-            "ampleness": self._ampleness,
             "learner": self._learner.state(),
-            "trained": self._trained.isoformat(),
-            "outgrown": self._outgrown.isoformat(),
+            **self._refits.state(),
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._scaler = ZoneScaler.from_state(state["scaler"])
-        self._slots, self._ampleness = state["slots"], state["ampleness"]
-        self._trained, self._outgrown = pd.Timestamp(state["trained"]), pd.Timestamp(state["outgrown"])
+        self._slots, self._refits = state["slots"], RefitSchedule.from_state(state)
         self._learner = self._new_learner(self._scaler)
         self._learner.load_state(state["learner"])
 
@@ -174,7 +171,7 @@ class CoupledModel(Descent, JointForecaster):
         """The samples and the learner for all zones that can take part at this origin. Changes nothing."""
         entered, scaler, learner = entries(view), self._scaler, self._learner
         if new := self._newcomers(entered, len(view)):
-            origin = max(view.position(self._trained), *(entered[name] for name in new))
+            origin = max(view.position(self._refits.trained), *(entered[name] for name in new))
             scaler, learner = self._grown(view.until(min(origin, len(view))), new)
         return self._samples(view, scaler), learner
 
@@ -194,37 +191,31 @@ class CoupledModel(Descent, JointForecaster):
         return scaler, learner
 
     def _new_learner(self, scaler: ZoneScaler) -> Learner:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(self.generator().initial_seed())
-            layout = Layout(tuple(scaler.roles))
-            network = self.network(sizes_of(len(scaler.zones), self._slots, layout), layout)
+        with seeded(self):
+            layout = InputNames(tuple(scaler.roles))
+            network = self.zone_module(sizes_of(len(scaler.zones), self._slots, layout), layout)
         network = network.to(self.runtime.device, torch.float32)
-        averaging = self.averaging / self._ampleness**0.5
-        return Learner(network, self._optimisation(self._ampleness), self.name, averaging)
+        averaging = self.averaging / self._refits.history_share**0.5
+        return Learner(network, self._optimisation(self._refits), self.name, averaging)
 
     def _samples(self, view: Panel, scaler: ZoneScaler) -> ZoneSamples:
         return ZoneSamples(ZoneDays.of(view, scaler), view.target_names)
 
-    def _lessons(self, samples: ZoneSamples, origin: int, steps: int) -> tuple[ZoneObjective, Tensor]:
+    def _batches(self, samples: ZoneSamples, origin: int, steps: int) -> tuple[ZoneObjective, Tensor]:
         """The objective and the batches of so many steps on the days before ``origin``."""
         date = samples.history.dates[origin].toordinal()
-        generator, life = (
-            self.generator(date),
-            torch.tensor([self.half_life], dtype=torch.float64, device="cpu"),
-        )
+        generator = self.generator(date)
+        life = torch.tensor([self.half_life], dtype=torch.float64, device="cpu")
         count = min(origin - FIRST_SAMPLE, _MAX_DAYS)
         ages, held_out = split_ages(life, count, steps, self.batch_days, generator, date)
         days, validated = origin - ages[:, 0], origin - held_out[0]
         samples.days.prepare(np.append(days.numpy(), origin))
-        return ZoneObjective(samples, validated), samples.lessons(days, generator)
+        return ZoneObjective(samples, validated), samples.draw_batches(days, generator)
 
     def _forecasts(self, view: Panel, samples: ZoneSamples, learner: Learner, days: np.ndarray) -> np.ndarray:
         """[days, targets, slots], with NaN for a zone that can't take part yet."""
         prices, names = samples.forecasts(learner.average, days), samples.history.names
-        require(
-            np.isfinite(prices).all(),
-            f"{self.name} has diverged. Lower model.learning_rate, or set +trainer.gradient_clip_val.",
-        )
+        self._require_finite(prices)
         forecasts = np.full((len(days), *view.shape), np.nan)
         for place, name in enumerate(view.target_names):
             if name in names:

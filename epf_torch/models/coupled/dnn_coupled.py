@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from epf_torch.errors import require
 from epf_torch.models.coupled.base import CoupledModel
-from epf_torch.models.coupled.features.days import Layout
+from epf_torch.models.coupled.features.days import InputNames
 from epf_torch.nn.coupled import CoupledNetwork, Sizes
 
 
@@ -32,5 +32,5 @@ class DnnCoupled(CoupledModel):
         require(self.width > 0 and self.width % 2 == 0, "model.width must be an even number above 0.")
         require(self.layers > 0, "model.layers must be above 0.")
 
-    def network(self, sizes: Sizes, layout: Layout) -> CoupledNetwork:
+    def zone_module(self, sizes: Sizes, layout: InputNames) -> CoupledNetwork:
         return CoupledNetwork(sizes, self.width, self.layers)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epf_torch.models.coupled.features.days import Layout
+from epf_torch.models.coupled.features.days import InputNames
 
 _MOST_ROLES = 3
 _MOST_NAMED = 3
@@ -16,7 +16,7 @@ _AT_ONE_TIME = (
 
 
 @dataclass(frozen=True)
-class Premise:
+class PremiseWords:
     """One input of the rules.
 
     Attributes:
@@ -31,37 +31,43 @@ class Premise:
     price: bool = False
 
 
-def premises(layout: Layout) -> list[Premise]:
+def premises(layout: InputNames) -> list[PremiseWords]:
     """Those of a slot, then those of the day."""
 
-    def against(name: str, subject: str, reference: str, price: bool = False) -> Premise:
-        return Premise(name, f"{subject} {{}}below {reference}", f"{subject} {{}}above {reference}", price)
+    def against(name: str, subject: str, reference: str, price: bool = False) -> PremiseWords:
+        return PremiseWords(
+            name, f"{subject} {{}}below {reference}", f"{subject} {{}}above {reference}", price
+        )
 
     return [
-        Premise("hour", "", ""),
-        Premise("week", "a time of day that was cheap last week", "a time of day that was dear last week"),
-        Premise("week's high", "no spike last week", "a spike at this time last week"),
+        PremiseWords("hour", "", ""),
+        PremiseWords(
+            "week", "a time of day that was cheap last week", "a time of day that was dear last week"
+        ),
+        PremiseWords("week's high", "no spike last week", "a spike at this time last week"),
         against("yesterday", "yesterday's price", "the week's", price=True),
-        Premise("below zero", "the first guess clear of zero", "the first guess near or below zero"),
+        PremiseWords("below zero", "the first guess clear of zero", "the first guess near or below zero"),
         against("near bend", "like hours' prices", "the regression's line", price=True),
         against("guess", "the first guess", "the week's level", price=True),
-        Premise("effect", "covariates push the price {}down", "covariates push the price {}up", price=True),
+        PremiseWords(
+            "effect", "covariates push the price {}down", "covariates push the price {}up", price=True
+        ),
         against("surprise", "yesterday's price", "what covariates explain", price=True),
         against("neighbours' guess", "the neighbours' first guess", "their week's level"),
-        Premise(
+        PremiseWords(
             "neighbours' effect",
             "covariates push the neighbours {}down",
             "covariates push the neighbours {}up",
         ),
         *(against(f"{role} against the week", role, "last week's") for role in layout.roles[:_MOST_ROLES]),
-        Premise("weekend", "a weekday", "the weekend"),
+        PremiseWords("weekend", "a weekday", "the weekend"),
         against("volatility", "volatility", "the usual"),
         against("price level", "the week's price level", "the usual"),
     ]
 
 
 def in_words(
-    listed: list[Premise],
+    listed: list[PremiseWords],
     typical: np.ndarray,
     standard: np.ndarray,
     values: np.ndarray,

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from epf_torch.features.days import MARGIN
-from epf_torch.models.coupled.features.days import DAY_INPUTS, Layout, ZoneDays
+from epf_torch.models.coupled.features.days import DAY_INPUTS, InputNames, ZoneDays
 from epf_torch.models.coupled.features.twins import HABITS, PARTS
 from epf_torch.nn.clearing import TwinBatch
 from epf_torch.nn.coupled import Sizes, ZoneBatch
@@ -20,13 +20,13 @@ _MOST_WEIGHT = 6.0
 _ROWS_AT_ONCE = 20_000
 
 
-def sizes_of(zones: int, slots: int, layout: Layout) -> Sizes:
-    """Those of the batches. Beside its habits, a pair of twins knows which of them is late."""
+def sizes_of(zones: int, slots: int, layout: InputNames) -> Sizes:
+    """The sizes of the batches. A pair of twin zones has its habits, and a flag for each one that is late."""
     return Sizes(zones, slots, layout.needs, len(DAY_INPUTS), len(HABITS) + 2)
 
 
 class ZoneSamples:
-    """The days stay on the CPU, and a batch moves to its network's device.
+    """Training samples of all zones. They stay on the CPU, and each batch moves to its network's device.
 
     An error's weight turns it back into a price, in units of the zone's own spread. All neighbours together
     weigh no more than the ``targets``.
@@ -89,12 +89,12 @@ class ZoneSamples:
         edges = (edge[days - 1, None, None] for edge in (self._low, self._high))
         return self.history.unscaled(scaled.double().cpu().numpy().clip(*edges), days)
 
-    def lessons(self, days: Tensor, generator: torch.Generator) -> Tensor:
-        """[steps, 2 + zones, days] batches: the ``days`` [steps, days], a first slot, each zone's fate."""
+    def draw_batches(self, days: Tensor, generator: torch.Generator) -> Tensor:
+        """Batches [steps, 2 + zones, days]: the ``days``, a first slot, and a dropout draw for each zone."""
         steps, size = days.shape
         first = torch.randint(self.history.slots, (steps, 1, size), generator=generator, device="cpu")
-        fates = torch.randint(_OUTAGES, (steps, len(self._zones), size), generator=generator, device="cpu")
-        return torch.cat([days[:, None], first, fates], dim=1)
+        dropouts = torch.randint(_OUTAGES, (steps, len(self._zones), size), generator=generator, device="cpu")
+        return torch.cat([days[:, None], first, dropouts], dim=1)
 
     def slots_from(self, first: Tensor) -> Tensor:
         """[days, some] slots that are spread evenly over the day, from each of ``first`` on."""
@@ -105,16 +105,16 @@ class ZoneSamples:
 
 @dataclass(frozen=True)
 class ZoneObjective:
-    """What a ``Learner`` descends on. ``held_out`` [days] are never trained on."""
+    """The loss of a coupled network. ``held_out`` [days] are never trained on."""
 
     samples: ZoneSamples
     held_out: Tensor
 
-    def loss(self, network: nn.Module, lesson: Tensor, step: int) -> Tensor:
-        """The error on one step of :meth:`ZoneSamples.lessons`."""
-        lesson = lesson.cpu()
-        lacks = torch.stack([lesson[2:] == 0, lesson[2:] == 1], dim=2)
-        return self.samples.error(network, lesson[0], self.samples.slots_from(lesson[1]), lacks)
+    def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
+        """The error on one step of :meth:`ZoneSamples.draw_batches`."""
+        batch = batch.cpu()
+        lacks = torch.stack([batch[2:] == 0, batch[2:] == 1], dim=2)
+        return self.samples.error(network, batch[0], self.samples.slots_from(batch[1]), lacks)
 
     def validation_error(self, network: nn.Module) -> Tensor | None:
         """The error on the held-out days."""

@@ -14,7 +14,7 @@ from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import log, require, require_choice
 from epf_torch.market.view import Resolution, View
 from epf_torch.models.interval_ar import tables
-from epf_torch.nn.interval_ar import DIFFERENCING, FORMS, Forecast, IntervalAutoregression, best_order
+from epf_torch.nn.interval_ar import DIFFERENCING, FORMS, IntervalAutoregression, IntervalForecast, best_order
 from epf_torch.nn.price_states import STATE_COUNTS, USUAL_COUNT, choose_states, find_states
 
 _WINDOWS_AT_ONCE = 128
@@ -169,7 +169,7 @@ class IntervalAR(BatchForecaster):
     def explain(self, view: View) -> Explanation:
         return tables.explain_states(self._fit, self._window, view)
 
-    def _steps(self, fits: IntervalAutoregression, recent: Tensor, steps: int) -> Forecast:
+    def _steps(self, fits: IntervalAutoregression, recent: Tensor, steps: int) -> IntervalForecast:
         return fits.ahead(fits.fitted(recent) if self.steps_from == "fitted" else recent, steps)
 
     def _walk_leads(self, view: View, updates: np.ndarray) -> np.ndarray:
@@ -226,7 +226,7 @@ class IntervalAR(BatchForecaster):
 
 
 class _LaterDays(IntervalAR):
-    """The same fits, which answer with their own several steps."""
+    """The model of the later days: the same fits, continued for several steps."""
 
     def fit(self, view: View) -> None:
         self.update(view)

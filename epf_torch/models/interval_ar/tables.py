@@ -8,7 +8,7 @@ from torch import Tensor
 from epf_torch.core.explaining import level_words
 from epf_torch.core.findings import Curves, Explanation, slot_labels
 from epf_torch.market.view import View
-from epf_torch.nn.interval_ar import Forecast, IntervalAutoregression
+from epf_torch.nn.interval_ar import IntervalAutoregression, IntervalForecast
 from epf_torch.nn.price_states import States, autocorrelations
 
 BOUNDS = ("lower", "upper", "state_lower", "state_upper")
@@ -34,7 +34,7 @@ def state_table(fit: IntervalAutoregression, window: Tensor) -> pd.DataFrame:
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="state"))
 
 
-def bounds(states: States, forecast: Forecast) -> Tensor:
+def bounds(states: States, forecast: IntervalForecast) -> Tensor:
     """[batch, days, 4] the ``BOUNDS`` of the wide interval and of the forecast state."""
     wide = forecast.centre - forecast.radius, forecast.centre + forecast.radius
     return torch.stack(

@@ -79,11 +79,13 @@ class FuzzyForecaster(GradientForecaster):
 
     def _learn(self, days: TrainingDays) -> None:
         """Start each rule at the mean target of the days when it fires, then descend on everything."""
+        from epf_torch.models.per_slot._tasks import GradientTask
+
         x, y, weights = days.split()[0] if self.validate else days
         with torch.no_grad():
             pull = self.network.firing(x) * weights[..., None]
             self.network.consequents[:, :, -1] = pull.mT @ y / pull.sum(dim=1)[..., None].clamp_min(1e-12)
-        self._descend(days)
+        GradientTask(self, days).descend(self.runtime)
 
     def _shaped_like(self, weights: dict[str, Tensor]) -> AGFINN:
         networks, _, inputs = weights["premises.centres"].shape

@@ -169,9 +169,3 @@ class GradientForecaster(PerSlotForecaster):
         require_choice("model.loss", self.loss, ("huber", "squared"))
         self.optimisation = Optimisation(self.optimizer, self.learning_rate, self.scheduler)
         self.trains = self.epochs > 0
-
-    def _descend(self, days: TrainingDays) -> None:
-        """Train all of ``network`` by gradient."""
-        from epf_torch.models.per_slot._tasks import GradientTask
-
-        GradientTask(self, days).descend(self.runtime)

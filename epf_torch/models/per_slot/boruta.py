@@ -11,7 +11,7 @@ from epf_torch.errors import InputError
 SHADOW = "best shuffled copy"
 
 
-class Ranking(NamedTuple):
+class BorutaResult(NamedTuple):
     """The result of :func:`boruta`.
 
     Attributes:
@@ -24,7 +24,7 @@ class Ranking(NamedTuple):
     history: pd.DataFrame
 
 
-def boruta(x: pd.DataFrame, y: np.ndarray, trials: int = 20, trees: int = 100, seed: int = 0) -> Ranking:
+def boruta(x: pd.DataFrame, y: np.ndarray, trials: int = 20, trees: int = 100, seed: int = 0) -> BorutaResult:
     """Rank the columns of ``x``. Hits are tested against a fair coin at 1%, shared among the inputs."""
     try:
         from sklearn.ensemble import RandomForestRegressor
@@ -43,4 +43,4 @@ def boruta(x: pd.DataFrame, y: np.ndarray, trials: int = 20, trees: int = 100, s
     confirmed, rejected = (bdtr(count, trials, 0.5) < 0.01 / inputs for count in (trials - hits, hits))
     decision = np.select([confirmed, rejected], ["confirmed", "rejected"], "tentative")
     table = pd.DataFrame({"importance": history[x.columns].median(), "hits": hits, "decision": decision})
-    return Ranking(table.sort_values("importance", ascending=False).rename_axis("input"), history)
+    return BorutaResult(table.sort_values("importance", ascending=False).rename_axis("input"), history)

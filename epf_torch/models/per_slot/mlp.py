@@ -31,8 +31,10 @@ class Mlp(GradientForecaster):
         )
 
     def _train(self, samples: CaseSamples) -> None:
+        from epf_torch.models.per_slot._tasks import GradientTask
+
         self.network = self._untrained(len(samples.x))
-        self._descend(self._days(samples))
+        GradientTask(self, self._days(samples)).descend(self.runtime)
 
     def _shaped_like(self, weights: dict[str, Tensor]) -> StackedMLP:
         return self._untrained(len(next(iter(weights.values()))))

@@ -31,22 +31,24 @@ DAY_INPUTS = (
 )
 
 _DAYS_AT_ONCE = 32
+_BEND_SHARE = 0.6  # of the supply curve's departure from the regression, in the first guess
+_NEAR_ZERO = 0.3  # the scaled distance above a price of zero within which it begins to attract
 
 
 @dataclass(frozen=True)
-class Layout:
+class InputNames:
     """The names of a slot's inputs, and which of them a late zone or a missing covariate takes away."""
 
     roles: tuple[str, ...]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """In the order of the inputs."""
+        """The names of a slot's inputs, in their order."""
         return (*EFFECTS, *_SETTLED, *_FRESH, *(f"{role} {part}" for role in self.roles for part in _OF_ROLE))
 
     @property
     def needs(self) -> list[list[bool]]:
-        """[2, inputs] those that need yesterday's prices, and those that need today's covariates."""
+        """Flags [2, inputs] for the inputs that need yesterday's prices, and today's covariates."""
         covariates = len(self.names) - len(self.roles) * len(_OF_ROLE)
         return [[name in _FRESH for name in self.names], [at >= covariates for at in range(len(self.names))]]
 
@@ -60,7 +62,7 @@ class ZoneDays:
     """
 
     def __init__(self, history: ZoneHistory) -> None:
-        self.history, self.layout = history, Layout(tuple(history.scaler.roles))
+        self.history, self.layout = history, InputNames(tuple(history.scaler.roles))
         self.x = np.zeros((*history.prices.shape, len(self.layout.names)), dtype=np.float32)
         self.base = np.zeros(history.prices.shape, dtype=np.float32)
         self._done = np.zeros(len(history), dtype=bool)
@@ -127,7 +129,7 @@ class ZoneDays:
 
     @cached_property
     def regressions(self) -> list[Regression]:
-        """One for each group of zones."""
+        """A regression for each group of zones."""
         return [Regression(self.history, *zones) for zones in regions(self.history.likeness)]
 
     @cached_property
@@ -140,7 +142,7 @@ class ZoneDays:
         history, slots = self.history, self.history.slots
         past, surprise = history.past(days, LOOKBACK), found["surprise"]
         week, ordered = past[-7:].mean(axis=0), np.sort(past[-7:], axis=0)
-        guess = week + found["effect"] + 0.6 * found["wide bend"]
+        guess = week + found["effect"] + _BEND_SHARE * found["wide bend"]
         fading = np.exp(-np.arange(slots, dtype=np.float32) * 6 / slots)
         found |= zip(EFFECTS, effect_inputs(found["effect"]), strict=True)
         found |= zip(("week before", "week after"), _beside(week), strict=True)
@@ -156,7 +158,7 @@ class ZoneDays:
             "weekdays": past[::7].mean(axis=0) - week,
             "last week": past[-7] - week,
             "two days ago": past[-2] - week,
-            "below zero": np.maximum(history.scaled(np.zeros(1), days) - guess + 0.3, 0),
+            "below zero": np.maximum(history.scaled(np.zeros(1), days) - guess + _NEAR_ZERO, 0),
             "hour": (np.arange(slots) + 0.5) / slots - 0.5,
             "guess": guess,
             "neighbours' guess": others @ guess,

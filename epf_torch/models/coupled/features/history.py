@@ -13,6 +13,7 @@ from epf_torch.market.panel import Panel
 from epf_torch.market.view import View
 from epf_torch.models.coupled.features.scaler import ZoneScaler, covariates
 
+LIKENESS_POWER = 6  # in a mean over zones, each weighs exp(this times its likeness)
 _CLIP = 8.0  # standard deviations
 _WEATHER_HOURS = 16.0  # in which the last known departure from the usual weather falls by e
 _SHARED_WEATHER = 0.7  # of the departure of like zones' covariates, which stands in for a missing one's
@@ -77,10 +78,10 @@ class ZoneHistory:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """A missing day is the last week's mean, moved as the same covariate moves in like zones."""
+        """The covariates. A missing day is last week's mean, moved as the covariate moves in like zones."""
         values, zones = self._bridged.copy(), [zone for zone, _ in self.series]
         roles = np.array([each.role for _, each in self.series])
-        alike = np.exp(6 * self.likeness[np.ix_(zones, zones)]) * (roles[:, None] == roles)
+        alike = np.exp(LIKENESS_POWER * self.likeness[np.ix_(zones, zones)]) * (roles[:, None] == roles)
         missing = ~self.given & np.logical_or.accumulate(self.given)
         for day in np.flatnonzero(missing.any(axis=1)):
             week, lost = self._bridged[max(day - 7, 0) : day].mean(axis=0), missing[day]

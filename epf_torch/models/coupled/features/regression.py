@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from epf_torch.models.coupled.features.history import ZoneHistory, week_means
+from epf_torch.models.coupled.features.history import LIKENESS_POWER, ZoneHistory, week_means
 from epf_torch.models.coupled.features.scaler import PRICE_ROLE
 
 _HALF_LIFE = 90.0  # days
@@ -17,6 +17,9 @@ _PENALTY = 5.0  # in days of a typical input
 _PERSISTENCE = 0.6  # how much of yesterday's unexplained price lasts
 _BENDS = ((1, 0.0), (1, 0.5), (-1, 0.5), (1, 1.3), (-1, 1.3))  # side, and standard deviations from the usual
 _AUCTION = 3.0  # the size of an earlier auction's price beside a usual net load
+_SIZE_WEIGHTS = (0.15, 4)  # the least and most weight of a zone by its size: large zones move prices more
+_OWN_SCALE, _LEAST_WEIGHT = 0.4, 0.3  # a covariate that is part of the net load needs little slope of its own
+_USUAL_DAYS, _SPREAD_DAYS = 20, 180  # half-lives of a signal's usual level, and of its spread
 _MOST_SOURCES = 40  # zones in one regression
 
 
@@ -35,7 +38,7 @@ def regions(likeness: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 class Regression:
-    """Of the scaled prices of the zones ``members`` on the ``drivers`` of the zones ``sources``.
+    """A ridge regression of the scaled prices of the zones ``members`` on the drivers of the ``sources``.
 
     Both are taken relative to their last week. The drivers are each zone's covariates, and *signals*: its net
     load, and the price of an earlier auction. Signals have bends, since the merit order is not a line. Those
@@ -51,9 +54,9 @@ class Regression:
         place = {zone: at for at, zone in enumerate(sources.tolist())}
         sizes = np.array([history.zones[zone].size for zone in sources])
         usual = sizes.sum() / max(np.count_nonzero(sizes), 1) + 1e-12
-        heft = np.where(sizes > 0, np.sqrt(sizes / usual).clip(0.15, 4), 1.0)  # large zones move prices more
+        size_weights = np.where(sizes > 0, np.sqrt(sizes / usual).clip(*_SIZE_WEIGHTS), 1.0)
 
-        freedom, owners = {}, []
+        scales, owners = {}, []
         loads = np.zeros((len(history.series), len(sources)), dtype=np.float32)
         auctions: dict[tuple[str, int], np.ndarray] = {}
         names = (name for zone in history.zones for name in zone.series)
@@ -66,25 +69,25 @@ class Regression:
                 auctions.setdefault((name, [*own, place[zone]][0]), signal)
                 continue
             owners.append(place[zone])
-            loads[column, owners[-1]] = heft[owners[-1]] * each.weight
-            # A covariate that is part of the net load needs little freedom of its own.
-            freedom[column] = 0.4 * heft[owners[-1]] * max(abs(each.weight), 0.3) if each.weight else 1.0
+            loads[column, owners[-1]] = size_weights[owners[-1]] * each.weight
+            own_scale = _OWN_SCALE * size_weights[owners[-1]] * max(abs(each.weight), _LEAST_WEIGHT)
+            scales[column] = own_scale if each.weight else 1.0
 
         loaded = np.flatnonzero(loads.any(axis=0))
         blend = np.column_stack([loads[:, loaded], *auctions.values()]).astype(np.float32)
         self._signalling = np.array([*loaded, *(owner for _, owner in auctions)], dtype=int)
         self._owners = np.array([*owners, *self._signalling], dtype=int)
-        around = np.exp(6 * history.likeness[np.ix_(sources[loaded], sources[loaded])])
+        around = np.exp(LIKENESS_POWER * history.likeness[np.ix_(sources[loaded], sources[loaded])])
         self._around = np.eye(blend.shape[1], dtype=np.float32)
         self._around[: len(loaded), : len(loaded)] = around / around.sum(axis=0)
 
         actual, expected = history.undelayed
-        usual_signals = _faded_mean(actual.mean(axis=1) @ blend, 20)
+        usual_signals = _faded_mean(actual.mean(axis=1) @ blend, _USUAL_DAYS)
         self._spare = self._spare_expected = actual @ blend - usual_signals
-        self._spread = np.sqrt(_faded_mean(np.square(self._spare @ self._around).mean(axis=1), 180))
+        self._spread = np.sqrt(_faded_mean(np.square(self._spare @ self._around).mean(axis=1), _SPREAD_DAYS))
 
         def drivers(values: np.ndarray, spare: np.ndarray) -> np.ndarray:
-            own = values[..., list(freedom)] * np.array([*freedom.values()], dtype=np.float32)
+            own = values[..., list(scales)] * np.array([*scales.values()], dtype=np.float32)
             regional = spare @ self._around
             bent = [slope * base for slope, base in self._bends(regional, regional, self._spread)]
             return np.dstack([own, spare + usual_signals, *bent, self._calendar()]).astype(

@@ -1,6 +1,5 @@
 """What a fit settles about a set of zones: their scales, their covariates' roles, and which move alike."""
 
-import re
 from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,13 +9,12 @@ import numpy as np
 from epf_torch.features.scaling import typical_spread
 from epf_torch.features.selection import Selection
 from epf_torch.market.panel import Panel
+from epf_torch.market.roles import is_power
 from epf_torch.market.view import View
 
 LEAST_DAYS = 28  # of prices, before a zone takes part
 PRICE_ROLE = "earlier auction"
 
-_KINDS = {"wind": "wind|eol", "solar": "solar|photovolt|pv", "load": "load|demand|consum|verbrauch|last"}
-_NO_POWER = "speed|direction|gust|radia|temper|price|cost|share"
 _SIGNS = {"load": 1.0, "wind": -1.0, "solar": -1.0}
 _MEASURED_DELAY = 2  # the last whole day of a measured covariate
 _MOST_ROLES = 6
@@ -44,7 +42,7 @@ class Series:
 
 @dataclass(frozen=True)
 class ZoneScale:
-    """One zone.
+    """The scales of one zone's prices and covariates.
 
     Attributes:
         typical: the spread of its prices.
@@ -60,7 +58,7 @@ class ZoneScale:
 
     @classmethod
     def fit(cls, view: View) -> "ZoneScale":
-        """From the zone's own history. The net load is load less wind and solar, or else a regression."""
+        """Fit the scales to a zone's history. Its net load is load less wind and solar, or a regression."""
         selection = Selection.fit(view)
         found = {
             name: (values, given, delay)
@@ -72,7 +70,8 @@ class ZoneScale:
         for column, (values, given, _) in enumerate(found.values()):
             changes = np.diff(values[:-1], axis=0) * (given[1:-1] & given[:-2])[:, None]
             news[..., column] = (changes / moments[column][1]).clip(-6, 6)
-        kinds, delays = [_kind(name) for name in found], np.array([delay for *_, delay in found.values()])
+        kinds = [_kind(name, view.role(name)) for name in found]
+        delays = np.array([delay for *_, delay in found.values()])
         signs = np.array([_SIGNS.get(kind, 0.0) for kind in kinds])
         auctions = np.array([kind == PRICE_ROLE for kind in kinds], dtype=bool) & (delays == 0)
         restored = (delays == 1) & (signs != 0) & ~auctions.any()
@@ -111,7 +110,7 @@ class ZoneScaler:
 
     @classmethod
     def fit(cls, panel: Panel, names: list[str]) -> "ZoneScaler":
-        """From the history of the named zones."""
+        """Fit a scaler to the history of the named zones."""
         scaler = cls({}, [], []).with_zones(panel, names)
         counts = Counter(
             role for zone in scaler.zones.values() for role in sorted({s.role for s in zone.series.values()})
@@ -119,7 +118,7 @@ class ZoneScaler:
         return cls(scaler.zones, [role for role, _ in counts.most_common(_MOST_ROLES)], scaler.likeness)
 
     def with_zones(self, panel: Panel, names: list[str]) -> "ZoneScaler":
-        """The same, followed by these further zones of the panel."""
+        """This scaler, extended by these further zones of the panel."""
         zones = self.zones | {name: ZoneScale.fit(panel.own(panel.names.index(name))) for name in names}
         views, absent = (
             dict(zip(panel.names, panel.views, strict=True)),
@@ -133,12 +132,12 @@ class ZoneScaler:
         return ZoneScaler(zones, self.roles, likeness.tolist())
 
     def state(self) -> dict[str, Any]:
-        """As plain values."""
+        """The scaler as plain values."""
         return asdict(self)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "ZoneScaler":
-        """The way back from :meth:`state`."""
+        """The scaler that gave this :meth:`state`."""
         zones = {
             name: ZoneScale(
                 **zone | {"series": {key: Series(**each) for key, each in zone["series"].items()}}
@@ -170,12 +169,10 @@ def covariates(view: View) -> dict[str, tuple[np.ndarray, np.ndarray, int]]:
     return found
 
 
-def _kind(name: str) -> str:
+def _kind(name: str, role: str) -> str:
     if name.startswith("price_"):
         return PRICE_ROLE
-    if re.search(_NO_POWER, name, re.IGNORECASE):
-        return name
-    return next((kind for kind, words in _KINDS.items() if re.search(words, name, re.IGNORECASE)), name)
+    return role if is_power(name, role) else name
 
 
 def _role(kind: str, delay: int) -> str:
