@@ -10,11 +10,12 @@ import pandas as pd
 
 from epf_torch.core.findings import Explanation
 from epf_torch.errors import InputError, require, require_choice
-from epf_torch.evaluation.contests import Contest, contests
 from epf_torch.evaluation.folder import read_run
+from epf_torch.evaluation.frames import run_of
+from epf_torch.evaluation.groups import ComparisonGroup, all_boards, grouped
+from epf_torch.evaluation.leaderboard import LATER_COLUMNS, MAIN_TEST
 from epf_torch.evaluation.matching import on_same_clock
 from epf_torch.evaluation.run import Run, clock_name
-from epf_torch.evaluation.standings import MAIN_TEST
 from epf_torch.evaluation.tables import p_value_table, ranking_table, significance_tables
 from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.read import market_from_frame
@@ -24,19 +25,8 @@ from epf_torch.workflows.compare import compare as comparing
 if TYPE_CHECKING:
     from epf_torch.report.canvas import Picture
 
-Source: TypeAlias = pd.DataFrame | str | Path
-_SHOWN = (
-    "market",
-    "lead",
-    "mae",
-    "rmae",
-    "rmse",
-    "pinball",
-    "coverage_90",
-    "battery_share",
-    "mcs_p",
-    "in_mcs",
-)
+Forecasts: TypeAlias = pd.DataFrame | str | Path
+_SHOWN = ["market", "lead", "mae", "rmae", "rmse", "pinball", "coverage_90", "battery_share", *LATER_COLUMNS]
 
 
 class Compared(Mapping[str, pd.DataFrame]):
@@ -47,26 +37,26 @@ class Compared(Mapping[str, pd.DataFrame]):
     :meth:`at` picks another. A small p-value says that the row beats the column.
     """
 
-    def __init__(self, found: Sequence[Contest]) -> None:
-        self.contests = list(found)
+    def __init__(self, found: Sequence[ComparisonGroup]) -> None:
+        self.groups = list(found)
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
-        everything = [each for contest in self.contests for each in contest.standings]
+        everything = all_boards(self.groups)
         whole = {
             "ranking": ranking_table(everything).set_index("model"),
             "p_values": p_value_table(everything),
         }
-        return whole | significance_tables(self.contests[0].main)
+        return whole | significance_tables(self.groups[0].main)
 
     @property
     def best(self) -> str:
         """The most accurate model."""
-        return self.contests[0].main.best
+        return self.groups[0].main.best
 
     def p_value(self, model: str, rival: str, loss: str = "absolute") -> float:
-        """Diebold-Mariano's, allowing for autocorrelation. Small where ``model`` beats ``rival``."""
-        main = self.contests[0].main
+        """The Diebold-Mariano p-value, allowing for autocorrelation: small if ``model`` beats ``rival``."""
+        main = self.groups[0].main
         require_choice("loss", loss, main.daily_losses)
         table = main.significance[f"diebold_mariano_{loss}"]
         for label in (model, rival):
@@ -75,22 +65,22 @@ class Compared(Mapping[str, pd.DataFrame]):
 
     def at(self, market: str | None = None, lead: int | None = None) -> "Compared":
         """The comparison in one market or zone, at one lead, or both."""
-        everything = [each for contest in self.contests for each in contest.standings]
-        name = self.contests[0].main.name if market is None else market
+        everything = all_boards(self.groups)
+        name = self.groups[0].main.name if market is None else market
         require_choice("market", name, dict.fromkeys(each.name for each in everything))
         by_lead = {each.lead: each for each in reversed(everything) if each.name == name}
         require(lead is None or lead in by_lead, f"{name} has the leads {sorted(by_lead)}, not {lead}.")
-        return Compared([Contest(by_lead if lead is None else {lead: by_lead[lead]})])
+        return Compared([ComparisonGroup(by_lead if lead is None else {lead: by_lead[lead]})])
 
     def save(self, folder: str | Path) -> None:
         """Write what ``epf compare`` writes: CSV, Markdown, LaTeX, PDF figures and the report."""
-        write_comparison(self.contests, Path(folder).expanduser())
+        write_comparison(self.groups, Path(folder).expanduser())
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self._tables[name]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
-        if name.startswith("_") or name == "contests" or name not in self._tables:
+        if name.startswith("_") or name == "groups" or name not in self._tables:
             raise AttributeError(f"A comparison has no table '{name}'.")
         return self._tables[name]
 
@@ -110,14 +100,14 @@ class Compared(Mapping[str, pd.DataFrame]):
         return str(self._summary().to_html(float_format="{:.4g}".format, na_rep=""))
 
     def _summary(self) -> pd.DataFrame:
-        mains = [contest.main for contest in self.contests]
+        mains = [group.main for group in self.groups]
         table = ranking_table(mains).set_index("model").filter(_SHOWN)
         against_best = [p for each in mains for p in each.significance[MAIN_TEST].loc[each.best]]
         return table.assign(p_best_beats_it=against_best).dropna(axis=1, how="all")
 
 
 def compare(
-    *forecasts: Source | Sequence[Source] | Mapping[str, Source | Sequence[Source]],
+    *forecasts: Forecasts | Sequence[Forecasts] | Mapping[str, Forecasts | Sequence[Forecasts]],
     zones: Sequence[str] | str | None = None,
     battery: Mapping[str, float] | bool | None = True,
     prices: pd.DataFrame | pd.Series | None = None,
@@ -140,11 +130,11 @@ def compare(
     found = comparing.compare(
         list(_sources(forecasts)), market, battery_of(battery), zones=zones, reading={"timezone": timezone}
     )
-    return Compared(contests(found))
+    return Compared(grouped(found))
 
 
 def plot(
-    what: "Source | Compared | Explanation",
+    what: "Forecasts | Compared | Explanation",
     history: pd.DataFrame | pd.Series | None = None,
     *,
     kind: str | None = None,
@@ -158,7 +148,7 @@ def plot(
             ``error_by_hour``, ``error_by_lead`` or ``error_by_zone``, as far as they apply.
         zone: draw only this one.
     """
-    from epf_torch.report import contest_plots, plots
+    from epf_torch.report import comparison_plots, plots
 
     if isinstance(what, Explanation):
         require(kind is None and zone is None and history is None, "An explanation's figure has no options.")
@@ -170,9 +160,9 @@ def plot(
             run, zone = run.by_zone()[zone], None
         if kind in (None, "forecast"):
             return plots.forecast_figure(run, None if history is None else _prices(history, run))
-        what = Compared(contests(comparing.compare([run])))
+        what = Compared(grouped(comparing.compare([run])))
     require(history is None, "Only the figure of a forecast takes a history.")
-    choices = contest_plots.figures((what if zone is None else what.at(zone)).contests[0])
+    choices = comparison_plots.figures((what if zone is None else what.at(zone)).groups[0])
     require_choice("kind of figure", kind or "ranking", choices)
     return choices[kind or "ranking"]()
 
@@ -199,7 +189,7 @@ def _run(source: object) -> Run:
     if isinstance(source, str | Path):
         return read_run(source, whole=False)
     if isinstance(source, pd.DataFrame):
-        return Run.from_frame(source)
+        return run_of(source)
     raise InputError(
         f"Give a frame from backtest or forecast, or a run's folder, not a {type(source).__name__}."
     )

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from epf_torch.core.findings import Explanation, slot_labels
+from epf_torch.evaluation.battery.value import battery_figures, battery_profits
 from epf_torch.evaluation.run import Run, delivery_days, quantile_column
-from epf_torch.features.naive import last_period, naive_forecasts
+from epf_torch.features.naive import naive_forecasts
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
@@ -23,15 +24,17 @@ def mae(table):
     return (table["forecast"] - table["actual"]).abs().mean()
 
 
+def battery_value(run, battery, history=None):
+    return battery_figures(battery_profits(run, battery, history))
+
+
 def made_run(periods=30, noise=4.0, resolution=Resolution.DAY, market=None, levels=LEVELS, **fields):
     """The last ``periods`` of a market, forecast with normal errors and with the quantiles that fit them."""
     market = market or simulated(130)
     grid = Grid(market, resolution)
     past = grid.view.until(len(grid.view) - 1)
     first = len(grid.view) - periods
-    table = grid.to_intervals(
-        np.stack([naive_forecasts(past, periods), last_period(past, periods)], -1), first
-    )
+    table = grid.to_intervals(np.stack([naive_forecasts(past, periods), past.prices[-periods:]], -1), first)
     table.columns = ["naive", "yesterday"]
     actual = grid.intervals["actual"].reindex(table.index)
     forecast = actual + np.random.default_rng([fields.get("seed", 0), int(noise)]).normal(

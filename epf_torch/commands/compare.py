@@ -6,30 +6,22 @@ import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
 from epf_torch.commands.markets import market_from, plain
-from epf_torch.commands.terminal import notes, say, show_table
-from epf_torch.evaluation.contests import Contest, contests, main_error
+from epf_torch.commands.terminal import notes, say, show_formatted, show_table
+from epf_torch.evaluation.groups import ComparisonGroup, grouped
+from epf_torch.evaluation.leaderboard import CONFIDENCE, MAIN_TEST
 from epf_torch.evaluation.run import MIXED
-from epf_torch.evaluation.standings import CONFIDENCE, MAIN_TEST
 from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
 from epf_torch.market.options import accepted
 from epf_torch.report import display, rankings
-from epf_torch.report.blocks import Block, p_value
+from epf_torch.report.blocks import Block
+from epf_torch.report.formats import joined, label
 from epf_torch.report.paper import write_comparison
 from epf_torch.workflows.compare.compare import compare
 
 _ADVANTAGE = "and the p-value of the best against the next"
-_SHOWN = {
-    "seeds": "seeds",
-    "mae": "MAE",
-    "mae_spread": "±",
-    "rmae": "rMAE",
-    "rmse": "RMSE",
-    "pinball": "pinball",
-    "coverage_90": "in 90%",
-    "battery_share": "battery",
-}
+_SHOWN = ["seeds", "mae", "mae_spread", "rmae", "rmse", "pinball", "coverage_90", "battery_share"]
 
 
 def run(cfg: DictConfig, folder: Path) -> None:
@@ -40,12 +32,8 @@ def run(cfg: DictConfig, folder: Path) -> None:
     )
 
     def read_prices(paths: list[Path]) -> Market:
-        keys = {
-            **plain(cfg.market),
-            "name": "file",
-            "path": [str(path).replace("${", r"\${") for path in paths],
-        }
-        return market_from(OmegaConf.create(keys))
+        names = [str(path).replace("${", r"\${") for path in paths]
+        return market_from(OmegaConf.create(plain(cfg.market) | {"name": "file", "path": names}))
 
     given = cfg.market.name not in (None, "file") or cfg.market.path is not None
     comparisons = compare(
@@ -56,46 +44,36 @@ def run(cfg: DictConfig, folder: Path) -> None:
         reading=options,
         read_prices=read_prices,
     )
-    found = contests(comparisons)
+    found = grouped(comparisons)
     write_comparison(found, folder, notes(), report=cfg.report, figures=cfg.figures)
-    for contest in found:
-        _show(contest)
-    if any(contest.main.significance[MAIN_TEST].notna().any(axis=None) for contest in found):
+    for group in found:
+        _show(group)
+    if any(group.main.significance[MAIN_TEST].notna().any(axis=None) for group in found):
         say("\nDM p and GW p are small where the most accurate model beats that row by more than chance.")
     else:
         say("\nThese are too few days to tell a better forecast from chance.")
-    if any(contest.main.ranking["in_mcs"].any() for contest in found):
+    if any(group.main.ranking["in_mcs"].any() for group in found):
         say(f"MCS marks the {CONFIDENCE:.0%} model confidence set: the data can't tell them from the best.")
     say(f"Outputs: {folder}")
 
 
-def _show(contest: Contest) -> None:
-    main, ranking = contest.main, contest.main.ranking
-    error = "rMAE" if main_error(main) == "rmae" else "MAE"
-    about = [f"lead {main.lead}" * (set(contest.by_lead) != {1}), main.unit * (main.unit != MIXED)]
+def _show(group: ComparisonGroup) -> None:
+    main, ranking = group.main, group.main.ranking
+    error = label(main.main_error)
+    about = [f"lead {main.lead}" * (set(group.by_lead) != {1}), main.unit * (main.unit != MIXED)]
     about += display.marks(main.runs)
-    if contest.zones:
-        show_table(
-            ", ".join(filter(None, [f"{error} by zone", *about, _ADVANTAGE])),
-            _frame(rankings.by_zone(contest)),
-        )
-    table = ranking.reindex(columns=list(_SHOWN)).rename(columns=_SHOWN)
-    if ranking["seeds"].max() == 1:
-        table = table.drop(columns="seeds")
-    against_best = [main.significance[test].loc[main.best] for test in (MAIN_TEST, "giacomini_white")]
-    tests = pd.concat(against_best, axis=1, keys=["DM p", "GW p"]).dropna(axis=1, how="all")
-    table = table.join(tests.map(p_value))
-    table = table.assign(MCS=ranking["in_mcs"].map({True: "*"})).dropna(axis=1, how="all")
-    span = display.span_words(main.losses.index, main.resolution)
-    title = ", ".join(filter(None, [f"{main.name}: {main.resolution.words}", span, *about]))
-    show_table(
-        title,
-        table,
-        shares=["in 90%", "battery"],
-        alike=[name for name in ("MAE", "RMSE", "pinball") if name in table],
+    if group.zones:
+        show_table(joined([f"{error} by zone", *about, _ADVANTAGE]), _frame(rankings.by_zone(group)))
+    table = ranking.filter(_SHOWN if ranking["seeds"].max() > 1 else _SHOWN[1:]).assign(
+        dm_p=main.significance[MAIN_TEST].loc[main.best],
+        gw_p=main.significance["giacomini_white"].loc[main.best],
+        MCS=ranking["in_mcs"].map({True: "*"}).astype("string"),
     )
-    if len(contest.by_lead) > 1:
-        show_table(f"{error} by lead, {_ADVANTAGE}", _frame(rankings.by_lead(contest)))
+    span = display.span_words(main.losses.index, main.resolution)
+    title = joined([f"{main.name}: {main.resolution.words}", span, *about])
+    show_formatted(title, table.dropna(axis=1, how="all"))
+    if len(group.by_lead) > 1:
+        show_table(f"{error} by lead, {_ADVANTAGE}", _frame(rankings.by_lead(group)))
 
 
 def _frame(block: Block) -> pd.DataFrame:

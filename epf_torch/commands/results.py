@@ -24,7 +24,7 @@ from epf_torch.report.display import marks
 from epf_torch.storage import write_csv
 
 if TYPE_CHECKING:
-    from epf_torch.evaluation.battery.value import Battery
+    from epf_torch.evaluation.battery.battery import Battery
     from epf_torch.workflows.jobs import Result
 
 _TEST_SCORES = ("mae", "rmse", "rmae", "smape")

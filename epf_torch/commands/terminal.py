@@ -3,8 +3,9 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from statistics import median_high
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from rich.text import Text
 
 from epf_torch.core.findings import Finding, Table
 from epf_torch.errors import log
+from epf_torch.report.formats import decimals, formatted
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FIGURE = re.compile(r"[-<\d.,%–]*")
@@ -35,27 +37,23 @@ def warn(text: str, style: str = "yellow") -> None:
     _errors.print(_plain(text, style), soft_wrap=True)
 
 
-def show_table(
-    title: str, frame: pd.DataFrame, shares: Sequence[str] = (), alike: Sequence[str] = ()
-) -> None:
-    """Print a table. A named index is its first column.
-
-    The columns ``shares`` are percentages, and those ``alike`` get the same decimals.
-    """
+def show_table(title: str, frame: pd.DataFrame) -> None:
+    """Print a table. A named index is its first column."""
     frame = frame.reset_index(drop=not any(frame.index.names))
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column) or all(_FIGURE.fullmatch(str(v)) for v in column)
         table.add_column(_plain(str(name)), justify="right" if numeric else "left", overflow="fold")
-    sizes = frame[list(alike)].to_numpy().ravel().tolist()
-    cells = [
-        _cells(column, name in shares, sizes if name in alike else column) for name, column in frame.items()
-    ]
-    for row in zip(*cells, strict=True):
+    for row in zip(*(_cells(column) for _, column in frame.items()), strict=True):
         table.add_row(*map(_plain, row))
     console = Console()
     say(f"\n{title}", "bold")
     (console if console.is_terminal else Console(width=200)).print(table)
+
+
+def show_formatted(title: str, frame: pd.DataFrame) -> None:
+    """Print a table of forecasts or scores, with their labels and number formats."""
+    show_table(title, formatted(frame, least_decimals=2))
 
 
 def show_findings(findings: Sequence[Finding]) -> None:
@@ -136,19 +134,16 @@ def _plain(text: str, style: str = "") -> Text:
     return Text(_CONTROL.sub("", text), style=style)
 
 
-def _cells(column: pd.Series, share: bool, like: Iterable[Any]) -> list[str]:
-    """A column as text, with as many decimals as the typical value among ``like`` needs."""
-    sizes = [abs(value) for value in like if isinstance(value, float) and math.isfinite(value) and value]
-    typical = sorted(sizes)[len(sizes) // 2] if sizes else 10
-    decimals = 2 if typical >= 10 else 3 if typical >= 0.5 else 4
+def _cells(column: pd.Series) -> list[str]:
+    """A column as text, with as many decimals as its typical value needs."""
+    sizes = [abs(value) for value in column if isinstance(value, float) and math.isfinite(value) and value]
+    places = decimals(median_high(sizes or [1]), 2)
 
     def cell(value: Any) -> str:
         if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
             return ""
         if isinstance(value, pd.Timestamp):
             return f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
-        return (
-            format(value, "z.1%" if share else f"z.{decimals}f") if isinstance(value, float) else str(value)
-        )
+        return f"{value:z.{places}f}" if isinstance(value, float) else str(value)
 
     return [cell(value) for value in column]

@@ -7,22 +7,23 @@ from functools import cached_property, reduce
 import numpy as np
 import pandas as pd
 
-from epf_torch.evaluation.battery.value import Battery, can_trade, daily_profits, usual_curve
+from epf_torch.evaluation.battery.battery import Battery
+from epf_torch.evaluation.battery.value import can_trade, daily_profits, usual_curve
+from epf_torch.evaluation.leaderboard import NO_FORECAST, PERFECT, Leaderboard
 from epf_torch.evaluation.matching import by_label, same_market
-from epf_torch.evaluation.run import BASELINES, Run, delivery_days, quantile_levels
+from epf_torch.evaluation.run import ALWAYS_BASELINES, BASELINES, Run, delivery_days, quantile_levels
 from epf_torch.evaluation.scores import pinball_losses, scored_levels, scores
 from epf_torch.evaluation.significance import diebold_mariano_by_hour, overlap_lags
-from epf_torch.evaluation.standings import NO_FORECAST, PERFECT, Standings
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Standings):
-    """One market, resolution and lead. Every run has the same index and the same ``actual``.
+class Comparison(Leaderboard):
+    """The leaderboard of one market, resolution and lead. All its runs have one index and one ``actual``.
 
     Attributes:
         longest: the most intervals that a run had before it was cut to the common ones.
         is_zone: whether the market is one zone of a run.
-        profits: [days, entries] what ``battery`` earns, averaged over seeds, and its two yardsticks.
+        profits: [days, entries] what ``battery`` earns, averaged over seeds, and its two benchmarks.
     """
 
     longest: int
@@ -47,7 +48,7 @@ class Comparison(Standings):
 
     @cached_property
     def seed_scores(self) -> dict[str, pd.DataFrame]:
-        """For each entry, [seeds, scores]."""
+        """The scores of each entry, as [seeds, scores]."""
         return {
             label: pd.DataFrame([scores(run.table) for run in seeds], index=[run.seed for run in seeds])
             for label, seeds in self.entries.items()
@@ -86,7 +87,7 @@ class Comparison(Standings):
 
     @property
     def _errors(self) -> dict[str, np.ndarray]:
-        """For each entry, [seeds, intervals]."""
+        """The errors of each entry, as [seeds, intervals]."""
         actual = self.runs[0].table["actual"].to_numpy()
         return {
             label: np.array([run.table["forecast"].to_numpy() - actual for run in seeds])
@@ -99,13 +100,13 @@ class Comparison(Standings):
         )
 
     def with_profits(self, battery: Battery, profits: pd.DataFrame) -> "Comparison":
-        """With what ``battery_profits`` found for its only run, which saves solving those days again."""
+        """This comparison of one run, with the ``battery_profits`` that were already found for it."""
         names = {"forecast": next(iter(self.models)), "actual": PERFECT, "usual": NO_FORECAST}
         traded = self.lead == 1 and len(profits)
         return replace(self, battery=battery, profits=profits.rename(columns=names)) if traded else self
 
     def traded(self, battery: Battery | None) -> "Comparison":
-        """With the profits of ``battery``, if there is anything to trade."""
+        """This comparison with the profits of ``battery``, if there is anything to trade."""
         first = self.runs[0]
         if battery is None or self.lead != 1 or not can_trade(first):
             return self
@@ -140,21 +141,8 @@ def zone_parts(run: Run) -> list[Run]:
 def _at_one_lead(runs: list[Run], lead: int, zones: Collection[str]) -> list[Comparison]:
     comparisons: list[Comparison] = []
     for prices, whole in same_market(runs, zones):
-        tables = [run.table.reindex(prices.index).assign(actual=prices) for run in whole]
-        known = reduce(pd.DataFrame.combine_first, (t.reindex(columns=list(BASELINES)) for t in tables))
-        usual = known[["naive", "yesterday"]]
-        members = [
-            replace(
-                run, table=table.drop(columns="weekday_median", errors="ignore").assign(**usual), paths=None
-            )
-            for run, table in zip(whole, tables, strict=True)
-        ]
-        first, plain = members[0], usual.assign(actual=prices)
-        baselines = {
-            label: [replace(first, table=plain.assign(forecast=known[column]), model=label, hindsight=False)]
-            for column, label in BASELINES.items()
-            if known[column].notna().any() and (column == "naive" or not known[column].equals(known["naive"]))
-        }
+        members, baselines = _on_common_intervals(whole, prices)
+        first = members[0]
         market = min((run.market for run in members), key=lambda name: (name not in zones, name == "file"))
         taken = {other.name for other in comparisons if other.resolution is first.resolution}
         names = (market, *(f"{market} ({number})" for number in range(2, len(taken) + 2)))
@@ -163,3 +151,21 @@ def _at_one_lead(runs: list[Run], lead: int, zones: Collection[str]) -> list[Com
         longest = max(int(run.table["actual"].count()) for run in whole)
         comparisons.append(Comparison(name, lead, models, baselines, longest, name in zones))
     return comparisons
+
+
+def _on_common_intervals(runs: list[Run], prices: pd.Series) -> tuple[list[Run], dict[str, list[Run]]]:
+    """The runs cut to the intervals of ``prices``, and a run for each baseline that any of them holds."""
+    tables = [run.table.reindex(prices.index).assign(actual=prices) for run in runs]
+    known = reduce(pd.DataFrame.combine_first, (table.reindex(columns=list(BASELINES)) for table in tables))
+    usual = known[list(ALWAYS_BASELINES)]
+    others = known.columns.drop(usual.columns)
+    members = [
+        replace(run, table=table.drop(columns=others, errors="ignore").assign(**usual), paths=None)
+        for run, table in zip(runs, tables, strict=True)
+    ]
+    plain = usual.assign(actual=prices)
+    return members, {
+        label: [replace(members[0], table=plain.assign(forecast=known[column]), model=label, hindsight=False)]
+        for column, label in BASELINES.items()
+        if known[column].notna().any() and (column == "naive" or not known[column].equals(known["naive"]))
+    }

@@ -65,17 +65,19 @@ def forecast_rows(run: Run) -> pd.DataFrame:
 
 
 def side_rows(run: Run) -> dict[str, pd.DataFrame]:
-    """The blocks, the schedule and the checks, as far as the run has them, as their files hold them."""
-    frames = {name: frame for name in SIDE_TABLES if (frame := getattr(run, name)) is not None}
-    if "blocks" in frames:
-        days = pd.DatetimeIndex(frames["blocks"]["day"]).strftime("%Y-%m-%d")
-        frames["blocks"] = marked(frames["blocks"].assign(day=days), run)
-    if "schedule" in frames:
-        frames["schedule"] = _stamped(marked(frames["schedule"], run), run)
-    if "checks" in frames:
-        times = {name: frames["checks"][name].map(_iso) for name in ("first", "last")}
-        frames["checks"] = frames["checks"].assign(**times)
-    return frames
+    """The side tables that the run has, as their files hold them."""
+    found = {}
+    for name in SIDE_TABLES:
+        if (frame := getattr(run, name)) is None:
+            continue
+        if name == "checks":  # they are about the input, and their times may be days
+            frame = frame.assign(first=frame["first"].map(_iso), last=frame["last"].map(_iso))
+        else:
+            frame = marked(frame, run)
+        if "day" in frame:
+            frame = frame.assign(day=pd.DatetimeIndex(frame["day"]).strftime("%Y-%m-%d"))
+        found[name] = _stamped(frame, run) if isinstance(frame.index, pd.DatetimeIndex) else frame
+    return found
 
 
 def marked(frame: pd.DataFrame, run: Run) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """A run's folder: write it, and open it again."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,16 +10,10 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.errors import InputError, require
+from epf_torch.evaluation import scores
 from epf_torch.evaluation.export import forecast_rows, marked, side_rows, write_paths, write_rows
 from epf_torch.evaluation.frames import plain
-from epf_torch.evaluation.run import BASELINES, KEYS, SIDE_TABLES, Run, clock_name
-from epf_torch.evaluation.scores import (
-    across_zones,
-    run_scores,
-    scores_by_hour,
-    scores_by_lead,
-    scores_by_zone,
-)
+from epf_torch.evaluation.run import ALWAYS_BASELINES, BASELINES, KEYS, SIDE_TABLES, Run, clock_name
 from epf_torch.market.view import Resolution
 from epf_torch.storage import as_text, remove, write_csv, write_json
 
@@ -58,23 +52,21 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
         remove(folder / earlier)
     forecasts = forecast_rows(run)
     write_rows(folder / FORECASTS_FILE, forecasts)
-    later = [name for name in ("weekday_median", *KEYS) if name in run.table]
-    baselines = run.table.reindex(columns=["naive", "yesterday", *later]).reset_index(drop=True)
+    columns = dict.fromkeys([*ALWAYS_BASELINES, "weekday_median", *KEYS, *BASELINES])  # in the released order
+    present = [name for name in columns if name in run.table or name in ALWAYS_BASELINES]
+    baselines = run.table.reindex(columns=present).reset_index(drop=True)
     write_rows(folder / "baselines.csv", pd.concat([forecasts["timestamp"], baselines], axis=1))
     if run.paths is not None:
         write_paths(run, folder / _PATHS_FILE)
     for name, rows in side_rows(run).items():
         write_rows(folder / f"{name}.csv", rows)
 
-    found = run_scores(run)
-    if found:
-        write_csv(folder / "scores_by_hour.csv", marked(scores_by_hour(run), run))
-    if found and "lead" in run.table:
-        write_csv(folder / "scores_by_lead.csv", marked(scores_by_lead(run), run))
-    if found and run.zones:
-        write_csv(folder / "scores_by_zone.csv", marked(scores_by_zone(run).reset_index(), run))
+    if found := scores.run_scores(run):
+        by = {"hour": scores.scores_by_hour, "lead": scores.scores_by_lead, "zone": scores.scores_by_zone}
+        for key in ("hour", *(key for key in KEYS if key in run.table)):
+            write_csv(folder / f"scores_by_{key}.csv", marked(by[key](run).reset_index(), run))
     labels = {name: getattr(run, name) for name in ("model", "market", "hindsight", "simulated")}
-    of_zones = across_zones([part.figures for part in run.by_zone().values()], run.unit)
+    of_zones = scores.across_zones([part.figures for part in run.by_zone().values()], run.unit)
     counts = {"zones": len(run.zones), "unit": run.unit} if run.zones else {}
     metrics = plain({**labels, **of_zones, **run.figures, **found, **counts})
     write_json(folder / "metrics.json", metrics)
@@ -91,7 +83,7 @@ def read_run(folder: str | Path, *, whole: bool = True) -> Run:
     folder = Path(folder).expanduser()
     record = _read_record(folder / RUN_FILE)
     forecasts = _read_table(folder / FORECASTS_FILE, ["forecast", "actual"], record)
-    baselines = _read_table(folder / "baselines.csv", ["naive", "yesterday"], record)
+    baselines = _read_table(folder / "baselines.csv", ALWAYS_BASELINES, record)
     keys = [name for name in KEYS if name in forecasts]
     with _reading(folder / FORECASTS_FILE):
         if bool(record["zones"]) != ("zone" in keys):
@@ -119,12 +111,12 @@ def _read_extras(folder: Path, table: pd.DataFrame, record: dict[str, Any]) -> d
         with _reading(path):
             extras["paths"] = pd.read_parquet(path).filter(like="path_").set_axis(table.index)
             extras["paths"].attrs = {}
-    if (path := folder / "schedule.csv").is_file():
-        extras["schedule"] = _read_table(path, ["charge", "discharge", "stored"], record)
-    for name, dates in (("blocks", ["day"]), ("checks", [])):
-        if (path := folder / f"{name}.csv").is_file():
+    for name in SIDE_TABLES:
+        if (path := folder / f"{name}.csv").is_file() and name == "schedule":
+            extras[name] = _read_table(path, ["charge", "discharge", "stored"], record)
+        elif path.is_file():
             with _reading(path):
-                extras[name] = _read_csv(path, record, parse_dates=dates)
+                extras[name] = _read_csv(path, record, parse_dates=["day"] if name == "blocks" else [])
     return extras
 
 
@@ -177,7 +169,7 @@ def _read_csv(path: Path, record: dict[str, Any], **options: Any) -> pd.DataFram
     return table.drop(columns=["market", "hindsight"], errors="ignore")
 
 
-def _read_table(path: Path, needed: list[str], record: dict[str, Any]) -> pd.DataFrame:
+def _read_table(path: Path, needed: Sequence[str], record: dict[str, Any]) -> pd.DataFrame:
     with _reading(path):
         table, clock = _read_csv(path, record), record.get("timezone")
         missing = [name for name in ("timestamp", *needed) if name not in table]

@@ -27,6 +27,9 @@ _FORECAST = "(?:price)?(?:forecast|prediction|prognose)|(?:forecast|predicted)pr
 _ZONE = ("zone|uniqueid|(?:bidding|price)(?:zone|area)", "area|region|node|country|series", "market")
 _ORIGIN = words.Words("cutoff origin issue creat publi vintage as.?of", "run made")
 _NO_MODEL = re.compile(r"p_(?:below|above)_.*|what_if|path_\d+|hindsight|.*-(?:lo|hi)-[\d.]+")
+_LEAST_CORRELATION = 0.3  # with the price, which even a poor forecast reaches
+_FARTHEST = 3  # mean absolute prices; a column that errs by more is on another scale
+_CONFLICTS_IN, _LEAST_TIMES = 10, 40  # one time in ten may have two values, as a repeated hour does
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class ForecastFile:
 
     @property
     def priced(self) -> bool:
-        """False for what ``forecast`` writes before the prices are out."""
+        """Whether the file holds prices. What ``forecast`` writes before they are out does not."""
         return bool(self.frame["price"].notna().any())
 
 
@@ -88,11 +91,6 @@ def read_forecast_files(path: Path, timezone: str | None = None, **options: Any)
     for note in dict.fromkeys(notes) if found else ():
         log.warning(note)
     return found
-
-
-def read_forecast_file(path: Path, timezone: str | None = None) -> ForecastFile | None:
-    """The first of :func:`read_forecast_files`, if there is one."""
-    return next(iter(read_forecast_files(path, timezone)), None)
 
 
 def _columns(table: Table) -> _Columns | None:
@@ -145,9 +143,9 @@ def _models(table: Table, price: str, columns: list[str]) -> tuple[str, ...]:
     size = prices.abs().mean()
     misses = others.sub(prices, axis=0).abs().mean()
     with warnings.catch_warnings(action="ignore"):  # a constant column has no correlation
-        unrelated = others.corrwith(prices) < 0.3
+        unrelated = others.corrwith(prices) < _LEAST_CORRELATION
     close = misses <= size / 2 + (prices - prices.median()).abs().mean()
-    return tuple(misses.index[misses <= 3 * size]) if (close & ~unrelated).any() else ()
+    return tuple(misses.index[misses <= _FARTHEST * size]) if (close & ~unrelated).any() else ()
 
 
 def _files(path: Path, table: Table, columns: _Columns) -> Iterator[ForecastFile]:
@@ -209,7 +207,7 @@ def _by_interval(
     by_time = frame.rename_axis("timestamp").groupby(level=0)
     if columns.origin:
         return by_time.last(), known
-    if 10 * (by_time.nunique() > 1).any(axis=1).sum() > max(by_time.ngroups, 40):
+    if _CONFLICTS_IN * (by_time.nunique() > 1).any(axis=1).sum() > max(by_time.ngroups, _LEAST_TIMES):
         raise table.error(
             "it has several forecasts for the same times. "
             "Tell them apart with a column 'model', 'zone', 'lead' or 'issued'."

@@ -7,8 +7,16 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.errors import require
-from epf_torch.evaluation.run import KEYS, Run, clock_name, common_unit, is_quantile
-from epf_torch.market.market import DAY, MONTH, latest_step
+from epf_torch.evaluation.run import (
+    ALWAYS_BASELINES,
+    KEYS,
+    Run,
+    clock_name,
+    common_unit,
+    is_quantile,
+    resolution_of,
+)
+from epf_torch.market.market import latest_step
 from epf_torch.market.view import Resolution
 
 _FACTS = ("model", "market", "unit", "hindsight", "simulated", "step", "command", "seed", "settings")
@@ -16,7 +24,7 @@ _MORE_FACTS = ("figures", "zones", "what_if")  # only where there are any
 
 
 def frame_of(run: Run) -> pd.DataFrame:
-    """The table and any paths. ``attrs`` holds plain values only, so the frame can be saved and joined."""
+    """A run's table and paths, with its facts in ``attrs`` as plain values that can be saved and joined."""
     frame = in_order(run.table.assign(hindsight=True) if run.hindsight else run.table)
     if run.paths is not None:
         frame = pd.concat([frame, run.paths.set_axis(frame.index)], axis=1)
@@ -43,7 +51,6 @@ def run_of(frame: pd.DataFrame, model: str | None = None) -> Run:
     marks = table.reindex(columns=["hindsight", "market"])
     paths = [name for name in table if str(name).startswith("path_")]
     step = attrs.get("step") or latest_step(table.index.unique().sort_values())
-    resolution = {DAY: Resolution.DAILY_MEAN, MONTH: Resolution.MONTHLY_MEAN}.get(step, Resolution.DAY)
     facts: dict[str, Any] = {"model": "forecast", "market": "file", "step": step}
     facts["hindsight"] = bool(marks["hindsight"].isin([True, "true"]).any())
     facts["simulated"] = bool(marks["market"].isin(["simulated"]).any())
@@ -51,7 +58,7 @@ def run_of(frame: pd.DataFrame, model: str | None = None) -> Run:
     rows = table.drop(columns=[*marks, *paths], errors="ignore").rename_axis("timestamp")
     run = Run(
         rows if "actual" in rows else rows.assign(actual=float("nan")),
-        resolution=Resolution(attrs.get("horizon", resolution)),
+        resolution=Resolution(attrs.get("horizon", resolution_of(step))),
         paths=table[paths] if paths else None,
         **(facts if model is None else facts | {"model": model}),
     )
@@ -69,7 +76,7 @@ def _with_zones(run: Run, known: dict[str, dict[str, Any]]) -> Run:
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
     """``table`` with the columns that every run may have first, so that they keep their places."""
-    usual = ("forecast", "actual", "naive", "yesterday", "market", "hindsight")
+    usual = ("forecast", "actual", *ALWAYS_BASELINES, "market", "hindsight")
     first = [name for name in table if name in usual or is_quantile(name)]
     keys = [name for name in KEYS if name in table]
     return table[[*first, *keys, *table.columns.drop([*first, *keys])]]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epf_torch.evaluation.run import Run
 
+_EQUAL_SHARE = 0.9  # of the intervals, since operators correct a few prices afterwards
 Timed = TypeVar("Timed", pd.Series, pd.DataFrame)
 
 
@@ -19,7 +20,7 @@ def same_prices(first: pd.Series, second: pd.Series, tolerance: float = 1e-3) ->
     ours, theirs = first.dropna().align(second.dropna(), join="inner")
     if ours.empty:
         return None
-    return bool(np.mean((ours - theirs).abs() <= tolerance * ours.abs().mean()) >= 0.9)
+    return bool(np.mean((ours - theirs).abs() <= tolerance * ours.abs().mean()) >= _EQUAL_SHARE)
 
 
 def on_same_clock(values: Timed, clock: pd.DatetimeIndex) -> Timed:
@@ -68,17 +69,17 @@ def by_label(runs: Sequence[Run], taken: Iterable[str] = ()) -> dict[str, list[R
         mark = " (hindsight)" if run.hindsight else ""
         for copy in range(1, len(runs) + 2):
             label = f"{name}{mark}" if copy == 1 else f"{name} #{copy}{mark}"
-            twins = [other for other in entries.get(label, []) if other.seed == run.seed]
-            if twins and twins[0].table.equals(run.table):
+            same_seed = [other for other in entries.get(label, []) if other.seed == run.seed]
+            if same_seed and same_seed[0].table.equals(run.table):
                 break
-            if not twins and label not in reserved:
+            if not same_seed and label not in reserved:
                 entries[label].append(run)
                 break
     return dict(entries)
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """As text, so that a list and a tuple, or a run in memory and its folder, compare equal."""
+    """A run's settings as text, so that one in memory and its folder compare equal."""
     settings = {"command": run.command, **run.settings}
     return {key: _words(value) for key, value in settings.items() if not key.endswith("hindsight")}
 

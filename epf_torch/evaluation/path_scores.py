@@ -7,10 +7,11 @@ from epf_torch.evaluation.run import Run, central_intervals, chance_columns, del
 from epf_torch.market.view import Resolution
 
 _MOST_PAIRED = 1000  # paths whose distances from each other are measured
+_PAIRS_AT_ONCE = 300  # of slots: few enough to stay in the processor's cache
 
 
 def path_scores(run: Run) -> dict[str, float]:
-    """Whichever apply of the following, over all that has a price.
+    """The scores of a run's paths, chances and blocks, over all that has a price.
 
     ``energy_score`` and ``variogram_score`` are means over the days of each zone and lead. ``brier_below_0``
     scores the column ``p_below_0``. ``base_mae``, ``base_coverage_90`` and ``base_width_90`` score a block.
@@ -30,11 +31,11 @@ def energy_score(paths: np.ndarray, actual: np.ndarray) -> float:
 
 
 def variogram_score(paths: np.ndarray, actual: np.ndarray) -> float:
-    """Of order 0.5, summed over all ordered pairs of slots. The shapes are those of :func:`energy_score`."""
+    """The variogram score of order 0.5, over all ordered pairs of slots. Shapes: :func:`energy_score`."""
     first, second = np.triu_indices(len(actual), 1)
     values, expected = np.ascontiguousarray(paths, np.float32), np.empty(len(first))
-    for start in range(0, len(first), 300):  # few enough pairs to stay in the processor's cache
-        pairs = slice(start, start + 300)
+    for start in range(0, len(first), _PAIRS_AT_ONCE):
+        pairs = slice(start, start + _PAIRS_AT_ONCE)
         gaps = values[first[pairs]] - values[second[pairs]]
         expected[pairs] = np.sqrt(np.abs(gaps, out=gaps), out=gaps).mean(axis=1)
     return float(2 * np.square(np.sqrt(np.abs(actual[first] - actual[second])) - expected).sum())

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epf_torch.market.market import DAY, MONTH
 from epf_torch.market.view import Resolution
 
-# Each baseline's column, and its label.
+# Each baseline's column, and its label. Scores, tables, figures and files all go by this list.
 BASELINES = {"naive": "naive forecast", "yesterday": "yesterday's price", "weekday_median": "weekday median"}
+ALWAYS_BASELINES = ("naive", "yesterday")  # the others are there only where they apply
 KEYS = ("lead", "zone")  # with the timestamp, these columns tell one row from another
 MIXED = "mixed units"
-SIDE_TABLES = ("blocks", "schedule", "checks")
+SIDE_TABLES = ("blocks", "schedule", "checks")  # fields of a run, each written as NAME.csv and as a sheet
 _OWN_FACTS = ("market", "unit", "step", "hindsight", "simulated", "settings", "figures")
 
 
@@ -127,7 +129,7 @@ class Run:
 
     @property
     def tested(self) -> bool:
-        """Whether it is of a test period, with prices to be scored against."""
+        """Whether the run is of a test period, and has prices to be scored against."""
         return self.command != "forecast" and bool(self.table["actual"].notna().any())
 
     @property
@@ -159,13 +161,6 @@ class Run:
 
         return frame_of(self)
 
-    @staticmethod
-    def from_frame(frame: pd.DataFrame, model: str | None = None) -> "Run":
-        """The run of a frame from :meth:`to_frame`, of a part of one, or of any with its columns."""
-        from epf_torch.evaluation.frames import run_of
-
-        return run_of(frame, model)
-
 
 def common_unit(units: Iterable[str]) -> str:
     """The unit of all that name one, or ``MIXED``."""
@@ -174,7 +169,7 @@ def common_unit(units: Iterable[str]) -> str:
 
 
 def change_words(changes: Mapping[str, Any]) -> str:
-    """``wind_forecast -20%, fr: load_forecast +2000`` for a run's ``what_if``."""
+    """A run's ``what_if`` in words: ``wind_forecast -20%, fr: load_forecast +2000``."""
     return ", ".join(
         f"{name}: {change_words(size)}"
         if isinstance(size, Mapping)
@@ -200,7 +195,7 @@ def _timed(frame: pd.DataFrame) -> bool:
 
 
 def chance_columns(table: pd.DataFrame) -> list[str]:
-    """The columns such as ``p_below_0``."""
+    """The columns that hold a probability, such as ``p_below_0``."""
     return [name for name in table.columns if str(name).startswith(("p_below_", "p_above_"))]
 
 
@@ -210,7 +205,7 @@ def is_quantile(name: object) -> bool:
 
 
 def quantile_column(level: float) -> str:
-    """``q0.05`` for 0.05."""
+    """The name of a quantile's column: ``q0.05`` for 0.05."""
     return f"q{level:g}"
 
 
@@ -221,6 +216,11 @@ def quantile_levels(table: pd.DataFrame) -> dict[float, str]:
         n for n, empty in zip(table, last, strict=True) if is_quantile(n) and (not empty or table[n].count())
     )
     return dict(sorted((float(name[1:]), name) for name in names))
+
+
+def resolution_of(step: int) -> Resolution:
+    """What forecasts with ``step`` minutes per interval are taken for, if they don't say."""
+    return {DAY: Resolution.DAILY_MEAN, MONTH: Resolution.MONTHLY_MEAN}.get(step, Resolution.DAY)
 
 
 def central_intervals(table: pd.DataFrame) -> dict[float, tuple[str, str]]:

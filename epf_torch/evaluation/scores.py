@@ -10,12 +10,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epf_torch.errors import require
-from epf_torch.evaluation.run import BASELINES, MIXED, Run, central_intervals, delivery_days, quantile_levels
+from epf_torch.evaluation.frames import run_of
+from epf_torch.evaluation.run import (
+    ALWAYS_BASELINES,
+    BASELINES,
+    MIXED,
+    Run,
+    central_intervals,
+    delivery_days,
+    quantile_levels,
+)
 from epf_torch.evaluation.significance import kupiec
 from epf_torch.features.scaling import clear_of_zero
 
 DECILES = tuple(step / 10 for step in range(1, 10))
-BLOCK_DAYS = 91
+BLOCK_DAYS = 91  # a season, over which the worst coverage is taken
 _ADDED = ("intervals", "quantile_intervals", "mape_left_out", "ape")
 _UNIT_FREE = re.compile(r"^(rmae|s?mape|sep|theil_u1|r2|squared_correlation)$|coverage|share|brier|days")
 
@@ -63,13 +72,13 @@ def scores(table: pd.DataFrame) -> dict[str, float]:
     With a column ``zone`` they are :func:`across_zones`.
     """
     if "zone" in table:
-        return run_scores(Run.from_frame(table))
-    return _Cells(table).scores()
+        return run_scores(run_of(table))
+    return _Scorer(table).scores()
 
 
 def run_scores(run: Run) -> dict[str, float]:
     """The headline scores: over all leads, and :func:`across_zones`."""
-    return across_zones([_Cells(part.table).scores() for part in run.by_zone().values()], run.unit)
+    return across_zones([_Scorer(part.table).scores() for part in run.by_zone().values()], run.unit)
 
 
 def scores_by_hour(run: Run) -> pd.DataFrame:
@@ -87,7 +96,7 @@ def scores_by_lead(run: Run) -> pd.DataFrame:
 def scores_by_zone(run: Run) -> pd.DataFrame:
     """The scores and figures of each ``zone`` that has any, and its ``unit``, one row each."""
     parts = run.by_zone()
-    rows = {name: {**_Cells(part.table).scores(), **part.figures} for name, part in parts.items()}
+    rows = {name: {**_Scorer(part.table).scores(), **part.figures} for name, part in parts.items()}
     table = pd.DataFrame.from_dict({name: row for name, row in rows.items() if row}, orient="index")
     return table.assign(unit=[parts[name].unit for name in table.index]).rename_axis("zone")
 
@@ -125,14 +134,14 @@ def scored_levels(levels: Collection[float]) -> list[float]:
 def _scores_by(run: Run, name: str, keys_of: Callable[[pd.DataFrame], np.ndarray]) -> pd.DataFrame:
     groups: dict[int, list[dict[str, float]]] = defaultdict(list)
     for part in run.by_zone().values():
-        cells, keys = _Cells(part.table), keys_of(part.table)
+        cells, keys = _Scorer(part.table), keys_of(part.table)
         for key in np.unique(keys[cells.scored]):
             groups[int(key)].append(cells.scores(keys == key))
     rows = [across_zones(groups[key], run.unit) for key in sorted(groups)]
     return pd.DataFrame(rows, index=pd.Index(sorted(groups), dtype=int, name=name))
 
 
-class _Cells:
+class _Scorer:
     """A table of one zone as arrays, of which many parts can be scored quickly."""
 
     def __init__(self, table: pd.DataFrame) -> None:
@@ -149,9 +158,10 @@ class _Cells:
             return {}
         cells = {name: values[rows] for name, values in self.columns.items()}
         found = point_scores(cells["actual"], cells["forecast"]) | _baselines(cells) | self._quantiles(cells)
-        if "weekday_median" in cells:  # last, so that the other scores keep their columns
-            found["weekday_median_mae"] = found.pop("weekday_median_mae")
-        return found
+        last = [f"{name}_mae" for name in BASELINES if name in cells and name not in ALWAYS_BASELINES]
+        return {
+            name: found[name] for name in sorted(found, key=last.__contains__)
+        }  # columns keep their places
 
     def _quantiles(self, cells: dict[str, np.ndarray]) -> dict[str, float]:
         whole = ~np.isnan(sum(cells[name] for name in self.levels.values()))

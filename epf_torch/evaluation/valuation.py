@@ -6,7 +6,8 @@ from dataclasses import fields, replace
 import pandas as pd
 
 from epf_torch.errors import require
-from epf_torch.evaluation.battery.value import Battery, battery_figures, battery_profits
+from epf_torch.evaluation.battery.battery import Battery
+from epf_torch.evaluation.battery.value import battery_figures, battery_profits
 from epf_torch.evaluation.path_scores import path_scores
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.scores import across_zones

@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import MaxNLocator
 
-from epf_torch.report.display import GRID, INK, MUTED
+from epf_torch.report.display import BASELINE_STYLES, GRID, INK, MUTED, PALETTE
 from epf_torch.storage import atomic
 
 _TITLE_ROOM = 0.85  # inches
+_LONGEST_NAME = 40
 _MOST_NAMES = 45  # along one side of a heat map
 
 
@@ -31,14 +34,8 @@ class Picture(Figure):
         """``count`` axes within fixed margins, in inches. That halves the time that a layout takes."""
         width, height = self.get_size_inches()
         margins = {"left": left / width, "right": 1 - 0.5 / width, "bottom": bottom / height}
-        grid = self.add_gridspec(
-            rows,
-            columns,
-            top=1 - (_TITLE_ROOM + 0.15 * (rows > 1)) / height,
-            hspace=0.3,
-            wspace=0.16,
-            **margins,
-        )
+        margins["top"] = 1 - (_TITLE_ROOM + 0.15 * (rows > 1)) / height
+        grid = self.add_gridspec(rows, columns, hspace=0.3, wspace=0.16, **margins)
         return [self.add_subplot(grid[place]) for place in range(count)]
 
     def save(self, path: str | Path) -> None:
@@ -71,13 +68,8 @@ def title(figure: Picture, heading: str, about: str, marks: Sequence[str] = ()) 
     heading = literal(f"{heading} ({', '.join(marks)})" if marks else heading)
     size = min(14, 110 * (width - 0.4) / len(heading))
     figure.text(0.2 / width, 1 - 0.36 / height, heading, fontsize=size, fontweight="bold", color=INK)
-    figure.text(
-        0.2 / width,
-        1 - 0.6 / height,
-        literal(about),
-        fontsize=min(10, 125 * width / (len(about) + 1)),
-        color=MUTED,
-    )
+    size = min(10, 125 * width / (len(about) + 1))
+    figure.text(0.2 / width, 1 - 0.6 / height, literal(about), fontsize=size, color=MUTED)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     columns = max(1, min(len(labels), int(width / (0.6 + 0.075 * max(map(len, labels), default=0)))))
     if handles:
@@ -122,6 +114,31 @@ def style(axes: Axes, x_label: object, y_label: str) -> None:
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="y", color=GRID)
     axes.set_axisbelow(True)
+
+
+def error_lines(axes: Axes, errors: pd.DataFrame, y_label: str) -> None:
+    """Each model's errors in a colour and each baseline's in grey: lines over numbers, dots over names."""
+    named = not pd.api.types.is_numeric_dtype(errors.index)
+    x, colours = range(len(errors)) if named else errors.index, cycle(PALETTE)
+    for name, values in errors.items():
+        _, dashes, marker = BASELINE_STYLES.get(name, ("", "-", "o"))
+        baseline = name in BASELINE_STYLES
+        look: dict[str, Any] = (
+            {"color": MUTED, "linewidth": 1} if baseline else {"color": next(colours), "markersize": 4}
+        )
+        look |= {"linestyle": "" if named else dashes, "marker": marker if named or not baseline else ""}
+        axes.plot(x, values, label=literal(shortened(name)), **look)
+    if named:
+        axes.set_xticks(x, map(literal, errors.index), rotation=90)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(14, integer=True))
+    axes.set_ylim(bottom=0)
+    style(axes, errors.index.name, y_label)
+
+
+def shortened(name: str) -> str:
+    """A long name without its middle. The end holds a setting's value or the mark of hindsight."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[:18]}…{name[18 - _LONGEST_NAME :]}"
 
 
 def date_axis(axes: Axes, most: int = 9) -> None:

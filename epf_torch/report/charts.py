@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from epf_torch.evaluation.run import BASELINES, Run, chance_columns
-from epf_torch.evaluation.standings import NO_FORECAST, PERFECT
+from epf_torch.evaluation.leaderboard import NO_FORECAST, PERFECT
+from epf_torch.evaluation.run import Run, chance_columns
 from epf_torch.report import display
-from epf_torch.report.display import BLUE, GRID, INK, MUTED, ORANGE, PALETTE
+from epf_torch.report.display import BLUE, GREEN, GRID, INK, MUTED, ORANGE, PALETTE
+from epf_torch.report.formats import label
 from epf_torch.report.traces import (
     Chart,
     band_traces,
@@ -21,9 +22,10 @@ from epf_torch.report.traces import (
 )
 
 _REFERENCE_LINES = {
-    BASELINES["naive"]: {"color": MUTED, "dash": "dash", "width": 1.5},
-    BASELINES["yesterday"]: {"color": "#a4acba", "dash": "dot", "width": 1.5},
-    BASELINES["weekday_median"]: {"color": INK, "dash": "dashdot", "width": 1.2},
+    **{
+        name: {"color": MUTED, "dash": look[0], "width": 1.5}
+        for name, look in display.BASELINE_STYLES.items()
+    },
     NO_FORECAST: {"color": INK, "dash": "dashdot", "width": 1.2},
     PERFECT: {"color": INK, "width": 1.5},
 }
@@ -61,7 +63,7 @@ def paths_chart(run: Run, paths: pd.DataFrame) -> Chart:
 
 def chances_chart(run: Run) -> Chart:
     """Each chance through the forecast."""
-    chances = 100 * run.table[chance_columns(run.table)].rename(columns=display.chance_label)
+    chances = 100 * run.table[chance_columns(run.table)].rename(columns=label)
     lines = {name: {"color": PALETTE[k % len(PALETTE)], "width": 1.6} for k, name in enumerate(chances)}
     chart = _steps_chart(run, chances, lines, "chance", "%")
     chart["layout"]["yaxis"]["range"] = [0, max(10, 1.05 * chances.fillna(0).max(axis=None))]
@@ -69,7 +71,7 @@ def chances_chart(run: Run) -> Chart:
 
 
 def change_chart(run: Run) -> Chart:
-    """``what_if`` less the forecast."""
+    """How far ``what_if`` lies from the forecast."""
     change = (run.table["what_if"] - run.table["forecast"]).to_frame("change")
     chart = _steps_chart(run, change, {"change": {"color": ORANGE, "width": 1.4}}, "change", run.unit)
     chart["data"][0].update(fill="tozeroy", showlegend=False)
@@ -79,7 +81,7 @@ def change_chart(run: Run) -> Chart:
 def schedule_chart(run: Run, schedule: pd.DataFrame) -> Chart:
     """A battery's power in both directions, and its charge."""
     columns = {"discharge (MW)": schedule["discharge"], "charge (MW)": -schedule["charge"]}
-    colours = {"discharge (MW)": ORANGE, "charge (MW)": PALETTE[2], "stored (MWh)": INK}
+    colours = {"discharge (MW)": ORANGE, "charge (MW)": GREEN, "stored (MWh)": INK}
     lines = {name: {"color": colour, "width": 1.2 * (colour == INK)} for name, colour in colours.items()}
     flows = pd.DataFrame({**columns, "stored (MWh)": schedule["stored"]})
     chart = _steps_chart(run, flows, lines, "power and energy", "MW, MWh")
@@ -89,7 +91,7 @@ def schedule_chart(run: Run, schedule: pd.DataFrame) -> Chart:
 
 
 def influence_chart(weights: pd.DataFrame) -> Chart:
-    """[informed, informing] as a map of colours."""
+    """The zones' weights on each other, [informed, informing], as a heat map."""
     trace = {
         "type": "heatmap",
         "z": [numbers(row) for row in weights.to_numpy(dtype=float)],
@@ -111,14 +113,14 @@ def influence_chart(weights: pd.DataFrame) -> Chart:
 def series_chart(runs: Mapping[str, Run]) -> Chart:
     """Prices and forecasts that can be zoomed. The first run has an interval; the rest start hidden."""
     first = next(iter(runs.values()))
-    steps = {label: display.as_steps(run.table, run) for label, run in runs.items()}
+    steps = {name: display.as_steps(run.table, run) for name, run in runs.items()}
     leading = next(iter(steps.values()))
     traces = [
         *band_traces(leading)[:2],
         line_of("price", leading["actual"], {"color": INK, "width": 1.2, "shape": "hv"}),
     ]
-    for rank, (label, table) in enumerate(steps.items()):
-        line = line_of(label, table["forecast"], {"color": PALETTE[rank], "width": 1.4, "shape": "hv"})
+    for rank, (name, table) in enumerate(steps.items()):
+        line = line_of(name, table["forecast"], {"color": PALETTE[rank], "width": 1.4, "shape": "hv"})
         traces.append({**line, "visible": "legendonly" if rank else True})
     x = positions(leading.index)
     start = positions(pd.DatetimeIndex([display.latest_start(first)]))[0]
@@ -153,7 +155,7 @@ def lines_chart(frame: pd.DataFrame, x_label: str, y_label: str, labels: list[st
     return {**chart, "x": positions(frame.index)}
 
 
-def with_claim(chart: Chart, start: float, end: float) -> Chart:
+def with_nominal(chart: Chart, start: float, end: float) -> Chart:
     """``chart`` with a thin line, from its first x to its last, for what the quantiles claim."""
     line = line_of("claimed", [start, end], {"color": MUTED, "width": 1, "dash": "dash"})
     chart["data"].insert(0, {**line, "x": [chart["x"][0], chart["x"][-1]], "hoverinfo": "skip"})
@@ -162,7 +164,7 @@ def with_claim(chart: Chart, start: float, end: float) -> Chart:
 
 
 def waterfall_chart(parts: pd.Series, unit: str) -> Chart:
-    """From the first part, a price level, by way of the others to their sum."""
+    """A waterfall from the first part, a price level, by way of the others to their sum."""
     names = [*map(literal, parts.index), "forecast"]
     trace = {
         "type": "waterfall",
@@ -176,7 +178,7 @@ def waterfall_chart(parts: pd.Series, unit: str) -> Chart:
         "hoverinfo": "skip",
         "connector": {"line": {"color": GRID}},
         "increasing": {"marker": {"color": ORANGE}},
-        "decreasing": {"marker": {"color": PALETTE[2]}},
+        "decreasing": {"marker": {"color": GREEN}},
         "totals": {"marker": {"color": BLUE}},
     }
     chart = chart_of([trace], {"title": {"text": literal(display.with_unit("price", unit))}}, "")

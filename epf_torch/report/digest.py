@@ -5,34 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epf_torch.evaluation.run import MIXED, Run, central_intervals, chance_columns, delivery_days
+from epf_torch.evaluation.run import (
+    ALWAYS_BASELINES,
+    BASELINES,
+    MIXED,
+    Run,
+    central_intervals,
+    chance_columns,
+    delivery_days,
+)
 from epf_torch.evaluation.scores import across_zones, scores_by_lead, scores_by_zone
+from epf_torch.market.market import DAY
 from epf_torch.report import display
+from epf_torch.report.formats import decimals
 
 MEAN_OF_ZONES = "mean of the zones"
 UNLIKE_UNITS = "The zones' units differ, so only the scores that have no unit are averaged over them."
-_SCORES = {
-    "mae": "MAE",
-    "rmae": "rMAE",
-    "weekday_median_mae": "weekday median",
-    "pinball": "pinball",
-    "coverage_90": "in 90%",
-    "battery_share": "battery",
-    "battery_no_forecast_share": "no forecast",
-}
+_OTHER_BASELINES = [f"{name}_mae" for name in BASELINES if name not in ALWAYS_BASELINES]
+_SCORES = ["mae", "rmae", *_OTHER_BASELINES, "pinball", "coverage_90"]
+_SCORES += ["battery_share", "battery_no_forecast_share"]
 _MOST_SPANS = 5  # of charging in one day, that are listed
-_RATIOS = ("rMAE", "MAPE %", "sMAPE %")
-_SHARES = ("in 90%", "battery", "no forecast", "gain")
-
-
-def price_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns of these tables that are in the prices' unit, and so get the same decimals."""
-    return [name for name in frame.select_dtypes("number") if not is_share(name) and name not in _RATIOS]
-
-
-def is_share(column: object) -> bool:
-    """Whether a column of these tables is shown as a percentage."""
-    return column in _SHARES or str(column).startswith("P(")
 
 
 def zone_scores(run: Run) -> pd.DataFrame:
@@ -42,21 +34,21 @@ def zone_scores(run: Run) -> pd.DataFrame:
     if len(table) > 1:
         mean = pd.DataFrame([across_zones(table.to_dict("records"), run.unit)], index=[MEAN_OF_ZONES])
         table = pd.concat([table, mean])
-    shown = _named(table)
+    shown = _main_scores(table)
     return (shown.assign(unit=units) if run.unit == MIXED else shown).rename_axis("zone")
 
 
 def lead_scores(run: Run) -> pd.DataFrame:
     """The main scores of each lead, and the share of the weekday median's error that the model saves."""
-    table = _named(scores_by_lead(run))
-    if {"MAE", "weekday median"} <= set(table):
-        gain = 1 - table["MAE"] / table["weekday median"].replace(0, float("nan"))
-        table.insert(table.columns.get_loc("weekday median") + 1, "gain", gain)
+    table = _main_scores(scores_by_lead(run))
+    if "weekday_median_mae" in table:
+        gain = 1 - table["mae"] / table["weekday_median_mae"].replace(0, float("nan"))
+        table.insert(table.columns.get_loc("weekday_median_mae") + 1, "gain", gain)
     return table
 
 
 def day_forecasts(run: Run) -> pd.DataFrame:
-    """For each ``day`` that one zone's run forecasts: the mean with its interval, and the extremes.
+    """A row for each day of one zone's forecast: the mean with its interval, and the extremes.
 
     The interval is that of the block ``base``. A chance is the highest among the day's intervals.
     """
@@ -68,11 +60,11 @@ def day_forecasts(run: Run) -> pd.DataFrame:
     columns |= {name: base[name] for name in main_interval(base)[1]}
     if display.within_day(run):
         columns |= {"lowest": by_day["forecast"].min(), "highest": by_day["forecast"].max()}
-    columns |= {display.chance_label(name): by_day[name].max() for name in chance_columns(run.table)}
+    columns |= {name: by_day[name].max() for name in chance_columns(run.table)}
     if "what_if" in run.table:
-        columns["what if"] = by_day["what_if"].mean()
+        columns["what_if"] = by_day["what_if"].mean()
     columns["price"] = by_day["actual"].mean().where(by_day["actual"].count() == by_day.size())
-    return pd.DataFrame(columns).dropna(axis=1, how="all").rename_axis("day")
+    return pd.DataFrame(columns).dropna(axis=1, how="all")
 
 
 def zone_forecasts(run: Run) -> pd.DataFrame:
@@ -84,7 +76,7 @@ def zone_forecasts(run: Run) -> pd.DataFrame:
         table = table[list(dict.fromkeys(name for frame in days.values() for name in frame))]
     else:
         table = pd.DataFrame({zone: frame["mean"] for zone, frame in days.items()}).sort_index().T
-        table.columns = table.columns.strftime("%a %d" if run.step <= 1440 else "%Y-%m")
+        table.columns = table.columns.strftime("%a %d" if run.step <= DAY else "%Y-%m")
     profits = {zone: part.figures.get("battery_expected_profit") for zone, part in parts.items()}
     if any(profit is not None for profit in profits.values()):
         table["battery profit"] = pd.Series(profits, dtype=float)
@@ -109,12 +101,12 @@ def what_if_words(run: Run) -> str:
     if run.unit == MIXED:
         return f"What if: {display.changed(run)}."
     change = (run.table["what_if"] - run.table["forecast"]).mean()
-    size = f"{abs(change):.{2 if run.table['forecast'].abs().mean() >= 1 else 4}f} {run.unit}".strip()
+    size = f"{abs(change):.{decimals(run.table['forecast'].abs().mean(), 2)}f} {run.unit}".strip()
     return f"With {display.changed(run)}, the mean would be {size} {'lower' if change < 0 else 'higher'}."
 
 
 def trades(run: Run) -> pd.DataFrame:
-    """For each ``day`` of one zone's schedule, when the battery trades. If that is often, how much."""
+    """A row for each day of one zone's schedule: when the battery trades or, if that is often, how much."""
     assert run.schedule is not None
     by_day = run.schedule[["charge", "discharge"]].groupby(delivery_days(run.schedule))
     spans = pd.DataFrame({day: {name: _spans(own[name]) for name in own} for day, own in by_day}).T
@@ -141,6 +133,11 @@ def profit_words(run: Run) -> str:
     )
 
 
+def with_day_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table of days, with its rows named like ``Mon 10 May``."""
+    return frame.set_axis(pd.Index(frame.index.strftime("%a %d %b"), name="day"))
+
+
 def main_interval(table: pd.DataFrame) -> tuple[float, tuple[str, ...]]:
     """The percentage and the columns, if any, of the interval to show: 90%, or else the widest."""
     intervals = central_intervals(table)
@@ -148,8 +145,8 @@ def main_interval(table: pd.DataFrame) -> tuple[float, tuple[str, ...]]:
     return level, intervals.get(level, ())
 
 
-def _named(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reindex(columns=list(_SCORES)).rename(columns=_SCORES).dropna(axis=1, how="all")
+def _main_scores(table: pd.DataFrame) -> pd.DataFrame:
+    return table.filter(_SCORES).dropna(axis=1, how="all")
 
 
 def _spans(power: pd.Series) -> list[str]:

@@ -1,48 +1,46 @@
 """What the pictures and the page have in common: colours, wording, and series made ready to draw."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import pandas as pd
 
-from epf_torch.evaluation.run import Run, central_intervals, change_words
+from epf_torch.evaluation.run import BASELINES, MIXED, Run, central_intervals, change_words
 from epf_torch.market.market import DAY
 from epf_torch.market.view import Resolution
 
 INK, MUTED, GRID, BLUE, ORANGE = "#1c2430", "#667085", "#e6e9ee", "#1d63d8", "#d9730d"
-PALETTE = (
-    BLUE,
-    ORANGE,
-    "#12917a",
-    "#c2417f",
-    "#7a55c7",
-    "#2ba3c7",
-    "#9a8a12",
-    "#c93c37",
-    "#7b5a45",
-    "#5b9a2f",
-)
+GREEN = "#12917a"
+PALETTE = (BLUE, ORANGE, GREEN, "#c2417f", "#7a55c7", "#2ba3c7", "#9a8a12", "#c93c37", "#7b5a45", "#5b9a2f")
 SHADES = ("#d5e3fa", "#aec8f4", "#86aded")  # of the intervals, widest first
 
-# How many days are shown before a forecast, and of the end of a test period.
-_BEFORE = {Resolution.DAY: 2, Resolution.INTERVAL: 1, Resolution.DAILY_MEAN: 28, Resolution.MONTHLY_MEAN: 730}
-_LATEST = {
-    Resolution.DAY: 14,
-    Resolution.INTERVAL: 7,
-    Resolution.DAILY_MEAN: 182,
-    Resolution.MONTHLY_MEAN: 3650,
+_DASHES = (("dash", "--", "x"), ("dot", ":", "+"), ("dashdot", "-.", "1"), ("longdash", (0, (8, 3)), "2"))
+BASELINE_STYLES = dict(zip(BASELINES.values(), cycle(_DASHES)))  # plotly's dash; matplotlib's, and its marker
+
+# The days that are shown before a forecast, and those of the end of a test period.
+_DAYS_SHOWN = {
+    Resolution.DAY: (2, 14),
+    Resolution.INTERVAL: (1, 7),
+    Resolution.DAILY_MEAN: (28, 182),
+    Resolution.MONTHLY_MEAN: (730, 3650),
 }
 
 
-def marks(runs: Iterable[Run]) -> list[str]:
-    """What a reader must know before trusting these runs' figures."""
-    found = [(run.hindsight, run.simulated) for run in runs]
-    words = ("hindsight", "simulated data")
-    return [word for word, flags in zip(words, zip(*found, strict=True), strict=True) if any(flags)]
+def marks(runs: Sequence[Run]) -> list[str]:
+    """The warnings ``hindsight`` and ``simulated data``, if they apply to any of ``runs``."""
+    return ["hindsight"] * any(r.hindsight for r in runs) + ["simulated data"] * any(
+        r.simulated for r in runs
+    )
 
 
 def with_unit(label: str, unit: str) -> str:
-    """An axis label. A file need not name its unit."""
+    """A label with its unit, which a file need not name."""
     return f"{label} ({unit or 'unit of the data'})"
+
+
+def error_label(unit: str) -> str:
+    """The label of an axis of errors, which are relative where units differ."""
+    return "rMAE" if unit == MIXED else with_unit("MAE", unit)
 
 
 def money(unit: str) -> str:
@@ -72,17 +70,8 @@ def wall_times(run: Run, priced: bool = False) -> pd.DatetimeIndex:
 def horizon_words(run: Run) -> str:
     """What the run forecasts, and how far ahead."""
     first, *later = run.leads
-    return (
-        f"{run.resolution.words.removeprefix('next ')}, leads {first} to {later[-1]}"
-        if later
-        else run.resolution.words
-    )
-
-
-def chance_label(column: str) -> str:
-    """``P(<0)`` for ``p_below_0``."""
-    _, side, level = column.split("_", 2)
-    return f"P({'<' if side == 'below' else '>'}{level})"
+    words = run.resolution.words
+    return f"{words.removeprefix('next ')}, leads {first} to {later[-1]}" if later else words
 
 
 def changed(run: Run) -> str:
@@ -102,7 +91,7 @@ def target_words(run: Run) -> str:
 
 
 def late_start(run: Run) -> str:
-    """`` from 14:00`` for a forecast that begins with the rest of today."""
+    """The words `` from 14:00`` for a forecast that begins with the rest of today."""
     return f" from {wall_times(run)[0]:%H:%M}" if 0 in run.leads else ""
 
 
@@ -127,12 +116,7 @@ def nearest(run: Run) -> Run:
 
 def latest_start(run: Run) -> pd.Timestamp:
     """Where the last stretch of a test period begins that can be drawn with every interval visible."""
-    days = _LATEST[
-        run.resolution
-        if within_day(run) or run.resolution is Resolution.MONTHLY_MEAN
-        else Resolution.DAILY_MEAN
-    ]
-    times = run.table.index
+    times, days = run.table.index, _days_shown(run)[1]
     return times[times.searchsorted(times[-1] - pd.Timedelta(days=days), side="right")]
 
 
@@ -162,7 +146,7 @@ def by_zone(run: Run, history: pd.Series | Mapping[str, pd.Series] | None) -> di
 def known_prices(run: Run, history: pd.Series | None) -> pd.Series:
     """The run's own prices after the last ones of ``history``, as steps."""
     prices = (
-        pd.concat([_lead_in(run, history), run.table["actual"]])
+        pd.concat([_recent_prices(run, history), run.table["actual"]])
         if history is not None
         else run.table["actual"]
     )
@@ -185,13 +169,17 @@ def naive_words(resolution: Resolution) -> str:
     return "the last known value"
 
 
-def _lead_in(run: Run, history: pd.Series) -> pd.Series:
+def _days_shown(run: Run) -> tuple[int, int]:
+    own = within_day(run) or run.resolution is Resolution.MONTHLY_MEAN
+    return _DAYS_SHOWN[run.resolution if own else Resolution.DAILY_MEAN]
+
+
+def _recent_prices(run: Run, history: pd.Series) -> pd.Series:
     """The last prices of ``history`` before the run's first interval, averaged to the run's resolution."""
     times = run.table.index
     monthly = run.resolution is Resolution.MONTHLY_MEAN
-    days = _BEFORE[run.resolution if within_day(run) or monthly else Resolution.DAILY_MEAN]
     wall = history.index.tz_localize(None)
-    first = times[0].tz_localize(None) - pd.Timedelta(days=days)
+    first = times[0].tz_localize(None) - pd.Timedelta(days=_days_shown(run)[0])
     recent = history[
         (wall >= (first.replace(day=1) if monthly else first)) & (history.index < times[0])
     ].dropna()

@@ -14,13 +14,13 @@ from epf_torch.errors import require
 from epf_torch.evaluation.run import Run
 from epf_torch.report import display
 from epf_torch.report.blocks import Section, influence_block
-from epf_torch.report.outlook import forecast_section, zones_section
-from epf_torch.report.why import explanation_section
+from epf_torch.report.explanation_section import explanation_section
+from epf_torch.report.forecast_sections import forecast_section, zones_section
 from epf_torch.storage import write_text
 
 if TYPE_CHECKING:  # a forecast's page needs none of the comparing, nor the battery's solver
-    from epf_torch.evaluation.battery.value import Battery
-    from epf_torch.evaluation.contests import Contest
+    from epf_torch.evaluation.battery.battery import Battery
+    from epf_torch.evaluation.groups import ComparisonGroup
 
 
 def write_report(
@@ -56,23 +56,25 @@ def write_report(
         parts = first.by_zone()
         unit = parts.get(explanation.zone, next(iter(parts.values()))).unit
         sections.append(explanation_section(explanation, unit))
-    _write(path, title, sections, runs, ())
+    write_text(path, render_page(title, sections, runs))
 
 
-def write_comparison_report(path: str | Path, found: Sequence["Contest"], notes: Iterable[str] = ()) -> None:
+def write_comparison_report(
+    path: str | Path, found: Sequence["ComparisonGroup"], notes: Iterable[str] = ()
+) -> None:
     """Write the report of runs that have been compared already."""
-    from epf_torch.report.record import contest_section
+    from epf_torch.report.backtest_sections import comparison_section
 
-    runs = [run for contest in found for run in contest.main.runs]
-    _write(path, "Forecasts compared", [contest_section(contest) for contest in found], runs, notes)
+    runs = [run for group in found for run in group.main.runs]
+    write_text(path, render_page("Forecasts compared", list(map(comparison_section, found)), runs, notes))
 
 
 def _test_sections(
     runs: Sequence[Run], influence: Influence | None, battery: "Battery | None"
 ) -> list[Section]:
     from epf_torch.evaluation.comparison import compare_runs
-    from epf_torch.evaluation.contests import contests
-    from epf_torch.report.record import contest_section
+    from epf_torch.evaluation.groups import grouped
+    from epf_torch.report.backtest_sections import comparison_section
 
     only = runs[0] if len(runs) == 1 else None
     profits = None if only is None else only.profits
@@ -80,13 +82,14 @@ def _test_sections(
     comparisons = compare_runs(runs, None if valued else battery)
     if battery is not None and profits is not None:
         comparisons = [each.with_profits(battery, profits) for each in comparisons]
-    sections = [contest_section(contest, only, influence) for contest in contests(comparisons)]
+    sections = [comparison_section(group, only, influence) for group in grouped(comparisons)]
     return sections or [Section(runs[0].market, "No forecast has a price to be scored against yet.", [])]
 
 
-def _write(
-    path: str | Path, title: str, sections: list[Section], runs: Sequence[Run], notes: Iterable[str]
-) -> None:
+def render_page(
+    title: str, sections: Sequence[Section], runs: Sequence[Run], notes: Iterable[str] = ()
+) -> str:
+    """The HTML of ``sections``, with the marks and the notes of ``runs``."""
     own = (note if len(runs) == 1 else f"{run.model}: {note}" for run in runs for note in run.notes)
     templates = Environment(
         loader=PackageLoader("epf_torch.report"),
@@ -96,11 +99,10 @@ def _write(
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = templates.get_template("page.html").render(
+    return templates.get_template("page.html").render(
         title=title,
         sections=sections,
         marks=display.marks(runs),
         notes=list(dict.fromkeys([*notes, *own])),
         plotly=get_plotlyjs(),
     )
-    write_text(path, page)

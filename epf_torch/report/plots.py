@@ -11,12 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from epf_torch.core.findings import Curves, Explanation, Influence
 from epf_torch.evaluation.run import BASELINES, MIXED, Run
 from epf_torch.report import digest, display
-from epf_torch.report.canvas import Picture, date_axis, heat_map, literal, picture, style, title
-from epf_torch.report.display import BLUE, INK, MUTED, ORANGE, PALETTE
+from epf_torch.report.canvas import Picture, date_axis, error_lines, heat_map, literal, picture, style, title
+from epf_torch.report.display import BLUE, GREEN, INK, MUTED, ORANGE, PALETTE
 
 _MOST_LEGEND_ENTRIES = 12
 _MOST_ZONES = 36
-_COLOURS = (BLUE, MUTED, ORANGE, PALETTE[2])  # of a model and the baselines
 
 
 def forecast_figure(run: Run, history: pd.Series | Mapping[str, pd.Series] | None = None) -> Picture:
@@ -69,21 +68,14 @@ def hourly_error_figure(run: Run) -> Picture:
     by_hour = pd.concat(errors).groupby(level=0).mean()
     figure = picture(10, 4.2, laid_out=False)
     (axes,) = figure.panels(1, 1, 1)
+    heading, y_label = "Error by hour" if display.within_day(run) else "Error", display.error_label(run.unit)
     if display.within_day(run):
-        for (column, label), colour in zip(names.items(), _COLOURS, strict=False):
-            width = 2.2 if column == "forecast" else 1.2
-            axes.plot(
-                by_hour[column], color=colour, linewidth=width, marker="o", markersize=3, label=literal(label)
-            )
-        axes.set_xticks(range(0, 24, 2))
         clock = "each zone's clock" if run.zones else display.clock_label(run.table.index)
-        x_label, heading = f"hour of the day ({clock})", "Error by hour"
+        error_lines(axes, by_hour.rename(columns=names).rename_axis(f"hour of the day ({clock})"), y_label)
     else:
-        axes.bar(range(len(names)), by_hour.mean(), width=0.5, color=_COLOURS)
+        axes.bar(range(len(names)), by_hour.mean(), width=0.5, color=[BLUE, *[MUTED] * len(BASELINES)])
         axes.set_xticks(range(len(names)), ["forecast", *list(names.values())[1:]])
-        x_label, heading = run.resolution.words, "Error"
-    axes.set_ylim(bottom=0)
-    style(axes, x_label, "rMAE" if run.unit == MIXED else display.with_unit("mean absolute error", run.unit))
+        style(axes, run.resolution.words, y_label)
     title(figure, heading, f"{run.model} on {run.market}, {run.resolution.words}", display.marks([run]))
     return figure
 
@@ -106,7 +98,7 @@ def explanation_figure(explanation: Explanation) -> Picture:
     moves, ends = means.iloc[1:], means.cumsum()
     figure = picture(8, 1.8 + 0.35 * len(means))
     axes = figure.subplots()
-    colours = [ORANGE if move > 0 else PALETTE[2] for move in moves]
+    colours = [ORANGE if move > 0 else GREEN for move in moves]
     bars = axes.barh(range(len(moves)), moves, left=ends.iloc[:-1], color=colours, height=0.6)
     axes.bar_label(bars, [f"{move:+z.2f}" for move in moves], padding=3, color=MUTED, fontsize=9)
     axes.axvline(

@@ -1,19 +1,21 @@
 """The tables of a comparison, for the page and for a paper."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
-from epf_torch.evaluation.contests import Contest, Pooled, main_error
+from epf_torch.evaluation.groups import ComparisonGroup, Pooled
+from epf_torch.evaluation.leaderboard import CONFIDENCE, MAIN_TEST, NAIVE, Leaderboard
 from epf_torch.evaluation.run import MIXED, central_intervals
-from epf_torch.evaluation.standings import CONFIDENCE, MAIN_TEST, NAIVE, Standings
 from epf_torch.market.view import Resolution
 from epf_torch.report import display
-from epf_torch.report.blocks import Block, Cell, counted, number, p_value, percent
+from epf_torch.report.blocks import Block, Cell
+from epf_torch.report.formats import counted, formatted, joined, label, number, p_value
 
 SIGNIFICANT = 0.05
 UNBROKEN = "\N{NO-BREAK SPACE}"
+_ADVANTAGE = "A small p says that the marked entry beats the next best by more than chance (Diebold-Mariano)."
 _TESTS = {
     MAIN_TEST: ("Diebold-Mariano", "mean absolute error"),
     "diebold_mariano_squared": ("Diebold-Mariano on squared errors", "mean squared error"),
@@ -22,98 +24,81 @@ _TESTS = {
 }
 
 
-def period(standings: Standings) -> str:
-    """What the tests count."""
-    return "month" if standings.resolution is Resolution.MONTHLY_MEAN else "day"
+def period(board: Leaderboard) -> str:
+    """The period whose losses the tests count: ``day`` or ``month``."""
+    return "month" if board.resolution is Resolution.MONTHLY_MEAN else "day"
 
 
-def widest(standings: Standings) -> str:
+def widest(board: Leaderboard) -> str:
     """The percentage of the interval to show: 90 if any model has it, or else the widest."""
-    levels = {level for runs in standings.models.values() for level in central_intervals(runs[0].table)}
+    levels = {level for runs in board.models.values() for level in central_intervals(runs[0].table)}
     return f"{90 if 90 in levels else max(levels, default=90):g}"
 
 
-def ranking(standings: Standings) -> Block:
+def ranking(board: Leaderboard) -> Block:
     """The main scores of each entry, with the best of each column marked."""
-    table, level = standings.ranking.copy(), widest(standings)
+    table = board.ranking.copy()
     if NAIVE in table.index:
-        table["against_naive"] = standings.p_values(MAIN_TEST, list(table.index), [NAIVE])[NAIVE]
-
-    def price(value: float) -> str:
-        return number(value, table["mae"].min())
-
-    # Each column's title, how it is written, and the value that is best.
-    optional: dict[str, tuple[str, Callable[[float], str], float | None]] = {
-        "mae": ("MAE", price, 0),
-        "rmae": ("rMAE", lambda value: number(value, 1), 0),
-        "rmse": ("RMSE", price, 0),
-        "smape": ("sMAPE", lambda value: percent(value / 100), 0),
-        "against_naive": ("p vs naive", p_value, None),
-        "mcs_p": ("MCS p", p_value, None),
-        "pinball": ("pinball", price, 0),
-        f"coverage_{level}": (f"in {level}%", percent, float(level) / 100),
-        "battery_share": ("battery", percent, 1),
-    }
-    columns = {name: kind for name, kind in optional.items() if name in table and table[name].notna().any()}
+        table["naive_p"] = board.p_values(MAIN_TEST, list(table.index), [NAIVE])[NAIVE]
+    ideals = dict.fromkeys(("mae", "rmae", "rmse", "smape"), 0.0) | {"naive_p": math.nan, "mcs_p": math.nan}
+    ideals |= {"pinball": 0, f"coverage_{widest(board)}": float(widest(board)) / 100, "battery_share": 1}
+    shown = table.filter(list(ideals)).dropna(axis=1, how="all")
     rows = {
-        label: [Cell(f"{label}, {seeds} seeds" if seeds > 1 else label, _row_style(standings, label))]
-        for label, seeds in table["seeds"].items()
+        entry: [Cell(f"{entry}, {seeds} seeds" if seeds > 1 else entry, _row_style(board, entry))]
+        for entry, seeds in table["seeds"].items()
     }
-    for name, (_, write, ideal) in columns.items():
-        best = None if ideal is None else _lowest((table[name] - ideal).abs(), standings)
-        for label, value in table[name].items():
-            spread = table.loc[label, "mae_spread"] if name == "mae" else math.nan
-            text = write(value) + (f" ± {price(spread)}" if math.isfinite(spread) else "")
-            bar = value / (table[name].max() or 1) if name == main_error(standings) else None
-            rows[label].append(Cell(text, "best" if label == best else "", bar))
-    head = ["model", *(title for title, _, _ in columns.values())]
-    return Block("Ranking", _ranking_caption(standings), head=head, rows=list(rows.values()))
+    texts = formatted(shown.join(table["mae_spread"]))
+    spreads = texts.pop(label("mae_spread"))[table["mae_spread"].notna()]
+    for name, values in shown.items():
+        best = _lowest((values - ideals[name]).abs(), board)
+        for entry, text in texts[label(name)].items():
+            text += f" ± {spreads[entry]}" if name == "mae" and entry in spreads else ""
+            bar = values[entry] / (values.max() or 1) if name == board.main_error else None
+            rows[entry].append(Cell(text, "best" if entry == best else "", bar))
+    return Block("Ranking", _ranking_caption(board), head=["model", *texts.columns], rows=list(rows.values()))
 
 
-def by_lead(contest: Contest) -> Block:
+def by_lead(group: ComparisonGroup) -> Block:
     """The error of each entry at each lead, and whether the lead's best model beats the next entry."""
-    errors = contest.errors_by_lead()
-    caption = f"{_error_words(contest.main)} {_ADVANTAGE} It allows for errors that overlap."
-    return _errors_block("Error by lead", caption, errors, [contest.by_lead[lead] for lead in errors.index])
+    errors = group.errors_by_lead()
+    caption = f"{_error_words(group.main)} {_ADVANTAGE} It allows for errors that overlap."
+    return _errors_block("Error by lead", caption, errors, [group.by_lead[lead] for lead in errors.index])
 
 
-def by_zone(contest: Contest) -> Block:
+def by_zone(group: ComparisonGroup) -> Block:
     """The error of each entry in each zone."""
-    caption = f"{_error_words(contest.main)} {_ADVANTAGE}"
-    return _errors_block("Zones", caption, contest.errors_by_zone(), list(contest.zones))
+    caption = f"{_error_words(group.main)} {_ADVANTAGE}"
+    return _errors_block("Zones", caption, group.errors_by_zone(), list(group.zones))
 
 
-def significance(standings: Standings, most: int | None = None) -> Iterator[Block]:
+def significance(board: Leaderboard, most: int | None = None) -> Iterator[Block]:
     """A table for each test, of the ``most`` accurate entries and the baselines."""
-    labels = list(dict.fromkeys([*standings.ranking.index[:most], *standings.baselines]))
+    labels = list(dict.fromkeys([*board.ranking.index[:most], *board.baselines]))
     for test, (title, loss) in _TESTS.items():
-        p_values = standings.significance.get(test, pd.DataFrame())
-        ranks = {label: rank for rank, label in enumerate(labels, 1) if label in p_values}
+        p_values = board.significance.get(test, pd.DataFrame())
+        ranks = {entry: rank for rank, entry in enumerate(labels, 1) if entry in p_values}
         shown = p_values.loc[list(ranks), list(ranks)]
         if shown.isna().all(axis=None):
             continue
-        lags = f", allowing for {counted(standings.lags, 'lag')} of autocorrelation"
+        lags = f", allowing for {counted(board.lags, 'lag')} of autocorrelation"
         caption = (
-            f"One-sided p-values on each {period(standings)}'s {loss}{'' if 'white' in test else lags}. "
+            f"One-sided p-values on each {period(board)}'s {loss}{'' if 'white' in test else lags}. "
             f"Marked: the row beats the column at the {SIGNIFICANT:.0%} level."
         )
         rows = [
             [
-                Cell(f"{ranks[label]}.{UNBROKEN}{label}", _row_style(standings, label)),
+                Cell(f"{ranks[entry]}.{UNBROKEN}{entry}", _row_style(board, entry)),
                 *(Cell(p_value(p), "wins" if p < SIGNIFICANT else "baseline") for p in row),
             ]
-            for label, row in shown.iterrows()
+            for entry, row in shown.iterrows()
         ]
         head = ["model", *(f"vs{UNBROKEN}{rank}" for rank in ranks.values())]
         yield Block(f"Significance: {title}", caption, head=head, rows=rows, folded=test != MAIN_TEST)
 
 
-_ADVANTAGE = "A small p says that the marked entry beats the next best by more than chance (Diebold-Mariano)."
-
-
-def _errors_block(title: str, caption: str, errors: pd.DataFrame, standings: list[Standings]) -> Block:
+def _errors_block(title: str, caption: str, errors: pd.DataFrame, board: list[Leaderboard]) -> Block:
     rows, like = [], errors.min(axis=None)
-    for (key, values), each in zip(errors.iterrows(), standings, strict=True):
+    for (key, values), each in zip(errors.iterrows(), board, strict=True):
         best = _lowest(values.dropna(), each)
         second = None if best is None else _lowest(values.dropna().drop(best), each, alone=True)
         p = (
@@ -122,34 +107,34 @@ def _errors_block(title: str, caption: str, errors: pd.DataFrame, standings: lis
             else each.p_values(MAIN_TEST, [best], [second]).iloc[0, 0]
         )
         cells = [
-            Cell(number(value, like), "best" if label == best else "") for label, value in values.items()
+            Cell(number(value, like), "best" if entry == best else "") for entry, value in values.items()
         ]
         rows.append([Cell(str(key), "date"), *cells, Cell(p_value(p), "baseline")])
     return Block(title, caption, head=[str(errors.index.name), *errors.columns, "p"], rows=rows)
 
 
-def _lowest(values: pd.Series, standings: Standings, alone: bool = False) -> str | None:
+def _lowest(values: pd.Series, board: Leaderboard, alone: bool = False) -> str | None:
     """The label of the lowest value, if it has a rival. Hindsight counts only if all models have it."""
-    if not standings.entries[standings.best][0].hindsight:
-        values = values[[not standings.entries[label][0].hindsight for label in values.index]]
+    if not board.entries[board.best][0].hindsight:
+        values = values[[not board.entries[entry][0].hindsight for entry in values.index]]
     return values.idxmin() if values.count() > (not alone) else None
 
 
-def _error_words(standings: Standings) -> str:
-    if main_error(standings) == "rmae":
+def _error_words(board: Leaderboard) -> str:
+    if board.main_error == "rmae":
         return "MAE over the naive forecast's, since the zones' units differ."
-    return display.with_unit("MAE", standings.unit) + "."
+    return display.with_unit("MAE", board.unit) + "."
 
 
-def _ranking_caption(standings: Standings) -> str:
-    table, days = standings.ranking, standings.losses.index
+def _ranking_caption(board: Leaderboard) -> str:
+    table, days = board.ranking, board.losses.index
     count = int(table["intervals"].max())
-    errors = f"Errors are in {standings.unit or 'the unit of the data'}."
+    errors = f"Errors are in {board.unit or 'the unit of the data'}."
     parts = [
-        f"{counted(count, 'interval')}, {display.span_words(days, standings.resolution)}.",
-        "Scores are means over the zones." if isinstance(standings, Pooled) else "",
-        "Their units differ, so only scores without one are given." if standings.unit == MIXED else errors,
-        f"rMAE divides by the naive forecast's MAE: {display.naive_words(standings.resolution)}.",
+        f"{counted(count, 'interval')}, {display.span_words(days, board.resolution)}.",
+        "Scores are means over the zones." if isinstance(board, Pooled) else "",
+        "Their units differ, so only scores without one are given." if board.unit == MIXED else errors,
+        f"rMAE divides by the naive forecast's MAE: {display.naive_words(board.resolution)}.",
         "The p-value against it is Diebold and Mariano's.",
     ]
     if table["mcs_p"].notna().any():
@@ -158,8 +143,8 @@ def _ranking_caption(standings: Standings) -> str:
         parts.append("Seeds show as mean ± standard deviation.")
     if (table["intervals"] < count).any():
         parts.append("The baselines leave out the first days, for which no earlier price is given.")
-    return " ".join(filter(None, parts))
+    return joined(parts, " ")
 
 
-def _row_style(standings: Standings, label: str) -> str:
-    return "best" if label == standings.best else "baseline" if label in standings.baselines else ""
+def _row_style(board: Leaderboard, entry: str) -> str:
+    return "best" if entry == board.best else "baseline" if entry in board.baselines else ""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from epf_torch.evaluation.run import Run
 from epf_torch.report import display
 from epf_torch.report.display import GRID, MUTED
+from epf_torch.report.formats import decimals
 
 Chart = dict[str, Any]
 
@@ -18,6 +19,8 @@ Chart = dict[str, Any]
 def chart_of(traces: list[dict[str, Any]], x_axis: dict[str, Any], y_label: str) -> Chart:
     """``traces`` in the page's style."""
     axis = {"automargin": True, "fixedrange": True, "gridcolor": GRID, "zerolinecolor": "#c5cbd6"}
+    x_style = {"showgrid": False, "zeroline": False, "linecolor": MUTED, "ticks": "outside"}
+    y_title = {"text": literal(y_label), "standoff": 8}
     layout = {
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": MUTED},
         "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
@@ -26,20 +29,8 @@ def chart_of(traces: list[dict[str, Any]], x_axis: dict[str, Any], y_label: str)
         "dragmode": False,
         "showlegend": True,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": {
-            **axis,
-            "showgrid": False,
-            "zeroline": False,
-            "linecolor": MUTED,
-            "ticks": "outside",
-            **x_axis,
-        },
-        "yaxis": {
-            **axis,
-            "title": {"text": literal(y_label), "standoff": 8},
-            "hoverformat": ",.4~r",
-            "ticklabelstandoff": 4,
-        },
+        "xaxis": axis | x_style | x_axis,
+        "yaxis": axis | {"title": y_title, "hoverformat": ",.4~r", "ticklabelstandoff": 4},
     }
     return {"data": traces, "layout": layout}
 
@@ -70,7 +61,7 @@ def band_traces(steps: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def literal(name: object) -> str:
-    """Plotly reads some HTML in its labels."""
+    """A name escaped for plotly, which reads some HTML in its labels."""
     return html.escape(str(name), quote=False)
 
 
@@ -79,8 +70,7 @@ def numbers(values: ArrayLike) -> list[float | None]:
     array = np.asarray(values, dtype=float)
     finite = np.isfinite(array)
     size = np.abs(array[finite]).mean() if finite.any() else 0
-    decimals = max(3 - math.floor(math.log10(size or 1)), 2)
-    return [value if math.isfinite(value) else None for value in array.round(decimals).tolist()]
+    return [value if math.isfinite(value) else None for value in array.round(decimals(size, 2)).tolist()]
 
 
 def positions(index: pd.Index) -> list[Any]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from epf_torch.evaluation.contests import Contest
+from epf_torch.evaluation.groups import ComparisonGroup
 from epf_torch.report import display, rankings
 from epf_torch.report.blocks import Block
 from epf_torch.storage import write_text
@@ -18,14 +18,14 @@ _LATEX = str.maketrans(
 )
 
 
-def write_typeset(found: Sequence[Contest], folder: Path) -> None:
+def write_typeset(found: Sequence[ComparisonGroup], folder: Path) -> None:
     """Write ``ranking`` and ``significance``, each as ``.md`` and ``.tex``."""
     files: dict[str, list[Block]] = {"ranking": [], "significance": []}
-    for contest in found:
-        main = contest.main
+    for group in found:
+        main = group.main
         tables = {"ranking": [rankings.ranking(main)], "significance": list(rankings.significance(main))}
-        tables["ranking"] += [rankings.by_zone(contest)] if contest.zones else []
-        tables["ranking"] += [rankings.by_lead(contest)] if len(contest.by_lead) > 1 else []
+        tables["ranking"] += [rankings.by_zone(group)] if group.zones else []
+        tables["ranking"] += [rankings.by_lead(group)] if len(group.by_lead) > 1 else []
         about = ", ".join([main.name, main.resolution.words, *display.marks(main.runs)])
         for name, blocks in tables.items():
             files[name] += [replace(block, title=f"{block.title} ({about})") for block in blocks]

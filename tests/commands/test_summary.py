@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from epf_torch.commands.summary import show_run
-from epf_torch.evaluation.battery.value import Battery
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.valuation import valued
 from tests.made_runs import made_leads, made_week, made_zones, mae, simulated
@@ -40,7 +40,7 @@ def test_a_week_takes_a_line_a_day(lines):
 def test_many_trades_are_summed_up(lines):
     run = made_week(2, market=simulated(20, 15))
     busy = run.schedule.assign(charge=2.0 * (run.schedule.index.minute == 15))
-    assert "Wed 20 Jan 12.00 1.00" in lines(replace(run, schedule=busy))
+    assert "Wed 20 Jan 12.000 1.000" in lines(replace(run, schedule=busy))
 
 
 def test_zones_come_first_and_then_the_leads(lines):

@@ -7,9 +7,10 @@ import pytest
 
 from epf_torch.errors import InputError
 from epf_torch.evaluation.battery.arbitrage import best_trades
-from epf_torch.evaluation.battery.value import Battery, battery_value, daily_profits, usual_curve
+from epf_torch.evaluation.battery.battery import Battery
+from epf_torch.evaluation.battery.value import daily_profits, usual_curve
 from epf_torch.market.view import Resolution
-from tests.made_runs import made_run, simulated
+from tests.made_runs import battery_value, made_run, simulated
 
 
 def brute_force(prices, hours, battery, unit=0.125, day=None):

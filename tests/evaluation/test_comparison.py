@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epf_torch.evaluation.battery.value import Battery, battery_value
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.comparison import compare_runs
 from epf_torch.market.view import Resolution
-from tests.made_runs import made_run, mae, simulated
+from tests.made_runs import battery_value, made_run, mae, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,6 +9,7 @@ import pytest
 from epf_torch.errors import InputError
 from epf_torch.evaluation.export import write_output, write_rows
 from epf_torch.evaluation.folder import read_run, write_run
+from epf_torch.evaluation.frames import frame_of, run_of
 from epf_torch.evaluation.run import Run
 from epf_torch.evaluation.scores import scores
 from epf_torch.storage import write_csv
@@ -24,7 +25,7 @@ def assert_same(first, second):
 def test_zones_come_back_on_their_own_clocks_from_a_folder_and_from_a_frame(tmp_path):
     run = unlike_zones(made_week, days=2, paths=3)
     write_run(run, tmp_path)
-    for again in (run, read_run(tmp_path), Run.from_frame(run.to_frame())):
+    for again in (run, read_run(tmp_path), run_of(frame_of(run))):
         parts = again.by_zone()
         assert [(p.unit, p.step, str(p.table.index.tz), p.simulated) for p in parts.values()] == [
             ("EUR/MWh", 60, "Europe/Berlin", True),
@@ -63,7 +64,7 @@ def test_the_headline_is_the_mean_of_the_zones_however_long_they_are(tmp_path):
     run = Run.of_zones({name: replace(part, figures={"battery_share": 0.5}) for name, part in parts.items()})
     metrics = write_run(run, tmp_path)
     own = [mae(part.table) for part in parts.values()]
-    assert metrics["mae"] == scores(run.to_frame())["mae"] == pytest.approx(np.mean(own))
+    assert metrics["mae"] == scores(frame_of(run))["mae"] == pytest.approx(np.mean(own))
     assert (metrics["intervals"], metrics["battery_share"]) == (len(run.table), 0.5)
     assert list(pd.read_csv(tmp_path / "scores_by_zone.csv")["mae"]) == pytest.approx(own)
     second = pd.read_csv(tmp_path / "scores_by_lead.csv", index_col="lead").loc[2]
@@ -80,17 +81,17 @@ def test_unlike_currencies_have_no_mean(tmp_path):
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert (metrics["mae"], metrics["pinball"], metrics["unit"]) == (None, None, "mixed units")
     assert metrics["rmae"] == pytest.approx(pd.read_csv(tmp_path / "scores_by_zone.csv")["rmae"].mean())
-    frame = run.to_frame()
+    frame = frame_of(run)
     assert scores(frame[frame["zone"] == "01"])["mae"] == pytest.approx(mae(run.by_zone()["01"].table))
 
 
 def test_a_frame_without_attrs_is_read_off_its_rows():
-    frame = made_leads(2, hindsight=True, market=simulated(30, 15)).to_frame().reset_index()
+    frame = frame_of(made_leads(2, hindsight=True, market=simulated(30, 15))).reset_index()
     frame.attrs = {}
-    run = Run.from_frame(frame, "mine")
+    run = run_of(frame, "mine")
     assert (run.model, run.step, run.hindsight, run.leads) == ("mine", 15, True, (1, 2, 3))
     with pytest.raises(InputError, match="Keep the columns"):
-        Run.from_frame(frame.drop(columns="lead"))
+        run_of(frame.drop(columns="lead"))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.evaluation.battery.arbitrage import Battery
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.battery.schedule import scheduled
 from epf_torch.evaluation.run import Run
 from epf_torch.market.view import Resolution

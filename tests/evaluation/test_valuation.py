@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epf_torch.evaluation.battery.value import Battery, battery_value
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.valuation import valued
-from tests.made_runs import made_forecast, made_run, made_zones, simulated
+from tests.made_runs import battery_value, made_forecast, made_run, made_zones, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
 

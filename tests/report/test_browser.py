@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from epf_torch.evaluation.battery.value import Battery
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.report.page import write_report
 from tests.made_runs import made_explanation, made_forecast, made_run, made_week, made_zones, simulated
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from epf_torch.core.findings import Influence
-from epf_torch.evaluation.battery.value import Battery
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.market.view import Resolution
 from epf_torch.report.page import write_report
 from tests.made_runs import (

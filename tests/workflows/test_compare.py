@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 
 from epf_torch.errors import InputError
-from epf_torch.evaluation.contests import contests
 from epf_torch.evaluation.export import write_output
 from epf_torch.evaluation.folder import write_run
+from epf_torch.evaluation.frames import frame_of
+from epf_torch.evaluation.groups import grouped
 from epf_torch.evaluation.run import BASELINES
 from epf_torch.evaluation.tables import write_tables
 from epf_torch.market.view import Resolution
@@ -51,7 +52,7 @@ def test_each_market_and_horizon_gets_its_tables(tmp_path):
     write_run(made_run(model="=1+1"), tmp_path / "a")
     write_run(made_run(resolution=Resolution.DAILY_MEAN), tmp_path / "b")
     out = tmp_path / "out"
-    write_tables(contests(compare([str(tmp_path / "[ab]")])), out)
+    write_tables(grouped(compare([str(tmp_path / "[ab]")])), out)
     ranking = pd.read_csv(out / "ranking.csv")
     assert list(ranking["horizon"]) == ["day"] * 3 + ["daily_mean"] * 2
     assert ranking.loc[0, "model"] == "'=1+1"
@@ -204,7 +205,7 @@ def test_the_command_needs_no_torch_and_prints_no_stray_line(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["saved.csv", "saved.parquet"])
 def test_a_saved_frame_keeps_its_zones_leads_and_baselines(tmp_path, name):
     run = made_zones(made_leads, periods=3, leads=2)
-    getattr(run.to_frame(), f"to_{name[6:]}")(tmp_path / name)
+    getattr(frame_of(run), f"to_{name[6:]}")(tmp_path / name)
     found = {(each.name, each.lead): each for each in compare([tmp_path / name])}
     assert set(found) == {(zone, lead) for zone in run.zones for lead in (1, 2)}
     table, ranking = run.by_zone()["south"].at_lead(2).table, found["south", 2].ranking
@@ -218,8 +219,8 @@ def test_a_files_zones_meet_those_of_a_run_under_other_names(tmp_path):
     run = made_zones(periods=3)
     theirs = run.table[["actual", "zone"]].assign(rival=run.table["actual"] + 1)
     write_csv(tmp_path / "theirs.csv", theirs.replace({"north": "N", "south": "S"}))
-    (contest,) = contests(compare([run, tmp_path / "theirs.csv"]))
-    assert contest.errors_by_zone()["rival"].to_dict() == pytest.approx({"north": 1, "south": 1})
+    (group,) = grouped(compare([run, tmp_path / "theirs.csv"]))
+    assert group.errors_by_zone()["rival"].to_dict() == pytest.approx({"north": 1, "south": 1})
 
 
 def test_a_later_lead_is_not_held_against_prices_that_were_not_out(tmp_path):

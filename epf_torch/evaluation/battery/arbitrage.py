@@ -1,69 +1,11 @@
 """The trades of a battery that earn the most at given prices."""
 
-import math
-from dataclasses import dataclass
-from numbers import Real
-
 import numpy as np
 
-from epf_torch.errors import require
+from epf_torch.evaluation.battery.battery import Battery
 
 _DAYS_PER_PROGRAMME = 32
 _MOST_BRANCHES = 16  # of one day at a time; beyond that a mixed-integer programme is quicker
-
-
-@dataclass(frozen=True)
-class Battery:
-    """A price taker that ends a schedule with the charge that it began with.
-
-    Attributes:
-        power: the most that it draws from the grid or feeds into it, in MW.
-        capacity: the energy that it stores, in MWh.
-        efficiency: of a round trip. Charging and discharging each lose its square root.
-        initial: the starting charge, in MWh.
-        cycles: how many times its capacity it may give up on one day. ``None`` for no limit.
-        wear: the cost of each MWh that it feeds into the grid, in the unit of the prices.
-    """
-
-    power: float = 1.0
-    capacity: float = 2.0
-    efficiency: float = 0.9
-    initial: float = 0.0
-    cycles: float | None = None
-    wear: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if name == "cycles" and value is None:
-                continue
-            number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-            if name in ("initial", "wear"):
-                require(number and value >= 0, f"battery.{name} must be a number from 0 up, not {value}.")
-            else:
-                require(number and value > 0, f"battery.{name} must be a number above 0, not {value}.")
-            object.__setattr__(self, name, float(value))
-        require(self.efficiency <= 1, f"battery.efficiency is a share such as 0.9, not {self.efficiency:g}.")
-        require(
-            self.initial <= self.capacity,
-            f"battery.initial={self.initial:g} MWh is more than battery.capacity={self.capacity:g}.",
-        )
-
-    @property
-    def leg(self) -> float:
-        """The efficiency of one way."""
-        return math.sqrt(self.efficiency)
-
-    def gained(self, sold: np.ndarray) -> np.ndarray:
-        """What the store gains when ``sold`` MWh go to the grid, or come from it if negative."""
-        return np.where(sold < 0, -sold * self.leg, -sold / self.leg)
-
-    def sold(self, gained: np.ndarray) -> np.ndarray:
-        """The reverse of :meth:`gained`."""
-        return np.where(gained > 0, -gained / self.leg, -gained * self.leg)
-
-    def earned(self, sold: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        """The money for ``sold`` MWh at ``prices``, less the wear."""
-        return sold * prices - self.wear * np.maximum(sold, 0)
 
 
 def best_trades(
@@ -92,7 +34,7 @@ def best_trades(
 
         part = np.isin(spans, chosen)
         bought, fed = best_flows(prices[part], hours[part], days[part], spans[part], battery, exact)
-        sold[part] = battery.sold(bought * battery.leg - fed / battery.leg)
+        sold[part] = battery.sold(bought * battery.one_way - fed / battery.one_way)
         return np.unique(
             spans[part][(np.minimum(bought, fed) > 1e-7 * battery.capacity) & (prices[part] < 0)]
         )
@@ -115,7 +57,7 @@ def _branch_and_bound(
     span, limits = np.arange(len(prices)), np.stack([reach, reach])
     while len(span):
         bought, fed = _merit_order(prices[span], limits[0], limits[1], battery)
-        sold = battery.sold(bought * battery.leg - fed / battery.leg)
+        sold = battery.sold(bought * battery.one_way - fed / battery.one_way)
         earned = battery.earned(sold, prices[span])
         burned = (fed - bought) * prices[span] - battery.wear * fed - earned
         profit, before = earned.sum(axis=1), profits[span]
@@ -141,9 +83,9 @@ def _merit_order(
     Whenever the store would run dry, the cheapest offers so far are taken. Whenever the open offers would
     overfill it, the dearest lapse. That is the linear programme's exact solution.
     """
-    count, leg = prices.shape[1], battery.leg
-    costs = np.hstack([(prices - battery.wear) * leg, prices / leg])
-    sizes = np.hstack([may_sell / leg, may_buy * leg])
+    count, one_way = prices.shape[1], battery.one_way
+    costs = np.hstack([(prices - battery.wear) * one_way, prices / one_way])
+    sizes = np.hstack([may_sell / one_way, may_buy * one_way])
     ranks, places = costs.argsort(kind="stable").argsort(), np.arange(2 * count)
     offered, taken = np.zeros((2, *costs.shape))  # both summed from the cheapest offer up
     charge = np.full((len(prices), 1), battery.initial)
@@ -156,4 +98,4 @@ def _merit_order(
         taken += np.minimum(offered, lacking)
         offered = np.minimum(np.maximum(offered - lacking, 0), battery.capacity - charge)
     taken = np.take_along_axis(np.diff(taken, prepend=0), ranks, axis=1)
-    return taken[:, count:] / leg, may_sell - taken[:, :count] * leg
+    return taken[:, count:] / one_way, may_sell - taken[:, :count] * one_way

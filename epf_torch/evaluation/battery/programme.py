@@ -1,47 +1,38 @@
 """A battery's schedule as a linear or mixed-integer programme, for what sorting prices can't settle."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from epf_torch.errors import require
-
-if TYPE_CHECKING:
-    from epf_torch.evaluation.battery.arbitrage import Battery
+from epf_torch.evaluation.battery.battery import Battery
 
 _GAP = 1e-4  # of the profit, for each day of a schedule: proving the last cent of a week can take minutes
 
 
 def best_flows(
-    prices: np.ndarray,
-    hours: np.ndarray,
-    days: np.ndarray,
-    spans: np.ndarray,
-    battery: "Battery",
-    exact: bool,
+    prices: np.ndarray, hours: np.ndarray, days: np.ndarray, spans: np.ndarray, battery: Battery, exact: bool
 ) -> np.ndarray:
     """[2, intervals] the MWh bought and sold. Each of ``spans`` ends with the starting charge.
 
     The variables, in capacities, are: bought, sold, the charge above the starting one at each interval's end
     and, if ``exact``, a switch for each interval with a negative price, which is 1 while charging.
     """
-    count, leg, start = len(prices), battery.leg, battery.initial / battery.capacity
+    count, one_way, start = len(prices), battery.one_way, battery.initial / battery.capacity
     reach, negative = hours * battery.power / battery.capacity, np.flatnonzero(prices < 0)
     switches = len(negative) if exact else 0
     bought, sold, charge = (
         sparse.eye_array(count, 3 * count + switches, k=k * count, format="csr") for k in range(3)
     )
     before = sparse.eye_array(count, k=-1, format="csr") @ charge
-    rules = [LinearConstraint(charge - before - leg * bought + sold / leg, 0, 0)]
+    rules = [LinearConstraint(charge - before - one_way * bought + sold / one_way, 0, 0)]
     if battery.cycles is not None:
         by_day = sparse.csr_array((np.ones(count), (np.unique_inverse(days)[1], np.arange(count))))
-        rules.append(LinearConstraint(by_day @ sold / leg, ub=battery.cycles))
+        rules.append(LinearConstraint(by_day @ sold / one_way, ub=battery.cycles))
     if len(negative):  # true of every real schedule, and often enough to make the switches needless
         rules.append(LinearConstraint((bought + sold)[negative], ub=reach[negative]))
-        rules.append(LinearConstraint((before + leg * bought)[negative], ub=1 - start))
-        rules.append(LinearConstraint((sold / leg - before)[negative], ub=start))
+        rules.append(LinearConstraint((before + one_way * bought)[negative], ub=1 - start))
+        rules.append(LinearConstraint((sold / one_way - before)[negative], ub=start))
     if switches:
         allowed = sparse.diags_array(reach[negative]) @ sparse.eye_array(
             switches, 3 * count + switches, k=3 * count

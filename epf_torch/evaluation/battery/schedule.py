@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import require
-from epf_torch.evaluation.battery.arbitrage import Battery, best_trades
+from epf_torch.evaluation.battery.arbitrage import best_trades
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.battery.value import can_trade
 from epf_torch.evaluation.run import MIXED, Run, clock_name, delivery_days, on_clock_named
 from epf_torch.market.calendar import on_clock

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from epf_torch.evaluation.battery.arbitrage import Battery, best_trades
+from epf_torch.evaluation.battery.arbitrage import best_trades
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.run import Run, delivery_days
 from epf_torch.market.calendar import on_clock
 from epf_torch.market.market import DAY
@@ -13,14 +14,6 @@ from epf_torch.market.view import Resolution
 
 _USUAL_DAYS = 28
 _PLANS = ["forecast", "actual", "usual"]
-
-
-def battery_value(run: Run, battery: Battery, history: pd.Series | None = None) -> dict[str, float]:
-    """:func:`battery_figures` over all zones. ``history`` holds the prices before a run of one zone."""
-    zones = [
-        battery_profits(zone, battery, None if run.zones else history) for zone in run.by_zone().values()
-    ]
-    return battery_figures(pd.concat(zones))
 
 
 def battery_profits(run: Run, battery: Battery, history: pd.Series | None = None) -> pd.DataFrame:

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from epf_torch.errors import log, require, require_choice
-from epf_torch.evaluation.battery.value import Battery
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.comparison import Comparison, compare_runs
-from epf_torch.evaluation.forecast_file import ForecastFile, read_forecast_files
+from epf_torch.evaluation.forecast_file import ForecastFile
 from epf_torch.evaluation.run import Run
 from epf_torch.io.read import read_market
 from epf_torch.market.market import Market
 from epf_torch.workflows.compare.daily_runs import join_forecasts, read_zone_prices
-from epf_torch.workflows.compare.gather import gather
+from epf_torch.workflows.compare.gather import Found, gather
 from epf_torch.workflows.compare.outside import outside_runs
 
 
@@ -34,40 +34,48 @@ def compare(
         reading: keywords of ``read_market``, such as ``timezone``, for files of forecasts and of zones.
     """
     require(sources, "Compare what? Give run folders, a sweep's folder or a CSV of forecasts.")
-    found = gather(sources)
-    daily = [run for run in found.runs if run.command == "forecast"]
-    read = {path: read_forecast_files(path, **reading or {}) for path in found.files}
-    outsiders = [outside for own in read.values() for outside in own]
-    price_files = [path for path, own in read.items() if not own]
-    picked = _picked(zones, found.runs, outsiders)
-    waiting = [zone for run in daily for zone in run.zones]
-    waiting += [file.zone for file in outsiders if file.zone and not file.priced]
-    waiting = [zone for zone in dict.fromkeys(waiting) if picked is None or zone in picked]
-    by_zone = read_zone_prices(price_files, waiting, **reading or {}) if waiting and market is None else {}
-    single = any(not file.zone for file in outsiders) or any(not run.zones for run in daily)
-    if price_files and market is None and single:
-        market = read_prices(price_files)
-    elif price_files and not by_zone:
-        names = ", ".join(map(str, price_files))
-        problem = (
-            f"No price forecasts are in {names}. Those need a timestamp in ISO 8601, a price, "
-            "and one column per model."
-        )
-        require(found.runs or outsiders, problem)
-        log.warning(problem)
-    if market is None and daily and (priced := [file for file in outsiders if file.priced]):
-        market = Market(priced[0].frame[["price"]], clock_known=priced[0].clock_known)
-
-    kept = [part for run in found.runs if (part := _only(run, picked)) is not None]
+    found = gather(sources, reading or {})
+    picked = _picked(zones, found.runs, found.forecasts)
+    market, by_zone = _newer_prices(found, picked, market, reading or {}, read_prices)
+    kept = _only(found.runs, picked)
     runs = [run for run in kept if run.command != "forecast"]
     runs += join_forecasts([run for run in kept if run.command == "forecast"], market, by_zone)
-    wanted = [file for file in outsiders if file.priced or not file.zone or file.zone in waiting]
-    imported = outside_runs(wanted, runs, market, by_zone)
-    runs += [part for run in imported if (part := _only(run, picked)) is not None]
+    files = [
+        file for file in found.forecasts if file.priced or not file.zone or not picked or file.zone in picked
+    ]
+    runs += _only(outside_runs(files, runs, market, by_zone), picked)
     _check_prices(runs, market or next(iter(by_zone.values()), None))
     comparisons = compare_runs(runs, battery)
     _note_cuts(comparisons)
     return comparisons
+
+
+def _newer_prices(
+    found: Found,
+    picked: list[str] | None,
+    market: Market | None,
+    reading: Mapping[str, Any],
+    read_prices: Callable[[list[Path]], Market],
+) -> tuple[Market | None, dict[str, Market]]:
+    """The prices that came after the forecasts: of one market, and of each zone that lacks them."""
+    daily = [run for run in found.runs if run.command == "forecast"]
+    waiting = [zone for run in daily for zone in run.zones]
+    waiting += [file.zone for file in found.forecasts if file.zone and not file.priced]
+    waiting = [zone for zone in dict.fromkeys(waiting) if picked is None or zone in picked]
+    by_zone = read_zone_prices(found.prices, waiting, **reading) if waiting and market is None else {}
+    single = any(not file.zone for file in found.forecasts) or any(not run.zones for run in daily)
+    if found.prices and market is None and single:
+        market = read_prices(found.prices)
+    elif found.prices and not by_zone:
+        problem = (
+            f"No price forecasts are in {', '.join(map(str, found.prices))}. "
+            "Those need a timestamp in ISO 8601, a price, and one column per model."
+        )
+        require(found.runs or found.forecasts, problem)
+        log.warning(problem)
+    if market is None and daily and (priced := [file for file in found.forecasts if file.priced]):
+        market = Market(priced[0].frame[["price"]], clock_known=priced[0].clock_known)
+    return market, by_zone
 
 
 def _picked(
@@ -84,11 +92,12 @@ def _picked(
     return names
 
 
-def _only(run: Run, zones: list[str] | None) -> Run | None:
-    if zones is None or not run.zones:
-        return run if zones is None or run.market in zones else None
-    parts = {zone: part for zone, part in run.by_zone().items() if zone in zones}
-    return run.with_zones(parts) if parts else None
+def _only(runs: list[Run], zones: list[str] | None) -> list[Run]:
+    """The runs, and the parts of runs, that are of one of ``zones``."""
+    if zones is None:
+        return runs
+    parts = [(run, {zone: part for zone, part in run.by_zone().items() if zone in zones}) for run in runs]
+    return [run.with_zones(own) if run.zones else run for run, own in parts if own]
 
 
 def _check_prices(runs: Sequence[Run], market: Market | None) -> None:

@@ -11,12 +11,14 @@ import pandas as pd
 from epf_torch.errors import log
 from epf_torch.evaluation.comparison import zone_parts
 from epf_torch.evaluation.matching import on_same_clock, same_prices
-from epf_torch.evaluation.run import Run, delivery_days
+from epf_torch.evaluation.run import SIDE_TABLES, Run, delivery_days
 from epf_torch.io.catalog import available_markets, load_market
 from epf_torch.io.read import read_zones
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, Market, describe_step
 from epf_torch.market.view import Resolution
+
+_RIVALS_FROM = 1.5  # forecasts per period, from which two settings count as run side by side
 
 
 def read_zone_prices(paths: list[Path], zones: list[str], **options: Any) -> dict[str, Market]:
@@ -52,7 +54,7 @@ def join_forecasts(runs: Sequence[Run], market: Market | None, by_zone: Mapping[
 def _priced(runs: Sequence[Run], market: Market) -> Iterator[Run]:
     """The runs that were made on ``market``, with its prices as their ``actual``."""
     known: dict[tuple[Resolution, int, str], pd.Series] = {}
-    strangers = []
+    mismatched = []
     for run in runs:
         key = (run.resolution, run.step, str(run.table.index.tz))
         if key not in known:
@@ -60,15 +62,15 @@ def _priced(runs: Sequence[Run], market: Market) -> Iterator[Run]:
         seen = _last_seen(run.at_lead(run.leads[0]))
         tolerance = 1e-3 if len(seen) > 1 else 0.05  # a model's daily mean has 24 hours, even on a day of 23
         if same_prices(seen, on_same_clock(known[key], seen.index), tolerance) is False:
-            strangers.append(run)
+            mismatched.append(run)
         else:
             newer = known[key].reindex(run.table.index).to_numpy()
             actual = run.table["actual"].where(pd.isna(newer), newer)
             yield replace(run, table=run.table.assign(actual=actual))
-    if strangers:
+    if mismatched:
         log.warning(
-            f"Skipped {len(strangers)} of {len(runs)} forecasts, the first for "
-            f"{strangers[0].table.index[0]:%Y-%m-%d}: they were made from other prices than those given. "
+            f"Skipped {len(mismatched)} of {len(runs)} forecasts, the first for "
+            f"{mismatched[0].table.index[0]:%Y-%m-%d}: they were made from other prices than those given. "
             "Check the file, market.series and market.timezone."
         )
 
@@ -98,13 +100,13 @@ def _last_seen(run: Run) -> pd.Series:
 
 
 def _side_by_side(job: list[Run]) -> list[list[Run]]:
-    """Settings that were run for the same days are rivals. Otherwise they are one job that changed."""
+    """A job's runs by their settings if those ran for the same days, or else as one job that changed."""
     by_settings: dict[str, list[Run]] = defaultdict(list)
     for run in job:
         by_settings[str(sorted(run.settings.items()))].append(run)
-    claims = sum(len({run.table.index[0] for run in series}) for series in by_settings.values())
+    forecasts = sum(len({run.table.index[0] for run in series}) for series in by_settings.values())
     periods = len({run.table.index[0] for run in job})
-    if claims >= 1.5 * periods:
+    if forecasts >= _RIVALS_FROM * periods:
         return list(by_settings.values())
     if len(by_settings) > 1:
         log.info(f"The forecasts of {job[0].model} are joined although their settings or covariates changed.")
@@ -122,4 +124,4 @@ def _joined(series: list[Run]) -> Run:
     if len(waiting) and table["actual"].notna().any():
         days = ", ".join(waiting[:3].strftime("%Y-%m-%d")) + (" and more" if len(waiting) > 3 else "")
         log.info(f"Forecasts without a price are not scored: {days}.")
-    return replace(last, table=table, notes=(), paths=None, blocks=None, schedule=None, checks=None)
+    return replace(last, table=table, notes=(), paths=None, **dict.fromkeys(SIDE_TABLES))

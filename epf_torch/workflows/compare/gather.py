@@ -1,35 +1,54 @@
 """Find what ``compare`` was pointed at: run folders, other people's forecasts, and price files."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from glob import glob
 from pathlib import Path
+from typing import Any
 
 from epf_torch.errors import InputError, log, require
 from epf_torch.evaluation.folder import FORECASTS_FILE, RUN_FILE, read_run
+from epf_torch.evaluation.forecast_file import ForecastFile, read_forecast_files
 from epf_torch.evaluation.run import Run
 
 _SIGNS_OF_A_START = (FORECASTS_FILE, "model.ckpt", "progress-*.ckpt", "tensorboard")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Found:
-    """The finished runs, and the files that are not part of one. Daily forecasts are in the order made."""
+    """The finished runs, with daily forecasts in the order made; other forecasts; and files of prices."""
 
-    runs: list[Run] = field(default_factory=list)
-    files: list[Path] = field(default_factory=list)
+    runs: list[Run]
+    forecasts: list[ForecastFile]
+    prices: list[Path]
 
 
-def gather(sources: Sequence[str | Path | Run]) -> Found:
-    """Open each run under ``sources``. A folder without runs gives its CSV files."""
-    found = Found()
-    folders: dict[Path, bool] = {}  # each run's folder, and whether the user named it
-    for path in _expanded([source for source in sources if not isinstance(source, Run)]):
+def gather(sources: Sequence[str | Path | Run], reading: Mapping[str, Any]) -> Found:
+    """Open each run and file under ``sources``. ``reading`` holds keywords of ``read_market``."""
+    folders, files = _search([source for source in sources if not isinstance(source, Run)], len(sources) == 1)
+    opened = {folder: run for folder, named in folders.items() if (run := _opened(folder, named))}
+
+    def made(folder: Path) -> float:
+        return (folder / RUN_FILE).stat().st_mtime if opened[folder].command == "forecast" else 0
+
+    runs = [opened[folder] for folder in sorted(opened, key=made)]
+    runs += [source for source in sources if isinstance(source, Run)]
+    read = {path: read_forecast_files(path, **reading) for path in files}
+    return Found(
+        runs, [file for own in read.values() for file in own], [path for path in read if not read[path]]
+    )
+
+
+def _search(sources: Sequence[str | Path], alone: bool) -> tuple[dict[Path, bool], list[Path]]:
+    """Each run's folder with whether it was named, and the files. A folder without runs gives its CSVs."""
+    folders: dict[Path, bool] = {}
+    files = []
+    for path in _expanded(sources):
         if path.name in (RUN_FILE, FORECASTS_FILE) and (path.parent / RUN_FILE).is_file():
             path = path.parent
         if not path.is_dir():
-            found.files.append(path)
+            files.append(path)
             continue
         finished, started = _holding(path, RUN_FILE), _holding(path, *_SIGNS_OF_A_START)
         for folder in started:
@@ -37,22 +56,15 @@ def gather(sources: Sequence[str | Path | Run]) -> Found:
                 log.warning(f"Skipped {folder}: it holds no finished run.")
         loose = [] if finished or started else sorted(path.glob("*.csv"))
         require(
-            finished or loose or len(sources) > 1,
+            finished or loose or not alone,
             f"{path} holds no finished run. Give a folder that train, backtest or forecast has written.",
         )
         if not (finished or loose or started):
             log.warning(f"Skipped {path}: it holds no run.")
-        found.files += loose
+        files += loose
         for folder in finished:
             folders[folder.resolve()] = folders.get(folder.resolve(), False) or folder == path
-    opened = {folder: run for folder, named in folders.items() if (run := _opened(folder, named))}
-
-    def made(folder: Path) -> float:
-        return (folder / RUN_FILE).stat().st_mtime if opened[folder].command == "forecast" else 0
-
-    found.runs = [opened[folder] for folder in sorted(opened, key=made)]
-    found.runs += [source for source in sources if isinstance(source, Run)]
-    return found
+    return folders, files
 
 
 def _expanded(sources: Sequence[str | Path]) -> Iterator[Path]:
@@ -78,7 +90,7 @@ def _holding(root: Path, *names: str) -> list[Path]:
 
 
 def _opened(folder: Path, named: bool) -> Run | None:
-    """One damaged run should not stop the comparison of a whole sweep."""
+    """The run in ``folder``. A damaged one is skipped unless it was ``named``, so that a sweep goes on."""
     try:
         return read_run(folder, whole=False)
     except InputError as error:

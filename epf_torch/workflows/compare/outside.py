@@ -14,11 +14,10 @@ from epf_torch.errors import InputError, require
 from epf_torch.evaluation.comparison import zone_parts
 from epf_torch.evaluation.forecast_file import ForecastFile
 from epf_torch.evaluation.matching import on_same_clock, same_prices
-from epf_torch.evaluation.run import BASELINES, Run, quantile_levels
+from epf_torch.evaluation.run import BASELINES, Run, quantile_levels, resolution_of
 from epf_torch.io.catalog import available_markets, load_market
 from epf_torch.market.grid import Grid
-from epf_torch.market.market import DAY, MONTH, Market, latest_step
-from epf_torch.market.view import Resolution
+from epf_torch.market.market import DAY, Market, latest_step
 from epf_torch.workflows.job.baselines import baselines
 
 
@@ -38,9 +37,9 @@ def outside_runs(
     for (path, zone), own in leads.items():
         # Coupled zones may have the same prices, so none takes the name of another in its file.
         others = {name.lower() for key, name in names.items() if key[0] == path and key[1] != zone}
-        twins = [run for run in known if run.market.lower() not in others]
-        twins.sort(key=lambda run: run.market.lower() != zone.lower())
-        for run in _runs(own, twins, by_zone.get(zone, given)):
+        candidates = [run for run in known if run.market.lower() not in others]
+        candidates.sort(key=lambda run: run.market.lower() != zone.lower())
+        for run in _runs(own, *_price_grid(own, candidates, by_zone.get(zone, given))):
             names[path, zone] = run.market
             known.append(run.at_lead(run.leads[0]))
             found.append(Run.of_zones({run.market: run}) if zone else run)
@@ -84,24 +83,29 @@ def _with_prices(
         raise InputError(f"The prices given don't reach the forecasts in {paths[0]}.")
 
 
-def _runs(files: Sequence[ForecastFile], twins: Sequence[Run], given: Market | None) -> list[Run]:
-    """The runs of one file and zone, of which ``files`` are the leads."""
+def _price_grid(
+    files: Sequence[ForecastFile], candidates: Sequence[Run], given: Market | None
+) -> tuple[Market, Grid]:
+    """The market whose prices ``files`` hold, and a grid of them with what earlier prices can be had."""
     first = files[0]
     own = reduce(pd.DataFrame.combine_first, (file.frame[["price"]] for file in files))
     name = first.zone or first.path.stem
     market = Market(own, name, unit=first.unit, simulated=first.simulated, clock_known=first.clock_known)
-    resolution = {DAY: Resolution.DAILY_MEAN, MONTH: Resolution.MONTHLY_MEAN}.get(market.step, Resolution.DAY)
-    twin = next((run for run in twins if _has_prices(market, run.table["actual"])), None)
-    if twin is not None:
-        market = _relabelled(market, twin.table.index, twin.market, twin.unit, twin.simulated)
-        resolution = twin.resolution if market.step >= DAY else resolution
+    resolution = resolution_of(market.step)
+    match = next((run for run in candidates if _has_prices(market, run.table["actual"])), None)
+    if match is not None:
+        market = _relabelled(market, match.table.index, match.market, match.unit, match.simulated)
+        resolution = match.resolution if market.step >= DAY else resolution
     prices = market.prices
     if named := _named(market, name, given):
         name = market.name if first.zone or named.name == "file" else named.name
         market = _relabelled(market, named.prices.index, name, named.unit, named.simulated)
         prices = market.prices.combine_first(named.prices) if named.step == market.step else market.prices
-    grid = Grid(replace(market, frame=prices.to_frame("price"), known=()), resolution)
+    return market, Grid(replace(market, frame=prices.to_frame("price"), known=()), resolution)
 
+
+def _runs(files: Sequence[ForecastFile], market: Market, grid: Grid) -> list[Run]:
+    """The runs of one file and zone, of which ``files`` are the leads."""
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for file in files:
         frame = on_same_clock(file.frame, market.prices.index)
@@ -114,15 +118,15 @@ def _runs(files: Sequence[ForecastFile], twins: Sequence[Run], given: Market | N
     return [
         Run(
             table=pd.concat(by_lead),
-            model=first.path.stem if model == "forecast" else model,
+            model=files[0].path.stem if model == "forecast" else model,
             market=market.name,
-            resolution=resolution,
+            resolution=grid.resolution,
             step=market.step,
             unit=market.unit,
             command="imported",
             hindsight=any(file.hindsight for file in files),
             simulated=market.simulated,
-            settings={"file": first.path.name},
+            settings={"file": files[0].path.name},
         )
         for model, by_lead in tables.items()
     ]
@@ -155,7 +159,7 @@ def _relabelled(market: Market, clock: pd.DatetimeIndex, name: str, unit: str, s
 
 
 def _baselines(grid: Grid, file: ForecastFile) -> pd.DataFrame:
-    """Those of the file's lead, wherever the market has the earlier period."""
+    """The baselines at the file's lead, wherever the market has the earlier period."""
     view, lead = grid.view, _lead(file)
     view = replace(view, prices=np.where(view.observed.any(axis=1, keepdims=True), view.prices, np.nan))
     found = baselines(view, np.arange(len(view)) + 1 - lead, lead, view.slots)

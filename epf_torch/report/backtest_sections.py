@@ -1,30 +1,22 @@
 """The parts of a page about a test period: the ranking, and the evidence behind it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
 
 from epf_torch.core.findings import Influence
 from epf_torch.evaluation.comparison import Comparison
-from epf_torch.evaluation.contests import Contest, main_error
+from epf_torch.evaluation.groups import ComparisonGroup
+from epf_torch.evaluation.leaderboard import MAIN_TEST, NAIVE, NO_FORECAST, PERFECT, Leaderboard
 from epf_torch.evaluation.run import MIXED, Run, delivery_days
 from epf_torch.evaluation.scores import across_zones
-from epf_torch.evaluation.standings import MAIN_TEST, NAIVE, NO_FORECAST, PERFECT, Standings
-from epf_torch.report import charts, digest, display, rankings
-from epf_torch.report.blocks import (
-    Block,
-    Cell,
-    Section,
-    counted,
-    frame_block,
-    influence_block,
-    number,
-    percent,
-)
+from epf_torch.report import charts, digest, display, formats, rankings
+from epf_torch.report.blocks import Block, Section, frame_block, influence_block
 from epf_torch.report.calibration import DAYS_ONE_BY_ONE, calibration
-from epf_torch.report.outlook import check_blocks
+from epf_torch.report.forecast_sections import check_blocks
+from epf_torch.report.formats import counted, number, percent
 from epf_torch.report.rankings import SIGNIFICANT, UNBROKEN, period, widest
 
 _MODELS_DRAWN = 5
@@ -32,12 +24,14 @@ _ENTRIES_TESTED = 16
 _WORST_SHOWN = 10
 
 
-def contest_section(contest: Contest, run: Run | None = None, influence: Influence | None = None) -> Section:
-    """Everything that applies to one market, or to all zones. ``run`` is the page's only one, if it is."""
-    main, best = contest.main, contest.main.ranking.loc[contest.main.best]
+def comparison_section(
+    group: ComparisonGroup, run: Run | None = None, influence: Influence | None = None
+) -> Section:
+    """The section of one market, or of all zones. ``run`` is given if the page is about it alone."""
+    main, best = group.main, group.main.ranking.loc[group.main.best]
     drawn = list(dict.fromkeys([main.best, *main.ranked_models]))[:_MODELS_DRAWN]
-    blocks = [*_zones(contest, run), *influence_block(influence), rankings.ranking(main)]
-    blocks += _leads(contest, drawn, run)
+    blocks = [*_zones(group, run), *influence_block(influence), rankings.ranking(main)]
+    blocks += _leads(group, drawn, run)
     if isinstance(main, Comparison):
         blocks += [_series(main, drawn), *_errors(main, drawn), _worst(main), *calibration(main, drawn)]
     else:
@@ -57,46 +51,45 @@ def contest_section(contest: Contest, run: Run | None = None, influence: Influen
         if math.isfinite(best.get(column, math.nan))
     ]
     title = f"{main.name}: {main.resolution.words}"
-    if set(contest.by_lead) != {1}:
-        title += f" (lead {main.lead}{' unless stated' if len(contest.by_lead) > 1 else ''})"
-    choices = {zone.name: [_latest(zone, drawn), *_errors(zone, drawn)] for zone in contest.zones}
+    if set(group.by_lead) != {1}:
+        title += f" (lead {main.lead}{' unless stated' if len(group.by_lead) > 1 else ''})"
+    choices = {zone.name: [_latest(zone, drawn), *_errors(zone, drawn)] for zone in group.zones}
     return Section(title, _verdict(main), blocks, facts, choices=choices)
 
 
-def _zones(contest: Contest, run: Run | None) -> Iterator[Block]:
-    if contest.zones and run is not None:
-        table = digest.zone_scores(run.at_lead(contest.main.lead))
+def _zones(group: ComparisonGroup, run: Run | None) -> Iterator[Block]:
+    if group.zones and run is not None:
+        table = digest.zone_scores(run.at_lead(group.main.lead))
         caption = digest.UNLIKE_UNITS if run.unit == MIXED else display.with_unit("Errors", run.unit) + "."
-        if "battery" in table:
+        if "battery_share" in table:
             caption += " A battery's profit is a share of perfect foresight's, with the forecast and without."
         yield frame_block("Zones", caption, table)
-    elif contest.zones:
-        yield rankings.by_zone(contest)
+    elif group.zones:
+        yield rankings.by_zone(group)
 
 
-def _leads(contest: Contest, drawn: list[str], run: Run | None) -> Iterator[Block]:
-    if len(contest.by_lead) == 1:
+def _leads(group: ComparisonGroup, drawn: list[str], run: Run | None) -> Iterator[Block]:
+    if len(group.by_lead) == 1:
         return
-    errors, main = contest.errors_by_lead(), contest.main
+    errors, main = group.errors_by_lead(), group.main
     shown = errors[[label for label in errors if label in drawn or label not in main.models]]
-    y_label = "rMAE" if main_error(main) == "rmae" else display.with_unit("MAE", main.unit)
     caption = "Past lead 1, the median of the last four same weekdays is the baseline to beat."
-    chart = charts.lines_chart(shown, "lead", y_label, drawn)
+    chart = charts.lines_chart(shown, "lead", display.error_label(main.unit), drawn)
     yield Block("Error by lead", caption if "weekday median" in shown else "", chart, half=run is not None)
     if run is None:
-        yield replace(rankings.by_lead(contest), title="The errors at each lead")
+        yield replace(rankings.by_lead(group), title="The errors at each lead")
     else:
         table = digest.lead_scores(run)
         caption = "The gain is the share of the weekday median's error that is saved." * ("gain" in table)
-        yield replace(frame_block("Scores by lead", caption, table), half=True)
+        yield frame_block("Scores by lead", caption, table, half=True)
 
 
-def _verdict(standings: Standings) -> str:
-    best = standings.ranking.loc[standings.best]
-    periods = counted(len(standings.losses), period(standings))
-    opening = standings.best
-    if len(standings.models) > 1:
-        fair = "" if standings.best == standings.ranked_models[0] else " without hindsight"
+def _verdict(board: Leaderboard) -> str:
+    best = board.ranking.loc[board.best]
+    periods = counted(len(board.losses), period(board))
+    opening = board.best
+    if len(board.models) > 1:
+        fair = "" if board.best == board.ranked_models[0] else " without hindsight"
         opening += f" is the most accurate model{fair}. It"
     ratio = best.get("rmae", math.nan)
     if math.isnan(ratio):
@@ -106,20 +99,20 @@ def _verdict(standings: Standings) -> str:
     claim = (
         f"{opening} errs {percent(abs(1 - ratio))} {'less' if ratio < 1 else 'more'} than the naive forecast"
     )
-    return f"{claim} over {periods}{_chance(standings, NAIVE) if ratio < 1 else ''}.{_runner_up(standings)}"
+    return f"{claim} over {periods}{_chance(board, NAIVE) if ratio < 1 else ''}.{_runner_up(board)}"
 
 
-def _runner_up(standings: Standings) -> str:
-    behind = standings.ranked_models[standings.ranked_models.index(standings.best) + 1 :]
+def _runner_up(board: Leaderboard) -> str:
+    behind = board.ranked_models[board.ranked_models.index(board.best) + 1 :]
     if not behind:
         return ""
-    first, second = standings.ranking.loc[[standings.best, behind[0]], main_error(standings)]
+    first, second = board.ranking.loc[[board.best, behind[0]], board.main_error]
     lead = percent(1 - first / second if second else 0)
-    return f" It leads {behind[0]} by {lead}{_chance(standings, behind[0])}."
+    return f" It leads {behind[0]} by {lead}{_chance(board, behind[0])}."
 
 
-def _chance(standings: Standings, rival: str) -> str:
-    p = standings.significance[MAIN_TEST].loc[standings.best, rival]
+def _chance(board: Leaderboard, rival: str) -> str:
+    p = board.significance[MAIN_TEST].loc[board.best, rival]
     if math.isnan(p):
         return ""
     judgement = "more than chance explains" if p < SIGNIFICANT else "which may be chance"
@@ -128,7 +121,7 @@ def _chance(standings: Standings, rival: str) -> str:
 
 
 def _latest(zone: Comparison, drawn: list[str]) -> Block:
-    """Only the end of the test period, as the whole of every zone's would make the page too large."""
+    """A zone's chart of the end of the test period. The whole of every zone's would be too large."""
     start = display.latest_start(zone.runs[0])
     runs = {label: zone.models[label][0] for label in drawn}
     chart = charts.series_chart(
@@ -147,20 +140,19 @@ def _series(comparison: Comparison, drawn: list[str]) -> Block:
     return Block("Forecasts and prices", caption, chart)
 
 
-def _errors(standings: Standings, drawn: list[str]) -> Iterator[Block]:
-    labels, first = [*drawn, *standings.baselines], standings.runs[0]
-    daily, views = standings.losses[labels], {}
-    if isinstance(standings, Comparison) and display.within_day(first):
-        misses = standings.misses[labels]
+def _errors(board: Leaderboard, drawn: list[str]) -> Iterator[Block]:
+    labels, first = [*drawn, *board.baselines], board.runs[0]
+    daily, views = board.losses[labels], {}
+    if isinstance(board, Comparison) and display.within_day(first):
+        misses = board.misses[labels]
         x_label = f"hour of the day ({display.clock_label(misses.index)})"
         views["hour"] = (misses.groupby(misses.index.hour).mean(), x_label)
-    if period(standings) == "month" or (daily.index[-1] - daily.index[0]).days > DAYS_ONE_BY_ONE:
+    if period(board) == "month" or (daily.index[-1] - daily.index[0]).days > DAYS_ONE_BY_ONE:
         views["month"] = (daily.groupby(daily.index.to_period("M").to_timestamp()).mean(), "month")
     elif len(daily) > 1:
         views["day"] = (daily, "delivery day")
-    y_label = "rMAE" if standings.unit == MIXED else display.with_unit("MAE", standings.unit)
     for name, (errors, x_label) in views.items():
-        chart = charts.lines_chart(errors, x_label, y_label, drawn)
+        chart = charts.lines_chart(errors, x_label, display.error_label(board.unit), drawn)
         yield Block(f"Error by {name}", chart=chart, half=len(views) > 1)
 
 
@@ -178,13 +170,9 @@ def _worst(comparison: Comparison) -> Block:
     else:
         columns.update(forecast=by_day["forecast"].mean(), price=by_day["actual"].mean())
     worst = pd.DataFrame(columns).dropna(axis=1, how="all").nlargest(_WORST_SHOWN, "MAE")
-    like, style = table["actual"].abs().mean(), "%Y-%m" if word == "month" else "%a %Y-%m-%d"
-    rows = [
-        [Cell(day.strftime(style), "date"), *(Cell(number(value, like)) for value in row)]
-        for day, row in worst.iterrows()
-    ]
+    worst.index = pd.Index(worst.index.strftime("%Y-%m" if word == "month" else "%a %Y-%m-%d"), name=word)
     caption = display.with_unit(f"The largest errors of {comparison.best}", seeds[0].unit) + "."
-    return Block(f"The worst {word}s", caption, head=[word, *worst.columns], rows=rows)
+    return frame_block(f"The worst {word}s", caption, worst)
 
 
 def _battery(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
@@ -213,31 +201,23 @@ def _battery(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
 def _path_scores(run: Run) -> Iterator[Block]:
     figures = across_zones([part.figures for part in run.by_zone().values()], run.unit)
     level = "90" if run.blocks is None else f"{digest.main_interval(run.blocks)[0]:g}"
-    columns: dict[str, Callable[[float], str]] = {
-        "mae": number,
-        f"coverage_{level}": percent,
-        f"width_{level}": number,
+    scores = ["mae", f"coverage_{level}", f"width_{level}"]
+    names = [name for name in ("base", "peak", "off_peak", "spread", "week") if f"{name}_mae" in figures]
+    blocks = {name.replace("_", "-"): [figures.get(f"{name}_{score}") for score in scores] for name in names}
+    joint = {
+        _score_words(k): number(v) for k, v in figures.items() if k.startswith(("energy_", "vario", "brier_"))
     }
-    blocks = [
-        [Cell(name.replace("_", "-"), "date")]
-        + [Cell(write(figures.get(f"{name}_{score}", math.nan))) for score, write in columns.items()]
-        for name in ("base", "peak", "off_peak", "spread", "week")
-        if f"{name}_mae" in figures
-    ]
-    joint = [
-        [Cell(_score_words(name)), Cell(number(value))]
-        for name, value in figures.items()
-        if name.startswith(("energy_", "variogram_", "brier_"))
-    ]
     over = "Over all leads. " * (len(run.leads) > 1)
     if blocks:
-        head, caption = ["block", "MAE", f"in {level}%", "width"], f"{over}The spread is a day's range."
-        yield Block(display.with_unit("Blocks", run.unit), caption, head=head, rows=blocks, half=bool(joint))
+        table = pd.DataFrame(blocks, [*scores[:2], "width"], dtype=float).T.rename_axis("block")
+        caption = f"{over}The spread is a day's range."
+        yield frame_block(display.with_unit("Blocks", run.unit), caption, table, half=bool(joint))
     if joint:
         caption = f"{over}Lower is better, among models on the same days."
-        yield Block("Paths and chances", caption, head=["score", "value"], rows=joint, half=bool(blocks))
+        table = pd.Series(joint, name="value").rename_axis("score").to_frame()
+        yield frame_block("Paths and chances", caption, table, half=bool(blocks))
 
 
 def _score_words(name: str) -> str:
     kind, _, event = name.partition("_")
-    return f"Brier score of {display.chance_label(f'p_{event}')}" if kind == "brier" else f"{kind} score"
+    return f"Brier score of {formats.label(f'p_{event}')}" if kind == "brier" else f"{kind} score"

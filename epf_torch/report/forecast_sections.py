@@ -8,11 +8,13 @@ from epf_torch.core.findings import Influence
 from epf_torch.evaluation.run import BASELINES, MIXED, Run, chance_columns, delivery_days
 from epf_torch.market.view import Resolution
 from epf_torch.report import charts, digest, display
-from epf_torch.report.blocks import Block, Cell, Section, counted, frame_block, influence_block, number
+from epf_torch.report.blocks import Block, Cell, Section, frame_block, influence_block
+from epf_torch.report.formats import counted, number
 
 _PATHS_DRAWN = 8
 _PATHS_DRAWN_IN_ALL = 90  # over all zones, which keeps the page small
 _CHECKS_SHOWN = 100
+_DAY_CAPTION = "The quantiles are those of the day's mean. A chance is the highest among the day's intervals."
 
 
 def forecast_section(run: Run, history: pd.Series | None) -> Section:
@@ -71,14 +73,10 @@ def check_blocks(run: Run) -> Iterator[Block]:
         yield frame_block(title, caption, latest, folded=len(latest) > 10 or run.command != "forecast")
 
 
-_DAY_CAPTION = "The quantiles are those of the day's mean. A chance is the highest among the day's intervals."
-
-
 def _blocks(run: Run, history: pd.Series | None, paths: int) -> Iterator[Block]:
     yield Block("", chart=charts.fan_chart(run, history))
     if display.within_day(run) and delivery_days(run.table).nunique() > 1:
-        days = digest.day_forecasts(run)
-        days = days.set_axis(pd.Index(days.index.strftime("%a %d %b"), name="day"))
+        days = digest.with_day_names(digest.day_forecasts(run))
         caption = _DAY_CAPTION if run.blocks is not None or chance_columns(run.table) else ""
         yield frame_block(display.with_unit("Day by day", run.unit), caption, days)
     if run.blocks is not None and len(run.blocks):
@@ -86,11 +84,8 @@ def _blocks(run: Run, history: pd.Series | None, paths: int) -> Iterator[Block]:
     if run.paths is not None and paths and len(run.table) > 1:
         shown = run.paths.iloc[:, :paths]
         caption = "Each path is one way in which all these prices may turn out together."
-        yield Block(
-            f"{shown.shape[1]} of {counted(run.paths.shape[1], 'path')}",
-            caption,
-            charts.paths_chart(run, shown),
-        )
+        title = f"{shown.shape[1]} of {counted(run.paths.shape[1], 'path')}"
+        yield Block(title, caption, charts.paths_chart(run, shown))
     if chance_columns(run.table):
         caption = "The chance that each interval's price lies below or above a level."
         yield Block("Chances", caption, charts.chances_chart(run))
@@ -123,10 +118,8 @@ def _traded_blocks(run: Run, blocks: pd.DataFrame) -> Block:
 
 
 def _figures(run: Run) -> Block:
-    columns = {name: name for name in ("forecast", *digest.main_interval(run.table)[1])}
-    columns |= {name: display.chance_label(name) for name in chance_columns(run.table)}
-    columns |= {"what_if": "what if", "actual": "price", **BASELINES}
-    shown = run.table.reindex(columns=list(columns)).rename(columns=columns).dropna(axis=1, how="all")
+    columns = ["forecast", *digest.main_interval(run.table)[1], *chance_columns(run.table)]
+    shown = run.table.filter([*columns, "what_if", "actual", *BASELINES]).dropna(axis=1, how="all")
     shown = shown.set_axis(display.period_labels(run).rename("start"))
     return frame_block(display.with_unit("The figures", run.unit), "", shown, folded=len(shown) > 1)
 

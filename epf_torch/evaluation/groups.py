@@ -10,15 +10,15 @@ import pandas as pd
 
 from epf_torch.errors import log
 from epf_torch.evaluation.comparison import Comparison
+from epf_torch.evaluation.leaderboard import NAIVE, Leaderboard
 from epf_torch.evaluation.run import BASELINES, MIXED, common_unit
 from epf_torch.evaluation.scores import across_zones
-from epf_torch.evaluation.standings import NAIVE, Standings
 
 _FLAGS = ("seeds", "hindsight", "simulated")
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled(Standings):
+class Pooled(Leaderboard):
     """The entries that all ``zones`` have, with the means of their scores and of their daily losses."""
 
     zones: list[Comparison]
@@ -33,7 +33,7 @@ class Pooled(Standings):
 
     @property
     def unit(self) -> str:
-        """That of all zones, or ``MIXED``."""
+        """The unit that all zones share, or ``MIXED``."""
         return common_unit(zone.unit for zone in self.zones)
 
     @cached_property
@@ -71,14 +71,14 @@ class Pooled(Standings):
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """One market, or all zones as a whole, at each lead."""
+class ComparisonGroup:
+    """The leaderboards of one market, or of all zones as a whole, at each lead."""
 
-    by_lead: dict[int, Standings]
+    by_lead: dict[int, Leaderboard]
 
     @property
-    def main(self) -> Standings:
-        """Lead 1, or else the first."""
+    def main(self) -> Leaderboard:
+        """The leaderboard of lead 1, or else of the first lead."""
         return self.by_lead.get(1) or self.by_lead[min(self.by_lead)]
 
     @property
@@ -87,32 +87,27 @@ class Contest:
         return self.main.zones if isinstance(self.main, Pooled) else []
 
     @property
-    def standings(self) -> list[Standings]:
-        """All of them: :attr:`main`, the other leads, and then each lead's zones."""
+    def boards(self) -> list[Leaderboard]:
+        """Every leaderboard: :attr:`main`, the other leads, and then each lead's zones."""
         leads = sorted(self.by_lead.values(), key=lambda each: each is not self.main)
         return [*leads, *(zone for each in leads if isinstance(each, Pooled) for zone in each.zones)]
 
     def errors_by_lead(self) -> pd.DataFrame:
-        """[leads, entries] the :func:`main_error`."""
+        """[leads, entries] the error that ranks."""
         return _errors(dict(sorted(self.by_lead.items())), self.main).rename_axis("lead")
 
     def errors_by_zone(self) -> pd.DataFrame:
-        """[zones, entries] the :func:`main_error` at the main lead."""
+        """[zones, entries] the error that ranks at the main lead."""
         return _errors({zone.name: zone for zone in self.zones}, self.main).rename_axis("zone")
 
 
-def main_error(standings: Standings) -> str:
-    """The score that ranks: ``mae``, or ``rmae`` where units differ."""
-    return "rmae" if standings.unit == MIXED and "rmae" in standings.scores else "mae"
-
-
-def contests(comparisons: Sequence[Comparison]) -> list[Contest]:
+def grouped(comparisons: Sequence[Comparison]) -> list[ComparisonGroup]:
     """Group ``comparisons``. Zones are pooled if at least one model has forecast all of them."""
     zones: dict[tuple[object, int], list[Comparison]] = defaultdict(list)
     for each in comparisons:
         if each.is_zone:
             zones[each.resolution, each.lead].append(each)
-    groups: dict[tuple[object, ...], dict[int, Standings]] = defaultdict(dict)
+    groups: dict[tuple[object, ...], dict[int, Leaderboard]] = defaultdict(dict)
     pooled: list[Comparison] = []
     for (resolution, lead), members in zones.items():
         if len(members) > 1 and (whole := Pooled.of(members)).models:
@@ -126,9 +121,14 @@ def contests(comparisons: Sequence[Comparison]) -> list[Contest]:
     for each in comparisons:
         if each not in pooled:
             groups[each.resolution, each.name][each.lead] = each
-    return [Contest(by_lead) for by_lead in groups.values()]
+    return [ComparisonGroup(by_lead) for by_lead in groups.values()]
 
 
-def _errors(rows: Mapping[Any, Standings], main: Standings) -> pd.DataFrame:
-    table = pd.DataFrame({key: each.scores[main_error(main)] for key, each in rows.items()}).T
+def all_boards(groups: Sequence[ComparisonGroup]) -> list[Leaderboard]:
+    """The leaderboard of every market, zone and lead."""
+    return [board for group in groups for board in group.boards]
+
+
+def _errors(rows: Mapping[Any, Leaderboard], main: Leaderboard) -> pd.DataFrame:
+    table = pd.DataFrame({key: each.scores[main.main_error] for key, each in rows.items()}).T
     return table[sorted(table, key=lambda label: (label in BASELINES.values(), table[label].iloc[0]))]

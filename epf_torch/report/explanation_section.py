@@ -2,7 +2,8 @@
 
 from epf_torch.core.findings import Explanation
 from epf_torch.report import charts, digest, display
-from epf_torch.report.blocks import Block, Cell, Section, number, percent
+from epf_torch.report.blocks import Block, Cell, Section
+from epf_torch.report.formats import number, percent
 
 _RULES_SHOWN = 8
 _NEXT_TO_NOTHING = 0.01  # of the forecast's size

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from epf_torch.evaluation.run import BASELINES, Run, common_unit
+from epf_torch.evaluation.run import BASELINES, MIXED, Run, common_unit
 from epf_torch.evaluation.significance import (
     Test,
     diebold_mariano,
@@ -28,13 +28,13 @@ LATER_COLUMNS = ("mcs_p", "in_mcs")
 
 
 @dataclass(frozen=True, eq=False)
-class Standings(ABC):
+class Leaderboard(ABC):
     """Models and baselines at one lead. A subclass gives their scores and daily losses.
 
     Attributes:
-        name: the market's, made unique among the standings of its resolution and lead.
+        name: the market's, made unique among those of its resolution and lead.
         models: for each label, its runs.
-        baselines: the naive forecast and, where they are others, yesterday's price and the weekday median.
+        baselines: the naive forecast and those of the other baselines that differ from it.
     """
 
     name: str
@@ -45,7 +45,7 @@ class Standings(ABC):
     @property
     @abstractmethod
     def scores(self) -> pd.DataFrame:
-        """[entries, scores]."""
+        """One row of scores for each entry."""
 
     @property
     @abstractmethod
@@ -54,7 +54,7 @@ class Standings(ABC):
 
     @property
     def entries(self) -> dict[str, list[Run]]:
-        """Models and baselines alike."""
+        """The runs of each model and baseline, by label."""
         return {**self.models, **self.baselines}
 
     @property
@@ -64,13 +64,18 @@ class Standings(ABC):
 
     @property
     def resolution(self) -> Resolution:
-        """What all of them forecast."""
+        """The resolution that all entries forecast."""
         return self.runs[0].resolution
 
     @property
     def unit(self) -> str:
-        """Of the prices."""
+        """The unit of the prices."""
         return common_unit(run.unit for run in next(iter(self.models.values())))
+
+    @property
+    def main_error(self) -> str:
+        """The score that ranks: ``mae``, or ``rmae`` where units differ."""
+        return "rmae" if self.unit == MIXED and "rmae" in self.scores else "mae"
 
     @property
     def losses(self) -> pd.DataFrame:
@@ -104,8 +109,7 @@ class Standings(ABC):
         p_values = model_confidence_set(self.losses[rivals], least_block=overlap_lags(self.lead) + 1)
         table["mcs_p"] = p_values
         table["in_mcs"] = (p_values.dropna() > 1 - CONFIDENCE).astype("boolean")
-        by_rmae = table["mae"].isna().all() and "rmae" in table
-        return table.sort_values("rmae" if by_rmae else "mae", kind="stable")
+        return table.sort_values(self.main_error, kind="stable")
 
     @cached_property
     def significance(self) -> dict[str, pd.DataFrame]:
