@@ -124,4 +124,5 @@ def _joined(series: list[Run]) -> Run:
     if len(waiting) and table["actual"].notna().any():
         days = ", ".join(waiting[:3].strftime("%Y-%m-%d")) + (" and more" if len(waiting) > 3 else "")
         log.info(f"Forecasts without a price are not scored: {days}.")
-    return replace(last, table=table, notes=(), paths=None, **dict.fromkeys(SIDE_TABLES))
+    dropped: dict[str, Any] = dict.fromkeys(("paths", *SIDE_TABLES))
+    return replace(last, table=table, notes=(), **dropped)
