@@ -1,4 +1,4 @@
-# Shared by the commands that fit a model. `epf models NAME` lists the keys that model.KEY= takes.
+# Shared by the commands that fit a model. `--cfg job` shows the model's settings, whose defaults its class holds.
 defaults:
   - _self_
   - case: null

@@ -7,4 +7,7 @@ defaults:
   - experiment: null
 
 test_days: null   # by default the market's own
+window: null      # days of history to fit on; by default all of it
 quantiles: false  # true, or a list of levels
+report: false     # write report.html
+battery: null     # battery.power=1 values the forecasts; also capacity, efficiency, initial, cycles, wear

@@ -23,11 +23,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from epf_torch.commands.arguments import split_arguments
+from epf_torch.commands.composing import job_config, showing_settings
 from epf_torch.errors import InputError, unknown
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout keeps them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+_ONLY_SHOWS = re.compile(r"(--cfg|-c|--help|-h)\b")
 
 
 def launch(command: str, arguments: list[str]) -> None:
@@ -51,7 +53,7 @@ def launch(command: str, arguments: list[str]) -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise its errors, in place of printing them
     argv, sys.argv = sys.argv, [f"epf {command}", *overrides, *flags]
     try:
-        with _lazy_help_allowed():
+        with _lazy_help_allowed(), showing_settings(check=any(map(_ONLY_SHOWS.match, flags))):
             hydra.main(str(CONFIGS), command, version_base="1.3")(job)()
     except (HydraException, OmegaConfBaseException) as error:
         raise _explained(error, command) from error
@@ -96,7 +98,7 @@ def _run_job(command: str, cfg: DictConfig) -> float | None:
     try:
         with showing_notes(), protecting():
             if command in ("train", "backtest", "forecast"):
-                return import_module("epf_torch.commands.job").run_job(command, cfg, folder)
+                return import_module("epf_torch.commands.job").run_job(command, job_config(cfg), folder)
             return import_module(f"epf_torch.commands.{command}").run(cfg, folder)
     finally:
         with suppress(OSError):
@@ -104,14 +106,24 @@ def _run_job(command: str, cfg: DictConfig) -> float | None:
 
 
 def _register_names(overrides: list[str], folders: list[Path]) -> None:
-    """Let a downloaded zone and a model that is installed as an entry point compose without a YAML file."""
+    """Let a downloaded zone and any model that the registry knows compose without a YAML file."""
     for override in overrides:
         group, _, names = override.partition("=")
         for name in re.findall(r"[\w-]+", names) if group in ("market", "model") else ():
             if any((folder / group / f"{name}.yaml").is_file() for folder in folders):
                 continue
-            if group == "market" or name in entry_points(group="epf_torch.models").names:
+            if group == "market" or _is_model(name):
                 ConfigStore.instance().store(group=group, name=name, node={"name": name})
+
+
+def _is_model(name: str) -> bool:
+    from epf_torch.core.registry import model_class  # imports torch
+
+    try:
+        model_class(name)
+    except InputError:  # the job says what is wrong with an installed one
+        return name in entry_points(group="epf_torch.models").names
+    return True
 
 
 def _explained(error: Exception, command: str) -> InputError:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 
 from epf_torch.errors import log
 from epf_torch.io.read import Reading
@@ -25,14 +25,14 @@ def source_from(market: Any, latest: bool = False, zones: Any = None, neighbours
     )
 
 
-def reading_from(cfg: DictConfig, latest: bool = False) -> Reading:
+def reading_from(market: Any, latest: bool = False) -> Reading:
     """The one market that the keys describe."""
-    return source_from(cfg, latest).reading()
+    return source_from(market, latest).reading()
 
 
-def market_from(cfg: DictConfig, latest: bool = False) -> Market:
+def market_from(market: Any, latest: bool = False) -> Market:
     """The market of :func:`reading_from`. Its notes go to the log."""
-    reading = reading_from(cfg, latest)
+    reading = reading_from(market, latest)
     for note in reading.notes:
         log.warning(note)
     return reading.market

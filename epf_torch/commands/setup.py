@@ -1,7 +1,6 @@
 """From the config to a request and its runtime."""
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,27 +8,28 @@ from typing import Any
 
 import torch
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import InstantiationException
 from hydra.types import RunMode
-from hydra.utils import instantiate
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 
+from epf_torch.commands.composing import model_is_chosen, shown_model, swept_overrides, typed_overrides
 from epf_torch.commands.markets import plain, source_from
+from epf_torch.commands.targets import instantiated, with_targets
 from epf_torch.commands.tensorboard import Board
 from epf_torch.commands.terminal import progress_bar
 from epf_torch.core.checkpoint import plain_settings
 from epf_torch.core.forecaster import Forecaster
-from epf_torch.core.registry import import_target
 from epf_torch.core.runtime import Runtime, runtime_for
-from epf_torch.errors import InputError, log, require
+from epf_torch.errors import log, require
 from epf_torch.storage import write_text
 from epf_torch.workflows.job.request import Request
 
+__all__ = ["model_is_chosen", "request_from", "running", "trainer_keys", "typed_overrides", "write_config"]
+
+# The keys that are no fields of a Request.
 _ELSEWHERE = (
     "market",
     "zones",
     "neighbours",
-    "model",
     "case",
     "trainer",
     "logger",
@@ -44,7 +44,7 @@ def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen:
     for key in config:
         if key not in (*Request.names(), *_ELSEWHERE):
             log.warning(f"{command} has no key '{key}', so it has no effect on the forecasts.")
-    spec = _with_targets(config["model"])
+    spec = with_targets(config["model"])
     model, label = spec.pop("name", None), None
     require(model is not None, "A model's YAML file needs `name`, or `_target_` for a class of your own.")
     if "_target_" in config["model"]:
@@ -68,34 +68,20 @@ def request_from(command: str, config: dict[str, Any], runtime: Runtime, chosen:
     )
 
 
-def typed_overrides() -> list[str]:
-    """This job's ``KEY=VALUE`` arguments, without the ``++`` that lets Hydra take any model setting."""
-    return [override.lstrip("+") for override in HydraConfig.get().overrides.task]
-
-
-def model_is_chosen(cfg: DictConfig) -> bool:
-    """Whether the model is the user's choice, and not only the command's default."""
-    default = "agfinn" if HydraConfig.get().job.config_name == "train" else "ensemble"
-    typed = any(key.startswith(("model=", "model.name=")) for key in typed_overrides())
-    choices = HydraConfig.get().runtime.choices
-    own_experiment = choices.get("experiment") is not None and len(cfg.model) > 1
-    return typed or own_experiment or "_target_" in cfg.model or cfg.model.get("name") != default
-
-
 @contextmanager
 def running(trainer: Any, folder: Path) -> Iterator[tuple[Runtime, Board]]:
     """A runtime with a progress bar and the run's TensorBoard log, on this job's share of the cores."""
-    keys, jobs = _instantiated(plain(trainer)), _parallel_jobs()
+    keys, jobs = instantiated(plain(trainer)), _parallel_jobs()
     if keys.get("threads") is None and torch.get_num_threads() > 1:
         import joblib
 
         keys["threads"] = max(
             1, min(torch.get_num_threads(), joblib.cpu_count(only_physical_cores=True) // jobs)
         )
-    board = Board(folder)
+    board = Board(folder, shown_model(), swept_overrides())
     try:
         with progress_bar(enabled=jobs == 1) as progress:
-            yield runtime_for(progress=progress, board=board.logger, folder=folder, **keys), board
+            yield runtime_for(progress=progress, board=board, folder=folder, **keys), board
     finally:
         board.close()
 
@@ -121,45 +107,6 @@ def write_config(config: dict[str, Any], model: Forecaster[Any], market: str, fo
         "trainer": config["trainer"] | {"threads": torch.get_num_threads()},
     }
     write_text(folder / "config.yaml", OmegaConf.to_yaml(effective))
-
-
-def _with_targets(value: Any) -> Any:
-    """A model's config, in which each ``_target_`` has become a model's class or else an object."""
-    if isinstance(value, list):
-        return list(map(_with_targets, value))
-    if not isinstance(value, dict):
-        return value
-    if "_target_" not in value:
-        return {key: _with_targets(item) for key, item in value.items()}
-    _find_own_modules()
-    settings = {key: _setting(item) for key, item in value.items() if key not in ("_target_", "name")}
-    return {"name": import_target(value["_target_"]), **settings}
-
-
-def _setting(value: Any) -> Any:
-    try:
-        return _with_targets(value)
-    except InputError:
-        return _instantiated(value)
-
-
-def _instantiated(keys: Any) -> Any:
-    if "_target_" not in repr(keys):
-        return keys
-    _find_own_modules()
-    try:
-        return instantiate(keys, _convert_="all")
-    except InstantiationException as error:
-        raise InputError(f"{' '.join(str(error).split()[:40])} {error.__cause__ or ''}".strip()) from error
-
-
-def _find_own_modules() -> None:
-    """Let a ``_target_`` name a module in the current folder, in a ``--config-dir`` or beside one."""
-    runtime = HydraConfig.get().runtime
-    given = [Path(source.path) for source in runtime.config_sources if source.provider == "command-line"]
-    for folder in map(str, (runtime.cwd, *given, *(folder.parent for folder in given))):
-        if folder not in sys.path:
-            sys.path.append(folder)
 
 
 def _parallel_jobs() -> int:

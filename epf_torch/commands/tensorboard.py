@@ -1,112 +1,119 @@
-"""A run's TensorBoard log. It needs neither Lightning nor torch's writer, which take seconds to import."""
+"""A run's TensorBoard log, with the same tags for the losses of all models."""
 
 import html
-import io
 import math
-import os
 import re
 import struct
-import time
-import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tensorboard.compat.proto import event_pb2, summary_pb2, tensor_pb2, types_pb2
-from tensorboard.summary.writer.record_writer import RecordWriter
+from tensorboard.compat.proto.summary_pb2 import Summary
+from torch.utils.tensorboard import SummaryWriter, summary
 
 from epf_torch.errors import InputError
 
+# What models log as FIT/CURVE. TensorBoard sorts its cards by tag, capitals first, so the losses lead.
+_SHARED_TAGS = {
+    "train_loss": "Loss/train",
+    "train_mae": "Loss/train",
+    "objective_upper": "Loss/train",
+    "validation_error": "Loss/validation",
+}
+_MAIN_FIT = "price"  # in a model that also fits its demand
 _SECONDS_BETWEEN_WRITES = 2
-_Value = summary_pb2.Summary.Value
+_TABLE_ROWS = 100
+_LONGEST_NAME = 120  # of a run, so that it can be a folder's
 
 
 class Board:
-    """Training curves arrive through ``logger``; the other methods add what is known once the run is over."""
+    """The log in ``folder/tensorboard``. It takes training curves, and what is known once the run is over.
 
-    def __init__(self, folder: Path) -> None:
-        name = f"events.out.tfevents.{time.time():.0f}.{os.getpid()}.{uuid.uuid4().hex[:6]}"
-        self._path = folder / "tensorboard" / name
-        self._waiting: list[bytes] = []
-        self._written_at = -math.inf
+    The losses of any other fit than the model's own, such as an ensemble's members, form a run inside it.
 
-    @property
-    def logger(self) -> "Board":
-        """What a ``Runtime`` logs to."""
-        return self
+    Args:
+        swept: in a sweep, this job's ``KEY=VALUE`` of the keys that vary. They and the model name the run.
+    """
+
+    def __init__(self, folder: Path, model: str | None = None, swept: Sequence[str] | None = None) -> None:
+        self._root, self._model, self._swept = folder / "tensorboard", model, swept
+        self._path = self._run_folder(model)
+        self._writers: dict[str, SummaryWriter] = {}
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         """Add one point to each named curve."""
-        self._add(*(_Value(tag=name, simple_value=float(v)) for name, v in metrics.items()), step=step or 0)
+        for tag, value in metrics.items():
+            fit, _, curve = tag.rpartition("/")
+            with self._writer() as writer:
+                writer.add_scalar(tag, float(value), step or 0)
+            if curve in _SHARED_TAGS:
+                with self._writer("" if fit in (self._model, _MAIN_FIT) else fit) as writer:
+                    writer.add_scalar(_SHARED_TAGS[curve], float(value), step or 0)
 
     def picture(self, path: Path) -> None:
-        """Add a PNG under its file's name."""
+        """Add a PNG under its file's name. ``add_image`` would need it decoded, and encode it again."""
         content = path.read_bytes()
         width, height = struct.unpack(">II", content[16:24])
-        image = summary_pb2.Summary.Image(width=width, height=height, encoded_image_string=content)
-        self._add(_Value(tag=path.stem, image=image))
+        image = Summary.Image(width=width, height=height, encoded_image_string=content)
+        self._add(Summary(value=[Summary.Value(tag=path.stem, image=image)]))
 
     def table(self, name: str, title: str, frame: pd.DataFrame) -> None:
         """Add the head of a table as text."""
-        shown = frame.head(100).reset_index(drop=not any(frame.index.names))
+        shown = frame.head(_TABLE_ROWS).reset_index(drop=not any(frame.index.names))
         rows = [list(shown.columns), None, *shown.to_numpy(dtype=object).tolist()]
         lines = ["|".join(["---"] * shown.shape[1] if row is None else map(_cell, row)) for row in rows]
-        text = f"{_cell(title)}\n\n" + "\n".join(f"|{line}|" for line in lines)
-        tensor = tensor_pb2.TensorProto(dtype=types_pb2.DT_STRING, string_val=[text.encode()])
-        self._add(_Value(tag=f"{name}/text_summary", tensor=tensor, metadata=_for_plugin("text")))
+        self._add(summary.text(name, f"{_cell(title)}\n\n" + "\n".join(f"|{line}|" for line in lines)))
 
     def hparams(self, settings: Mapping[str, Any], figures: Mapping[str, float | None]) -> None:
         """Add the run's row of the HParams tab.
 
-        The log declares no columns. The tab then takes them from all runs, and not from just one of them.
+        ``add_hparams`` would also declare the columns, and the tab would then show only those of one run.
         """
-        from tensorboard.plugins.hparams import metadata, plugin_data_pb2
-
-        start = plugin_data_pb2.SessionStartInfo(start_time_secs=time.time())
-        for name, value in settings.items():
-            if type(value) in (int, float) and math.isfinite(value):
-                start.hparams[name].number_value = value
-            else:
-                start.hparams[name].string_value = _as_typed(value)
-        content = plugin_data_pb2.HParamsPluginData(session_start_info=start).SerializeToString()
-        about, nothing = _for_plugin(metadata.PLUGIN_NAME, content), metadata.NULL_TENSOR
-        self._add(_Value(tag=metadata.SESSION_START_INFO_TAG, metadata=about, tensor=nothing))
+        _, row, _ = summary.hparams({name: _as_typed(value) for name, value in settings.items()}, {})
+        self._add(row)
         self.log_metrics({name: value for name, value in figures.items() if value is not None})
+        if self._run_folder(settings["model"]) != self._path:  # the data chose another model
+            self.close()
+            target = self._run_folder(settings["model"])
+            self._path = self._path if target.exists() else self._path.rename(target)
 
     def close(self) -> None:
         """Write what is still waiting."""
-        if not self._waiting:
-            return
+        for fit in list(self._writers):
+            with self._writer(fit):
+                self._writers.pop(fit).close()
+
+    def _run_folder(self, model: str | None) -> Path:
+        if self._swept is None:
+            return self._root
+        keys = [
+            text.removeprefix("model.")
+            for text in self._swept
+            if not text.startswith(("model=", "model.name="))
+        ]
+        name = ",".join(filter(None, [model, *keys])).replace("'", "")
+        return self._root / (re.sub(r"[^\w.,=+%\[\]-]", "_", name)[:_LONGEST_NAME] or "run")
+
+    def _add(self, content: Summary) -> None:
+        with self._writer() as writer:
+            writer.file_writer.add_summary(content)
+
+    @contextmanager
+    def _writer(self, fit: str = "") -> Iterator[Any]:
         try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("ab") as file:
-                first = event_pb2.Event(wall_time=time.time(), file_version="brain.Event:2")
-                records = RecordWriter(content := io.BytesIO())
-                for event in self._waiting if file.tell() else [first.SerializeToString(), *self._waiting]:
-                    records.write(event)
-                file.write(content.getvalue())
+            if fit not in self._writers:
+                self._writers[fit] = SummaryWriter(str(self._path / fit), flush_secs=_SECONDS_BETWEEN_WRITES)
+            yield self._writers[fit]
         except OSError as error:
-            raise InputError(
-                f"Can't write {self._path.parent}: {error.strerror}. Choose another place."
-            ) from error
-        finally:
-            self._waiting, self._written_at = [], time.monotonic()
-
-    def _add(self, *values: Any, step: int = 0) -> None:
-        event = event_pb2.Event(wall_time=time.time(), step=step, summary=summary_pb2.Summary(value=values))
-        self._waiting.append(event.SerializeToString())
-        if time.monotonic() - self._written_at > _SECONDS_BETWEEN_WRITES:
-            self.close()
+            raise InputError(f"Can't write {self._root}: {error.strerror}. Choose another place.") from error
 
 
-def _for_plugin(name: str, content: bytes = b"") -> Any:
-    plugin = summary_pb2.SummaryMetadata.PluginData(plugin_name=name, content=content)
-    return summary_pb2.SummaryMetadata(plugin_data=plugin)
-
-
-def _as_typed(value: object) -> str:
+def _as_typed(value: Any) -> float | str:
     """A setting as it is written on the command line."""
+    if type(value) in (int, float) and math.isfinite(value):
+        return float(value)
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 

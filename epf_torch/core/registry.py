@@ -1,11 +1,12 @@
 """Find forecasters by name, and build them from settings that are checked first."""
 
+import dataclasses
 import importlib
 import inspect
 import math
 import types
 import typing
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -39,7 +40,7 @@ def model_class(name: str) -> type[Forecaster[Any]]:
             return _named_in(module)[name]
     installed = entry_points(group=ENTRY_POINTS)
     for point in sorted(installed, key=lambda point: point.name != name):
-        cls = _checked(point.load(), f"The entry point {point.name}")
+        cls = checked_class(point.load(), f"The entry point {point.name}")
         if name in (point.name, cls.name):
             return cls
     defined = [cls for cls in _subclasses(Forecaster) if _outside(cls) and cls.name == name]
@@ -61,28 +62,40 @@ def build_model(spec: ModelSpec, default_seed: int | None = None, **settings: An
     seeded = {} if default_seed is None else {"seed": default_seed}
     if isinstance(spec, Forecaster):
         if not settings:
-            _checked(type(spec), "The model")
+            checked_class(type(spec), "The model")
             return spec.fresh()
         return build_model(type(spec), None, **({"seed": spec.seed} | spec.fresh().settings() | settings))
     if isinstance(spec, dict):
         require("name" in spec, f"The model {spec} needs a name, as in {{name: dnn, seeds: 2}}.")
         own = {key: value for key, value in spec.items() if key != "name"}
         return build_model(spec["name"], default_seed, **(own | settings))
-    cls = model_class(spec) if isinstance(spec, str) else _checked(spec, "The model")
+    cls = model_class(spec) if isinstance(spec, str) else checked_class(spec, "The model")
     return _built(cls, seeded | settings)
 
 
-def import_target(path: object) -> type[Forecaster[Any]]:
-    """The class that a user's config names as ``_target_``. Never call this on what a checkpoint holds."""
-    module, _, name = str(path).rpartition(".")
-    try:
-        found = getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"Can't import _target_ {path}: {error}. Give it as module.Class, with the module installed, "
-            "in the current folder or in the --config-dir."
-        ) from error
-    return _checked(found, f"_target_ {path}")
+def default_settings(cls: type[Forecaster[Any]]) -> dict[str, Any]:
+    """The settings of ``cls`` whose defaults are plain values, with those defaults."""
+    parameters = inspect.signature(cls.__init__).parameters
+    defaults = {name: parameters[name].default for name in setting_names(cls)}
+    for field in dataclasses.fields(cls):
+        if field.name in defaults and field.default_factory is not dataclasses.MISSING:
+            defaults[field.name] = field.default_factory()
+    return {name: value for name, value in defaults.items() if _is_plain(value)}
+
+
+def check_settings(
+    cls: type[Forecaster[Any]], settings: dict[str, Any], unknown_values: Container[str] = ()
+) -> None:
+    """Refuse settings that ``cls`` doesn't have or, unless their values are unknown, of the wrong type."""
+    names, hints = setting_names(cls), _hints(cls)
+    for key, value in settings.items():
+        if key not in (*names, "seed"):
+            raise unknown(f"setting of {cls.name}", key, names)
+        hint = Any if key in unknown_values else hints.get(key, Any)
+        if not _fits(value, hint):
+            wanted = hint.__name__ if isinstance(hint, type) else hint
+            raise InputError(f"model.{key}={value} won't do: {cls.name} needs {wanted} there.")
+        require(_finite(value), f"model.{key}={value} won't do: give a finite number.")
 
 
 @cache
@@ -112,7 +125,8 @@ def _outside(cls: type) -> bool:
     return not cls.__module__.startswith("epf_torch.")
 
 
-def _checked(cls: Any, what: str) -> type[Forecaster[Any]]:
+def checked_class(cls: Any, what: str) -> type[Forecaster[Any]]:
+    """``cls``, if it is a complete forecaster whose name the zoo does not have. Errors call it ``what``."""
     require(
         isinstance(cls, type) and issubclass(cls, Forecaster),
         f"{what} must be a model's name or a subclass of epf_torch.Forecaster, not {cls!r}.",
@@ -128,16 +142,9 @@ def _checked(cls: Any, what: str) -> type[Forecaster[Any]]:
 
 
 def _built(cls: type[Forecaster[Any]], settings: dict[str, Any]) -> Forecaster[Any]:
-    names, hints = setting_names(cls), _hints(cls)
+    names = setting_names(cls)
     settings = {key: _python(value) for key, value in settings.items()}
-    for key, value in settings.items():
-        if key not in (*names, "seed"):
-            raise unknown(f"setting of {cls.name}", key, names)
-        hint = hints.get(key, Any)
-        if not _fits(value, hint):
-            wanted = hint.__name__ if isinstance(hint, type) else hint
-            raise InputError(f"model.{key}={value} won't do: {cls.name} needs {wanted} there.")
-        require(_finite(value), f"model.{key}={value} won't do: give a finite number.")
+    check_settings(cls, settings)
     arguments = {key: value for key, value in settings.items() if key in names}
     try:
         inspect.signature(cls).bind(**arguments)
@@ -164,6 +171,12 @@ def _python(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(_python, value))
     return {key: _python(item) for key, item in value.items()} if type(value) is dict else value
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return value is None or type(value) in (bool, int, float, str)
 
 
 def _finite(value: Any) -> bool:

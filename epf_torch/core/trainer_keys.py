@@ -33,6 +33,8 @@ _OF_FULL_FITS = (
 )
 _STRATEGIES = ("auto", "ddp", "ddp_spawn", "ddp_fork", "ddp_notebook", "ddp_find_unused_parameters_true")
 _PRECISIONS = {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}
+# What the trial Trainer gets in place of the keys that would start processes or change this one.
+_ONE_PROCESS = {"strategy": "auto", "devices": 1, "deterministic": None, "sync_batchnorm": False}
 _LEAST = {"max_steps": 1, "min_steps": 0, "accumulate_grad_batches": 1, "log_every_n_steps": 1}
 
 
@@ -43,13 +45,7 @@ def checked_keys(given: dict[str, Any], device: torch.device, has_folder: bool) 
         return keys
     import lightning.pytorch as pl
 
-    names = [name for name in inspect.signature(pl.Trainer).parameters if name not in _REFUSED]
-    for key, value in keys.items():
-        _need(key not in _REFUSED or (key, value) == ("num_nodes", 1), key, _REFUSED.get(key, ""))
-        if key not in names and key != "num_nodes":
-            raise unknown("trainer key", key, [*names, "threads"])
-        valid = key not in _LEAST or (type(value) is int and value >= _LEAST[key])
-        require(valid or (key, value) == ("max_steps", -1), f"trainer.{key} must be a whole number above 0.")
+    _check_names(keys, [name for name in inspect.signature(pl.Trainer).parameters if name not in _REFUSED])
     for key, kind in (("callbacks", pl.Callback), ("logger", pl.loggers.Logger)):
         if key in keys and keys[key] is not True:
             keys[key] = list(keys[key]) if isinstance(keys[key], list | tuple) else [keys[key]]
@@ -71,9 +67,6 @@ def checked_keys(given: dict[str, Any], device: torch.device, has_folder: bool) 
     except Exception as error:  # Lightning checks its arguments with errors of many kinds
         raise InputError(f"Lightning refuses the trainer keys {', '.join(keys)}: {error}") from error
     return keys
-
-
-_ONE_PROCESS = {"strategy": "auto", "devices": 1, "deterministic": None, "sync_batchnorm": False}
 
 
 def update_keys(keys: dict[str, Any]) -> dict[str, Any]:
@@ -114,6 +107,15 @@ def quiet_lightning() -> Iterator[None]:
 
 def _need(condition: object, key: str, reason: str) -> None:
     require(condition, f"trainer.{key} can't take effect: {reason}.")
+
+
+def _check_names(keys: dict[str, Any], names: list[str]) -> None:
+    for key, value in keys.items():
+        _need(key not in _REFUSED or (key, value) == ("num_nodes", 1), key, _REFUSED.get(key, ""))
+        if key not in names and key != "num_nodes":
+            raise unknown("trainer key", key, [*names, "threads"])
+        valid = key not in _LEAST or (type(value) is int and value >= _LEAST[key])
+        require(valid or (key, value) == ("max_steps", -1), f"trainer.{key} must be a whole number above 0.")
 
 
 def _check_precision(keys: dict[str, Any], device: torch.device) -> None:
