@@ -29,7 +29,7 @@ _CHECKS = (
 # A few months say too little of a series' range.
 _MONTHLY_CHECKS = (values.codes, units.rescaled)
 
-_FEW_HOURS = pd.Timedelta(hours=3)
+_FEW_HOURS = pd.Timedelta(hours=3)  # as long as a gap that is interpolated
 
 Row = tuple[str, pd.Timestamp, pd.Timestamp, str, str]
 
@@ -97,9 +97,8 @@ def gaps(market: Market, day: pd.Timestamp, named: pd.DataFrame | None = None) -
             own = named[(named["column"] == name) & (named["action"] != KEPT)]
             for first, last in zip(own["first"], own["last"], strict=True):
                 missing = missing[(missing < first) | (missing > last)]
-        if missing.empty:
-            continue
-        rows += [(name, first, last, "missing", LEFT_OUT) for first, last in _stretches(missing)]
+        if len(missing):
+            rows += [(name, first, last, "missing", LEFT_OUT) for first, last in _stretches(missing)]
     return _table(rows)
 
 
@@ -189,12 +188,10 @@ def _refusal(priced: pd.DatetimeIndex, row: Row) -> str | None:
     if last != priced[-1]:
         return None
     advice = "Correct them"
-    if last - first > times.RECENT:
+    if "unit" in problem and last - first > times.RECENT:
         advice = f"Put the whole history in one unit, or begin it with market.start={first:%Y-%m-%d}"
-    return (
-        f"The latest prices can't be used. price from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}: "
-        f"{problem}. {advice if 'unit' in problem else 'Correct them'}."
-    )
+    span = f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
+    return f"The latest prices can't be used. price {span}: {problem}. {advice}."
 
 
 def _table(rows: list[Row]) -> pd.DataFrame:

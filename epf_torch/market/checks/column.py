@@ -1,12 +1,19 @@
 """One series by day, as the checks see it, and what they find in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-LEAST_DAYS = 7  # a series with fewer days before it has no usual to differ from
+# The days that a value is held against: two weeks for a level, eight for a habit, a year for an extreme.
+WEEK, TWO_WEEKS, FOUR_WEEKS, EIGHT_WEEKS, YEAR = 7, 14, 28, 56, 365
+LEAST_DAYS = WEEK  # a series with fewer days before it has no usual to differ from
+RARELY, MOSTLY = 0.1, 0.9  # shares of days
+NEAR_ZERO = 0.1  # of a day's mean size. A ratio to such a value is noise
+FEW_STEPS = 10  # a value within so many of its series' smallest steps may be rounded to zero
+_WHOLE_HOURS, _WHOLE_VALUES = 18, 4  # what a day needs to have a shape
+_WINDOW_MOVES = 14  # times in its own length, which makes a long window as cheap as a short one
 
 LEFT_OUT, KEPT, HELD = "left out", "kept", "held at the price before"
 
@@ -42,7 +49,7 @@ class Column:
 
     def without(self, dropped: np.ndarray) -> "Column":
         """The column less the values where ``dropped`` [values] is true."""
-        return Column(self.values[~dropped], self.hours[~dropped], self.is_price)
+        return replace(self, values=self.values[~dropped], hours=self.hours[~dropped])
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -71,13 +78,26 @@ class Column:
 
     @cached_property
     def size(self) -> np.ndarray:
-        """[days] the mean of the absolute values."""
+        """[days] the mean of each day's absolute values."""
         return np.add.reduceat(np.abs(self.values), self.starts) / self.counts
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """[days] each day's size as a power of ten. NaN for a day of zeros."""
+        return np.log10(np.where(self.size > 0, self.size, np.nan))
+
+    @cached_property
+    def midnight_ratio(self) -> np.ndarray:
+        """[days] each day's first value over the one before it. NaN after a gap, or near zero."""
+        first, last = self.values[self.starts[1:]], self.values[self.starts[1:] - 1]
+        least = NEAR_ZERO * np.minimum(self.size[1:], self.size[:-1])
+        usable = (np.minimum(np.abs(first), np.abs(last)) > least) & (np.diff(self.dates) == 1)
+        return np.append(np.nan, np.where(usable, first / last, np.nan))
 
     @cached_property
     def profile(self) -> np.ndarray:
         """[days, 24] hourly means, whatever the step. NaN for an hour without values."""
-        cells = self.spread(np.arange(len(self.starts)) * 24 - self.dates * 24) + self.hours
+        cells = self.per_value(np.arange(len(self.starts)) * 24 - self.dates * 24) + self.hours
         counts = np.bincount(cells, minlength=len(self.starts) * 24)
         return (np.bincount(cells, self.values, len(counts)) / counts).reshape(-1, 24)
 
@@ -85,7 +105,7 @@ class Column:
     def whole(self) -> np.ndarray:
         """[days] whether the values span most of the day, so that it has a shape."""
         span = self.hours[self.starts + self.counts - 1] - self.hours[self.starts]
-        return (span >= 18) & (self.counts >= 4)
+        return (span >= _WHOLE_HOURS) & (self.counts >= _WHOLE_VALUES)
 
     @cached_property
     def resolution(self) -> np.ndarray:
@@ -97,25 +117,22 @@ class Column:
         """The values of one day."""
         return self.values[self.starts[day] : self.starts[day] + self.counts[day]]
 
-    def spread(self, by_day: np.ndarray) -> np.ndarray:
-        """[days] becomes [values]."""
+    def per_value(self, by_day: np.ndarray) -> np.ndarray:
+        """Repeat each day's entry for its values: [days] becomes [values]."""
         return np.repeat(by_day, self.counts)
 
 
-def before(by_day: np.ndarray, days: int, quantile: float) -> np.ndarray:
-    """[days] a quantile of up to ``days`` earlier entries. NaN until there are :data:`LEAST_DAYS`.
-
-    A long window moves on in steps of a fourteenth of its length, which makes it as cheap as a short one.
-    """
+def quantile_before(by_day: np.ndarray, days: int, quantile: float) -> np.ndarray:
+    """[days] a quantile of up to ``days`` earlier entries. NaN until there are :data:`LEAST_DAYS`."""
     positions = np.arange(len(by_day))
-    moves = (positions % max(days // 14, 1) == 0) | (positions < 28)
+    moves = (positions % max(days // _WINDOW_MOVES, 1) == 0) | (positions < FOUR_WEEKS)
     windows = np.sort(sliding_window_view(np.append(np.full(days, np.nan), by_day[:-1]), days)[moves])
     counts = days - np.isnan(windows).sum(axis=1)
     found = windows[np.arange(len(windows)), np.rint(quantile * (counts - 1)).astype(int)]
     return np.where(counts >= LEAST_DAYS, found, np.nan)[np.cumsum(moves) - 1]
 
 
-def share_before(flags: np.ndarray, days: int) -> np.ndarray:
+def share_before(flags: np.ndarray, days: int = EIGHT_WEEKS) -> np.ndarray:
     """[days] the share of true among the ``days`` entries before each. NaN until there are enough."""
     total, end = np.append(0, np.cumsum(flags)), np.arange(len(flags))
     start = np.maximum(end - days, 0)
@@ -131,3 +148,9 @@ def streak_starts(flags: np.ndarray) -> np.ndarray:
 def value_before(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
     """For each flagged value, the last one before its run, or NaN."""
     return np.append(np.nan, values)[streak_starts(flags)]
+
+
+def shapes(profile: np.ndarray) -> np.ndarray:
+    """[days, hours] centred and of length one, so that the product of two days is their correlation."""
+    centred = profile - profile.mean(axis=1, keepdims=True)
+    return centred / np.linalg.norm(centred, axis=1, keepdims=True)

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.market.availability import Availability
-from epf_torch.market.checks.column import Column, Finding
+from epf_torch.market.calendar import on_clock
+from epf_torch.market.checks.column import WEEK, Column, Finding
 from epf_torch.market.market import DAY, Market
 from epf_torch.market.view import Resolution
 
-RECENT = pd.Timedelta(days=7)
+RECENT = pd.Timedelta(days=WEEK)
+_WRONG_YEAR = 300  # days away from all other prices
 
 
 def strays(prices: Column) -> Iterator[Finding]:
@@ -19,16 +21,16 @@ def strays(prices: Column) -> Iterator[Finding]:
     if len(apart) < 3:
         return
     spacing = max(np.median(apart), 1)
-    islands = np.split(np.arange(len(prices.dates)), np.flatnonzero(apart > 7 * spacing) + 1)
+    islands = np.split(np.arange(len(prices.dates)), np.flatnonzero(apart > WEEK * spacing) + 1)
     today = (pd.Timestamp.now() - pd.Timestamp(0)).days
     gaps = np.concatenate([[np.inf], apart, [np.inf]])
     for days in islands:
         gap = min(gaps[days[0]], gaps[days[-1] + 1])
-        if len(days) > 7 or 2 * len(days) > len(prices.dates):
+        if len(days) > WEEK or 2 * len(days) > len(prices.dates):
             continue
-        where = prices.spread(np.isin(np.arange(len(prices.dates)), days))
-        scraps = where.sum() < np.median(prices.counts) / 2
-        sure = scraps or gap > 300 or prices.dates[days[0]] > today + 7 * spacing
+        where = prices.per_value(np.isin(np.arange(len(prices.dates)), days))
+        partial = where.sum() < np.median(prices.counts) / 2
+        sure = partial or gap > _WRONG_YEAR or prices.dates[days[0]] > today + WEEK * spacing
         if sure or days[-1] == len(apart):
             yield Finding(where, f"dated {gap:,.0f} days away from the other prices", sure, absent=True)
 
@@ -42,8 +44,7 @@ def lacking(market: Market, day: pd.Timestamp) -> Iterator[tuple[str, pd.Datetim
     if market.step > DAY:
         return
     clock, one_day = market.frame.index.tz, pd.Timedelta(days=1)
-    ends = pd.DatetimeIndex([day - RECENT, day + one_day])
-    ends = ends.tz_localize(clock, ambiguous=np.ones(2, dtype=bool), nonexistent="shift_forward")
+    ends = on_clock(pd.DatetimeIndex([day - RECENT, day + one_day]), clock)
     step = "D" if market.step == DAY else f"{market.step}min"
     times = pd.date_range(*ends, freq=step, inclusive="left")
     wall, frame = times.tz_localize(None), market.frame[ends[0] - 4 * RECENT :]

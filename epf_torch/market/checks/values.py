@@ -4,12 +4,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epf_torch.market.checks.column import Column, Finding, before, share_before, value_before
+from epf_torch.market.checks.column import (
+    FEW_STEPS,
+    FOUR_WEEKS,
+    MOSTLY,
+    RARELY,
+    TWO_WEEKS,
+    YEAR,
+    Column,
+    Finding,
+    quantile_before,
+    share_before,
+    value_before,
+)
 
 _NINES = [10.0**digits - last for digits in range(3, 11) for last in (1, 0.1)]
 _CODES = np.array([*_NINES, 99, 8888, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1])
 _FILL = 1e15  # NetCDF, GRIB and databases mark a gap with 1e20, 9.97e36 or the largest float
-_YEAR = 365
+_BEYOND_HIGH, _BEYOND_LOW = 2, 1.5  # times the extremes so far, which real values pass only step by step
+_CAP, _FLOOR = 10_000, -5000  # markets have caps and floors within these, and bids just inside them
+_BUILT_UP = 5  # a price that is less than so many times the one before may be such a bid
+_SPIKE, _RECORD = 8, 2  # times a price's usual peak and its highest one, from which it is worth a word
+_IMPOSSIBLE, _AT_ONCE = 2000, 100  # times the usual peak, which no cap is, and times the price before
+_BURSTY = 4  # large daily peaks over small ones, from which a covariate comes in bursts, as rain does
+_TOO_HIGH, _TOO_HIGH_BURST, _LEAP = 5, 300, 4  # times its usual peak, and times the value before
+_STEADY = 0.25  # usual lows over usual peaks, from which a covariate has a floor, as load does
+_TOO_LOW, _NEAR_FLOOR = 5, 0.8  # it falls to a fifth of that floor, from a value about as high or higher
+_HARDLY_EVER, _USUAL_LEVEL = 0.02, 0.3  # the share of days with a zero; the value before, of the usual
 
 
 def codes(column: Column) -> Iterator[Finding]:
@@ -22,16 +43,18 @@ def codes(column: Column) -> Iterator[Finding]:
         return
     others = np.where(coded, np.nan, values)
     high, low = (
-        column.spread(extreme.accumulate(extreme.reduceat(others, column.starts)))
+        column.per_value(extreme.accumulate(extreme.reduceat(others, column.starts)))
         for extreme in (np.fmax, np.fmin)
     )
-    far = np.where(values > 0, values > 2 * np.abs(high), ~(values >= 1.5 * np.minimum(low, 0)))
+    far = np.where(
+        values > 0, values > _BEYOND_HIGH * np.abs(high), ~(values >= _BEYOND_LOW * np.minimum(low, 0))
+    )
     found = coded & (far | (sizes >= _FILL))
     doubtful = np.zeros_like(found)
-    if column.is_price:  # markets have floors near -1,000 and caps near 10,000, and bids just inside them
-        built_up = np.abs(value_before(values, coded)) > sizes / 5
-        found &= (sizes > 99) & (~built_up | (sizes > 10_000) | (values < -5000))
-        doubtful = found & (values > 0) & (values < 10_000) & ~(values > 8 * np.abs(high))
+    if column.is_price:
+        built_up = np.abs(value_before(values, coded)) > sizes / _BUILT_UP
+        found &= (sizes > 99) & (~built_up | (sizes > _CAP) | (values < _FLOOR))
+        doubtful = found & (values > 0) & (values < _CAP) & ~(values > _SPIKE * np.abs(high))
     for code in np.unique(np.where(sizes < _FILL, values, np.inf)[found]):
         same = found & ((values == code) if code < _FILL else (sizes >= _FILL))
         name = f"the code {code:.10g}" if code < _FILL else "an infinite or huge number"
@@ -42,36 +65,40 @@ def codes(column: Column) -> Iterator[Finding]:
 def outliers(column: Column) -> Iterator[Finding]:
     """Values that leap far beyond the past year's."""
     peaks = np.maximum(column.high, -column.low)
-    usual = before(peaks, _YEAR, 0.9)
+    usual = quantile_before(peaks, YEAR, MOSTLY)
     yield from (_price_outliers if column.is_price else _covariate_outliers)(column, peaks, usual)
 
 
 def _price_outliers(column: Column, peaks: np.ndarray, usual: np.ndarray) -> Iterator[Finding]:
-    if not (peaks > 8 * usual).any():
+    if not (peaks > _SPIKE * usual).any():
         return
     sizes = np.abs(column.values)
-    record, usual = column.spread(before(peaks, _YEAR, 1.0)), column.spread(usual)
-    impossible = (sizes > 2000 * usual) & (usual > 0)  # no market's cap is that far above its usual peak
-    impossible &= sizes > 100 * value_before(sizes, impossible)
+    record, usual = column.per_value(quantile_before(peaks, YEAR, 1.0)), column.per_value(usual)
+    impossible = (sizes > _IMPOSSIBLE * usual) & (usual > 0)
+    impossible &= sizes > _AT_ONCE * value_before(sizes, impossible)
     yield Finding(impossible, "thousands of times the usual peak")
-    high = (sizes > 8 * usual) & (sizes > 2 * record) & ~impossible
-    yield Finding(high & (sizes > 8 * value_before(sizes, high)), "a sudden leap to a record", drop=False)
+    high = (sizes > _SPIKE * usual) & (sizes > _RECORD * record) & ~impossible
+    yield Finding(
+        high & (sizes > _SPIKE * value_before(sizes, high)), "a sudden leap to a record", drop=False
+    )
 
 
 def _covariate_outliers(column: Column, peaks: np.ndarray, usual: np.ndarray) -> Iterator[Finding]:
-    values, floor = column.values, np.minimum(before(column.low, _YEAR, 0.1), before(column.low, 14, 0.1))
-    if (peaks > 5 * usual).any():
-        # Rain and outages come in bursts, and what crosses zero has no natural scale.
-        tame = (usual < 4 * before(peaks, _YEAR, 0.25)) & (floor >= 0)
-        limit = column.spread(np.where(usual > 0, usual * np.where(tame, 5, 300), np.inf))
+    values = column.values
+    floor = np.minimum(*(quantile_before(column.low, days, RARELY) for days in (YEAR, TWO_WEEKS)))
+    if (peaks > _TOO_HIGH * usual).any():
+        tame = (usual < _BURSTY * quantile_before(peaks, YEAR, 0.25)) & (floor >= 0)  # else it has no scale
+        limit = column.per_value(
+            np.where(usual > 0, usual * np.where(tame, _TOO_HIGH, _TOO_HIGH_BURST), np.inf)
+        )
         high = np.abs(values) > limit
-        high &= np.abs(values) > 4 * np.abs(value_before(values, high))
+        high &= np.abs(values) > _LEAP * np.abs(value_before(values, high))
         yield Finding(high, "many times the past year's peaks")
-    steady = floor > 0.25 * usual
-    if (steady & (column.low < floor / 5)).any():
-        floors = column.spread(np.where(steady & (floor > 10 * column.resolution), floor, np.nan))
-        low = values < floors / 5
-        low &= value_before(values, low) > 0.8 * floors
+    steady = floor > _STEADY * usual
+    if (steady & (column.low < floor / _TOO_LOW)).any():
+        floors = column.per_value(np.where(steady & (floor > FEW_STEPS * column.resolution), floor, np.nan))
+        low = values < floors / _TOO_LOW
+        low &= value_before(values, low) > _NEAR_FLOOR * floors
         yield Finding(low, "a sudden fall far below the past year's lows")
 
 
@@ -80,7 +107,10 @@ def zeros(column: Column) -> Iterator[Finding]:
     zero = column.values == 0
     if column.is_price or not zero.any():
         return
-    unusual = share_before(column.low <= 0, _YEAR) < 0.02
-    level = column.spread(np.where(unusual & column.whole, before(column.size, 28, 0.5), np.nan))
-    lively = column.spread(share_before(column.high == column.low, 28) < 0.1)
-    yield Finding(zero & lively & (value_before(column.values, zero) > 0.3 * level), "a sudden fall to zero")
+    unusual = share_before(column.low <= 0, YEAR) < _HARDLY_EVER
+    level = column.per_value(
+        np.where(unusual & column.whole, quantile_before(column.size, FOUR_WEEKS, 0.5), np.nan)
+    )
+    lively = column.per_value(share_before(column.high == column.low, FOUR_WEEKS) < RARELY)
+    sudden = value_before(column.values, zero) > _USUAL_LEVEL * level
+    yield Finding(zero & lively & sudden, "a sudden fall to zero")
