@@ -10,7 +10,7 @@ import pandas as pd
 from platformdirs import user_cache_path
 
 from epf_torch.errors import InputError, log, unknown
-from epf_torch.io.download.store import origin_file, read_origin, read_weather, weather_file
+from epf_torch.io.download.store import read_record, read_weather, record_file, weather_file
 from epf_torch.io.named import ENTRIES, MARKETS, Entry, spelling
 from epf_torch.io.published import yunnan_market
 from epf_torch.io.read import Reading, read_market
@@ -18,7 +18,8 @@ from epf_torch.market.market import Market, parse_day
 from epf_torch.storage import protect
 
 _SHIPPED = {"yunnan": yunnan_market}
-_FULL_YEAR = 358  # days with prices
+_FULL_YEAR = 358  # days with prices: a week may be missing
+_HISTORY_PER_TEST_DAY = 1.5  # with less, too little is left to learn from
 
 
 class MissingDataError(InputError):
@@ -69,10 +70,10 @@ def load_reading(
     if path is None:
         raise _missing(name)
     options = {key: value for key, value in options.items() if value is not None}
-    if "series" in options and read_origin(path).source:  # a download holds only the market's own series
+    if "series" in options and read_record(path).source:  # a download holds only the market's own series
         path = _folders().get(name, path)
-    origin = read_origin(path)
-    reading = _read(path, replace(entry, timezone=entry.timezone or origin.timezone), options)
+    record = read_record(path)
+    reading = _read(path, replace(entry, timezone=entry.timezone or record.timezone), options)
     for note in reading.notes:
         (log.warning if len(reading.problems) else log.info)(note)
     market = reading.market
@@ -83,16 +84,16 @@ def load_reading(
         holidays=entry.holidays or market.holidays,
         gate=entry.gate or market.gate,
         real_time=entry.real_time or market.real_time,
-        published={column: when for column, when in origin.published.items() if column in market.covariates},
+        published={column: when for column, when in record.published.items() if column in market.covariates},
     )
     if path.is_file():
         market = _with_weather(market, path)
-        protect(origin_file(path))
+        protect(record_file(path))
     if entry.span and not latest:
         start, end = _with_span(market, entry, start, end)
     market = market.between(start, end)
     days = (market.prices.index[-1] - market.prices.index[0]).days
-    if days >= 1.5 * (entry.test_days or 0):
+    if days >= _HISTORY_PER_TEST_DAY * (entry.test_days or 0):
         market = replace(market, test_days=entry.test_days)
     return Reading(
         market, (name,), "price", problems=reading.problems if end is None else reading.problems[:0]
@@ -136,19 +137,16 @@ def _folders() -> dict[str, Path]:
 
 
 def _with_weather(market: Market, path: Path) -> Market:
-    """With the downloaded forecasts as dated covariates. A column of the user's own keeps its name."""
+    """Add the downloaded weather as dated covariates. A column of the user's own keeps its name."""
     weather = read_weather(path)
     if weather is None:
         return market
     protect(weather_file(path))
-    clock, rows = (
-        market.frame.index.tz,
-        weather.drop(columns=list(market.frame), errors="ignore").reset_index(),
-    )
+    rows = weather.drop(columns=list(market.frame), errors="ignore").reset_index()
+    clock = market.frame.index.tz
     for key in ("timestamp", "issued"):
-        rows[key] = (rows[key].dt.tz_convert(clock) if clock else rows[key].dt.tz_localize(None)).dt.as_unit(
-            "us"
-        )
+        times = rows[key].dt.as_unit("us")
+        rows[key] = times.dt.tz_convert(clock) if clock else times.dt.tz_localize(None)
     rows = rows[rows["timestamp"] >= market.frame.index[0]]
     versions = rows.melt(["timestamp", "issued"], var_name="name").dropna()
     newest = rows.drop(columns="issued").groupby("timestamp").last().dropna(axis=1, how="all")

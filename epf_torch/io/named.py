@@ -93,28 +93,13 @@ _NEW_YORK = {
 }
 # As Energy-Charts spells them. The first two letters are the country's.
 _BIDDING_ZONES = (
-    *("AT", "BE", "BG", "CH", "CZ", "DE-LU", "DK1", "DK2", "EE", "ES", "FI", "FR", "GR", "HR", "HU"),
-    *(
-        "IT-Calabria",
-        "IT-Centre-North",
-        "IT-Centre-South",
-        "IT-North",
-        "IT-Sardinia",
-        "IT-Sicily",
-        "IT-South",
-    ),
-    *("LT", "LV", "ME", "NL", "NO1", "NO2", "NO3", "NO4", "NO5", "PL", "PT", "RO", "RS"),
-    *("SE1", "SE2", "SE3", "SE4", "SI", "SK", "IE", "MK"),
+    "AT BE BG CH CZ DE-LU DK1 DK2 EE ES FI FR GR HR HU IT-Calabria IT-Centre-North IT-Centre-South IT-North "
+    "IT-Sardinia IT-Sicily IT-South LT LV ME NL NO1 NO2 NO3 NO4 NO5 PL PT RO RS SE1 SE2 SE3 SE4 SI SK IE MK"
 )
 
-ZONES = (
-    {spelling(code): _european(code) for code in _BIDDING_ZONES}
-    | {name: _australian(name, place) for name, place in _REGIONS.items()}
-    | {
-        spelling(f"nyiso {code.replace('.', '')}"): _new_york(code, place)
-        for code, place in _NEW_YORK.items()
-    }
-)
+ZONES = {spelling(code): _european(code) for code in _BIDDING_ZONES.split()}
+ZONES |= {name: _australian(name, place) for name, place in _REGIONS.items()}
+ZONES |= {spelling(f"nyiso {code}").replace(".", ""): _new_york(code, at) for code, at in _NEW_YORK.items()}
 
 MARKETS = {
     "isone": Entry(

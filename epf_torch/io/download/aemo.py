@@ -6,8 +6,9 @@ import pandas as pd
 
 from epf_torch.errors import log
 from epf_torch.io.download.client import Client, DownloadError
-from epf_torch.io.download.service import Host, Piece, Service, read_reply, today
+from epf_torch.io.download.service import Host, Piece, Service, reply_file, today
 from epf_torch.io.named import Entry, spelling
+from epf_torch.io.read import read_market
 
 _FOLDER = "/aemo/data/nem/priceanddemand"
 
@@ -24,7 +25,9 @@ def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp
         if body and b"REGION" not in body[:16]:
             raise DownloadError(f"AEMO sent something other than a price file for {name}. Try again later.")
         if len(body.splitlines()) > 2:  # it takes two rows to tell the step
-            yield Piece(read_reply(name, body, timezone=entry.timezone))
+            with reply_file("AEMO", name, body) as path:
+                frame = read_market(path, timezone=entry.timezone).market.frame
+            yield Piece(frame)
         elif month < this_month:
             log.warning(f"AEMO has no prices of {entry.code} for {month}.")
 

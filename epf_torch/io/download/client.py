@@ -1,12 +1,10 @@
-"""HTTP that is polite to the service, gives up in bounded time, and keeps secrets."""
+"""HTTP requests that keep to rate limits, give up in bounded time, and keep tokens out of messages."""
 
-import math
 import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from urllib.parse import urlsplit
 
 import requests
@@ -16,9 +14,10 @@ from epf_torch import __version__
 from epf_torch.errors import InputError, log, require
 
 _ATTEMPTS = 4
-_LONGEST_WAIT = 600.0
-_UNSTATED_WAIT = 30.0
-_LARGEST_REPLY = 64 * 2**20
+_LONGEST_WAIT = 600.0  # seconds, as long as ENTSO-E's ban lasts
+_UNSTATED_WAIT = 30.0  # after a 429 that names no time: Energy-Charts allows two requests a minute
+_LARGEST_REPLY = 64 * 2**20  # bytes, several times the largest workbook
+_RETRY = urllib3.Retry(status_forcelist={429, *range(500, 1000)})
 _HEADERS = {"User-Agent": f"epf-torch/{__version__} (electricity price forecasting)"}
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 # The reason in JSON, in ENTSO-E's XML, or as plain text.
@@ -86,19 +85,19 @@ class Client:
         cost: float = 1,
         shared: bool = False,
     ) -> bytes:
-        """The reply's body, or nothing if its status is among ``absent``. Passing faults are tried again.
+        """The reply's body, or nothing if its status is among ``absent``. Temporary faults are tried again.
 
         Args:
             cost: as how many requests the service counts this one.
             shared: other zones need the same reply, so it is asked for once.
         """
         key = (path, *(query or {}).items())
-        body = self.memory[key] if key in self.memory else self._insist(path, query, absent, cost)
+        body = self.memory[key] if key in self.memory else self._retried(path, query, absent, cost)
         if shared:
             self.memory[key] = body
         return body
 
-    def _insist(
+    def _retried(
         self, path: str, query: Mapping[str, str] | None, absent: Collection[int], cost: float
     ) -> bytes:
         url = self._base + path
@@ -117,9 +116,9 @@ class Client:
                 reason, closed = _reason(body), status == 429
                 said = self._hidden(f"{reply.reason}".encode()).decode() + f": {reason}" * bool(reason)
                 fault = f"answered {status} {said}"
-                if status != 429 and status < 500:
+                if not _RETRY.is_retry("GET", status):
                     raise RefusedError(f"{_shown(url)} {fault}.", status, reason)
-                wait = _requested_wait(reply) or (self._penalty(reason) if status == 429 else wait)
+                wait = _requested_wait(reply) or (self._penalty(reason) if closed else wait)
             if wait > _LONGEST_WAIT:
                 raise ClosedError(f"{_shown(url)} {fault}. It asks to be left for {wait / 60:.0f} minutes.")
             if attempt < _ATTEMPTS:
@@ -169,7 +168,7 @@ class Client:
         return reply, self._hidden(bytes(body))
 
     def _hidden(self, text: bytes) -> bytes:
-        """Without the secrets, which a service may echo."""
+        """Replace the secrets, which a service may echo, with asterisks."""
         for secret in self._secrets.values():
             text = text.replace(secret.encode(), b"***")
         return text
@@ -181,11 +180,8 @@ class Client:
             return "broke off its reply"
         if isinstance(error, ValueError):
             raise InputError("base_url is not an address. Write it as https://HOST/PATH.") from None
-        return (
-            "has no valid certificate"
-            if isinstance(error, requests.exceptions.SSLError)
-            else "can't be reached"
-        )
+        insecure = isinstance(error, requests.exceptions.SSLError)
+        return "has no valid certificate" if insecure else "can't be reached"
 
 
 def _shown(url: str) -> str:
@@ -201,12 +197,9 @@ def _reason(body: bytes) -> str:
 
 def _requested_wait(reply: requests.Response) -> float | None:
     """The seconds that ``Retry-After`` (a number or a date) or Zenodo's ``X-RateLimit-Reset`` asks for."""
-    after, seconds = reply.headers.get("Retry-After", ""), math.nan
-    with suppress(ValueError, OverflowError):
-        if after.strip().isdigit():
-            seconds = float(after)
-        elif after:
-            seconds = parsedate_to_datetime(after).timestamp() - time.time()
-        elif reply.status_code == 429:
-            seconds = float(reply.headers.get("X-RateLimit-Reset", "")) - time.time()
-    return max(seconds, 1.0) if math.isfinite(seconds) else None
+    with suppress(ValueError, OverflowError, urllib3.exceptions.InvalidHeader):
+        seconds = _RETRY.get_retry_after(reply.raw)
+        if seconds is None and reply.status_code == 429:
+            seconds = int(float(reply.headers.get("X-RateLimit-Reset", ""))) - time.time()
+        return None if seconds is None else max(seconds, 1.0)
+    return None

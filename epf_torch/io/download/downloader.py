@@ -93,7 +93,7 @@ class Downloader:
                     raise closed[sources[name]]
                 update = Update(name, sources[name], self._client, progress)
                 days = update.days(first, last, _NEIGHBOUR_YEARS if name in around else None)
-                journal.carry_out(update, *days)
+                journal.fetch_rest(update, *days)
             except InputError as error:
                 if isinstance(error, ClosedError):
                     closed[sources[name]] = error
@@ -106,7 +106,7 @@ class Downloader:
             if wanted and weather_points(name) and "weather" not in closed:
                 with _optional(f"the weather of {name}", "weather", closed):
                     update.weather(last)
-            wanted = energinet.GAS in update.origin.published if gas is None else gas and name not in around
+            wanted = energinet.GAS in update.record.published if gas is None else gas and name not in around
             if wanted and ENTRIES[name].timezone == CET and "gas" not in closed:
                 with _optional("the gas price", "gas", closed):
                     update.gas(first, days[1])
@@ -164,7 +164,7 @@ class _Journal:
     def finished(self, name: str) -> bool:
         return name in self._zones and self._zones[name][1]
 
-    def carry_out(self, update: Update, first: pd.Timestamp, last: pd.Timestamp) -> None:
+    def fetch_rest(self, update: Update, first: pd.Timestamp, last: pd.Timestamp) -> None:
         """Fetch the days that an earlier attempt left, or that may have come out since."""
         name, until = update.name, update.priced_until
         if name in self._zones and until is not None:
@@ -185,7 +185,7 @@ class _Journal:
 
 @contextmanager
 def _optional(what: str, service: str, closed: dict[str, ClosedError]) -> Iterator[None]:
-    """The prices are still worth having when something that goes with them fails."""
+    """Turn a failure of the weather or gas into a warning, and note a service that has closed."""
     try:
         yield
     except InputError as error:
@@ -195,7 +195,7 @@ def _optional(what: str, service: str, closed: dict[str, ClosedError]) -> Iterat
 
 
 def _zones(zone: object, neighbours: object, source: str | None) -> tuple[list[str], list[str], list[str]]:
-    """Those that are named, those that a group brings, and their neighbours. Each stands once."""
+    """The zones that are named, those that a group brings, and their neighbours. Each stands once."""
     require(
         zone, f"Name a zone, such as zone=de_lu, zone=isone or zone=nsw, or a group: {', '.join(GROUPS)}."
     )

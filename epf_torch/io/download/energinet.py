@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from epf_torch.errors import log
 from epf_torch.io.bidding_zones import CET
 from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.service import (
@@ -16,6 +15,7 @@ from epf_torch.io.download.service import (
     Service,
     beside_prices,
     in_quarter_hours,
+    optional,
     ranges,
     within,
 )
@@ -45,32 +45,28 @@ def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp
         if prices.empty and start >= QUARTER_HOURS_FROM:
             step = pd.DatetimeIndex([start + pd.Timedelta(minutes=15)]).tz_localize(CET)
             prices = pd.Series(index=step, dtype=float)  # tells the forecasts' step
-        yield Piece(within(beside_prices(prices, _forecasts(client, area, start, end, prices)), start, end))
+        yield Piece(within(beside_prices(prices, _forecasts(client, area, start, end)), start, end))
 
 
-def _forecasts(
-    client: Client, area: str, first: pd.Timestamp, last: pd.Timestamp, prices: pd.Series
-) -> dict[str, pd.Series]:
-    """Wind and solar in MW. The prices are still worth having when these fail."""
-    try:
-        rows = _by_area(
-            client, "Forecasts_Hour", "HourUTC", "ForecastDayAhead", first, last, [area], "ForecastType"
-        )
-    except DownloadError as error:
-        log.warning(
-            f"{error}\nGoing on without forecasts. To fill them in, repeat with start={first:%Y-%m-%d}."
-        )
-        return {"wind_forecast": prices.iloc[:0]}
+def _forecasts(client: Client, area: str, first: pd.Timestamp, last: pd.Timestamp) -> dict[str, pd.Series]:
+    """Wind and solar in MW, by quarter hour."""
 
     def kind(name: str) -> pd.Series:
         values = _series(rows[(rows["PriceArea"] == area) & (rows["ForecastType"] == name)])
         return in_quarter_hours(values, pd.Series(60, values.index).to_numpy())
 
-    return {"wind_forecast": kind("Onshore Wind") + kind("Offshore Wind"), "solar_forecast": kind("Solar")}
+    with optional("forecasts", first):
+        source = ("Forecasts_Hour", "HourUTC", "ForecastDayAhead")
+        rows = _by_area(client, *source, first, last, [area], "ForecastType")
+        return {
+            "wind_forecast": kind("Onshore Wind") + kind("Offshore Wind"),
+            "solar_forecast": kind("Solar"),
+        }
+    return {}
 
 
 def gas(client: Client, first: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
-    """EUR/MWh by gas day. A zero stands for an index that is not out."""
+    """The Danish gas index in EUR/MWh, by gas day. A zero stands for an index that is not out."""
     dates = {"start": f"{first:%Y-%m-%d}", "end": f"{last + DAY:%Y-%m-%d}"}
     values = _series(_records(client, "GasDailyBalancingPrice", ["GasDay", "EEXSpotIndexEUR_MWh"], dates))
     return values[values > 0].groupby(lambda day: day.normalize()).last()
@@ -93,7 +89,7 @@ def _by_area(
 
 
 def _records(client: Client, dataset: str, columns: list[str], query: dict[str, str]) -> pd.DataFrame:
-    """By time, the first of ``columns``. The second becomes ``value``."""
+    """A data set's records, indexed by the first of ``columns``. The second becomes ``value``."""
     query = query | {"columns": ",".join(columns), "sort": f"{columns[0]} asc", "limit": "0"}
     records: list[dict[str, object]] = []
     try:

@@ -20,6 +20,7 @@ from epf_torch.io.download.service import (
     beside_prices,
     days_of,
     in_quarter_hours,
+    optional,
     ranges,
     within,
 )
@@ -43,7 +44,7 @@ def token() -> str:
 
 
 def _secrets() -> dict[str, str]:
-    """A header, since an address ends up in logs."""
+    """The token as a header, since an address ends up in logs."""
     require(
         token(),
         "ENTSO-E needs a token in the environment variable ENTSOE_TOKEN. It is free: register at "
@@ -77,7 +78,7 @@ def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp
 
 
 def _prices(client: Client, zone: str, area: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
-    """The coupled auction's, in each day's own step."""
+    """The coupled auction's prices, in each day's own step."""
     query = {
         "documentType": "A44",
         "in_Domain": area,
@@ -105,22 +106,15 @@ def _prices(client: Client, zone: str, area: str, start: pd.Timestamp, end: pd.T
 def _forecasts(
     client: Client, query: dict[str, str], start: pd.Timestamp, end: pd.Timestamp
 ) -> dict[str, pd.Series]:
-    """MW by quarter hour, for each kind of plant. The prices are still worth having when these fail."""
-    try:
-        rows = _rows(client, query | {"processType": "A01"}, start, end)
-    except ClosedError:
-        raise
-    except DownloadError as error:
-        what = "load_forecast" if query["documentType"] == "A65" else "wind_forecast and solar_forecast"
-        log.warning(f"{error}\nGoing on without {what}. To fill the gap, repeat with start={start:%Y-%m-%d}.")
-        return {}
-    return {
-        str(kind): in_quarter_hours(
-            part["value"].set_axis(pd.DatetimeIndex(part["start"]).tz_convert(CET)),
-            part["minutes"].to_numpy(),
-        )
-        for kind, part in rows.groupby("psr_type")
-    }
+    """Forecasts in MW by quarter hour, for each kind of plant."""
+    what = "load_forecast" if query["documentType"] == "A65" else "wind_forecast and solar_forecast"
+    with optional(what, start, fatal=(ClosedError,)):
+        rows = _rows(client, query | {"processType": "A01"}, start, end).set_index("start").tz_convert(CET)
+        kinds = rows.groupby("psr_type")
+        return {
+            str(kind): in_quarter_hours(part["value"], part["minutes"].to_numpy()) for kind, part in kinds
+        }
+    return {}
 
 
 def _rows(client: Client, query: dict[str, str], start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
@@ -155,7 +149,7 @@ def _rows(client: Client, query: dict[str, str], start: pd.Timestamp, end: pd.Ti
 
 
 def _pages(client: Client, query: dict[str, str]) -> Iterator[pd.DataFrame]:
-    """Prices come a hundred documents at a time. The platform has at times ignored the offset."""
+    """Each page of a hundred documents, until one repeats: the platform has at times ignored the offset."""
     paged, seen = query["documentType"] == "A44", None
     for offset in range(0, _LAST_PAGE + 1, _PAGE):
         rows, documents = _page(client, query | ({"offset": str(offset)} if paged else {}))

@@ -53,7 +53,7 @@ def bordering(zone: str) -> list[str]:
 
 
 def weather_points(zone: str) -> list[Point]:
-    """None for a market that is no place of today, such as the benchmark's."""
+    """Where a zone's weather is taken. The benchmark's markets have no points."""
     pairs = (point.split(",") for point in _lists(_POINTS).get(_place(zone), ()))
     return [(float(latitude), float(longitude)) for latitude, longitude in pairs]
 

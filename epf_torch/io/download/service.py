@@ -2,17 +2,16 @@
 
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epf_torch.errors import InputError
-from epf_torch.io.download.client import Client, DownloadError, Limit
+from epf_torch.errors import InputError, log
+from epf_torch.io.download.client import Client, ClosedError, DownloadError, Limit
 from epf_torch.io.named import Entry
-from epf_torch.io.read import read_market
 
 DAY = pd.Timedelta(days=1)
 # Regulation 543/2013: the load two hours before the auction closes at noon, wind and solar by the evening.
@@ -98,7 +97,7 @@ def in_quarter_hours(values: pd.Series, minutes: np.ndarray) -> pd.Series:
 
 def beside_prices(prices: pd.Series, forecasts: Mapping[str, pd.Series]) -> pd.DataFrame:
     """One table, with the forecasts averaged to each day's step. Days without prices keep the last step."""
-    table, priced = pd.concat(forecasts, axis=1, sort=True), prices.index
+    table, priced = pd.concat(forecasts or {"": prices.iloc[:0]}, axis=1, sort=True), prices.index
     if len(priced) and len(table):
         minutes = pd.Series(np.gcd(priced.minute, 60), index=days_of(priced)).groupby(level=0).min()
         at = np.maximum(minutes.index.searchsorted(days_of(table.index), side="right") - 1, 0)
@@ -113,12 +112,24 @@ def within(frame: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> pd.D
     return frame[(first <= days) & (days <= last)].dropna(how="all")
 
 
-def read_reply(name: str, body: bytes, **options: Any) -> pd.DataFrame:
-    """A reply that is one of the files which :func:`read_market` knows."""
+@contextmanager
+def reply_file(service: str, name: str, body: bytes) -> Iterator[Path]:
+    """A reply as a temporary file, for the readers. Their refusals become the service's fault."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, name)
-        path.write_bytes(body)
+        (path := Path(folder, name)).write_bytes(body)
         try:
-            return read_market(path, **options).market.frame
+            yield path
         except InputError as error:
-            raise DownloadError(f"The service sent a file that can't be read. {error}") from error
+            reason = str(error).replace(str(path), name)
+            raise DownloadError(f"{service} sent a file that can't be read. {reason}") from error
+
+
+@contextmanager
+def optional(what: str, first: pd.Timestamp, fatal: tuple[type[ClosedError], ...] = ()) -> Iterator[None]:
+    """Turn a failure to get some covariates into a warning, since the prices are still worth having."""
+    try:
+        yield
+    except fatal:
+        raise
+    except DownloadError as error:
+        log.warning(f"{error}\nGoing on without {what}. To fill the gap, repeat with start={first:%Y-%m-%d}.")

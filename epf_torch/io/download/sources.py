@@ -3,7 +3,7 @@
 from epf_torch.errors import InputError, require, require_choice, unknown
 from epf_torch.io.catalog import market_file
 from epf_torch.io.download import aemo, energinet, energy_charts, entsoe, isone, nyiso, zenodo
-from epf_torch.io.download.store import read_origin
+from epf_torch.io.download.store import read_record
 from epf_torch.io.named import ENTRIES, spelling
 
 SERVICES = {
@@ -24,7 +24,7 @@ def members(group: str, source: str | None) -> list[str]:
 
 
 def available(names: list[str], source: str | None) -> list[str]:
-    """Those that ``source`` has or, without one, that need no token which the user lacks."""
+    """The zones that ``source`` has or, without one, that need no token which the user lacks."""
     if source:
         return [name for name in names if source in ENTRIES[name].services]
     return [name for name in names if entsoe.token() or ENTRIES[name].services != ("entsoe",)]
@@ -50,6 +50,6 @@ def source_of(name: str, asked: str | None) -> str:
         require_choice(f"source for {name}", asked, services)
         return asked
     if path.exists():
-        source = read_origin(path).source
+        source = read_record(path).source
         return source if source in services else services[0]
     return "entsoe" if "entsoe" in services and entsoe.token() else services[0]

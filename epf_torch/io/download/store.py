@@ -13,7 +13,7 @@ _KEYS = ["timestamp", "issued"]
 
 
 @dataclass(frozen=True)
-class Origin:
+class DownloadRecord:
     """Where a market's file comes from. Files of release 1, and users' own, have no such record.
 
     Attributes:
@@ -28,7 +28,7 @@ class Origin:
     weather: list[str] = field(default_factory=list)
 
 
-def origin_file(path: Path) -> Path:
+def record_file(path: Path) -> Path:
     """The record that goes with a market's CSV."""
     return path.with_suffix(".download.json")
 
@@ -38,21 +38,21 @@ def weather_file(path: Path) -> Path:
     return path.with_suffix(".weather.parquet")
 
 
-def read_origin(path: Path) -> Origin:
+def read_record(path: Path) -> DownloadRecord:
     """The record of a market's CSV. It is blank if either is missing."""
-    if not (path.is_file() and origin_file(path).exists()):
-        return Origin()
+    if not (path.is_file() and record_file(path).exists()):
+        return DownloadRecord()
     try:
-        saved = json.loads(origin_file(path).read_text(encoding="utf-8"))
+        saved = json.loads(record_file(path).read_text(encoding="utf-8"))
         weather = [f"{pd.Timestamp(day):%Y-%m-%d}" for day in saved.get("weather", ())]
-        return Origin(str(saved["source"]), dict(saved["published"]), saved.get("timezone"), weather)
+        return DownloadRecord(str(saved["source"]), dict(saved["published"]), saved.get("timezone"), weather)
     except (ValueError, KeyError, TypeError, AttributeError, OSError) as error:
-        raise InputError(f"{origin_file(path)} is damaged. Delete it, and download again.") from error
+        raise InputError(f"{record_file(path)} is damaged. Delete it, and download again.") from error
 
 
-def write_origin(path: Path, origin: Origin) -> None:
+def write_record(path: Path, record: DownloadRecord) -> None:
     """Write the record of a market's CSV."""
-    write_json(origin_file(path), asdict(origin))
+    write_json(record_file(path), asdict(record))
 
 
 def read_stored(path: Path, timezone: str | None, keep_naive: bool = False) -> pd.DataFrame | None:

@@ -17,10 +17,10 @@ from epf_torch.io.download.sources import SERVICES
 from epf_torch.io.download.store import (
     merge_weather,
     merged,
-    read_origin,
+    read_record,
     read_stored,
     weather_file,
-    write_origin,
+    write_record,
     write_stored,
 )
 from epf_torch.io.named import ENTRIES
@@ -66,12 +66,12 @@ class Update:
         self.service: Service = SERVICES[source]
         self._clients, self._progress, self._source = clients, progress, source
         self._clock = self.entry.timezone or self.service.clock
-        self.origin = read_origin(self.path)
+        self.record = read_record(self.path)
         self.stored = read_stored(self.path, self._clock, keep_naive=not self.entry.timezone)
-        self._credits, self._came = [f"Data: {self.service.host.credit}"], list[pd.DataFrame]()
+        self._credits, self._fetched = [f"Data: {self.service.host.credit}"], list[pd.DataFrame]()
         self._weather: list[pd.DataFrame] = []
         # Two services' forecasts differ in what they cover, so a column never holds both.
-        self._former = self.origin.source or self.entry.services[0] if self.stored is not None else source
+        self._former = self.record.source or self.entry.services[0] if self.stored is not None else source
         if self.stored is None:
             self.stored = self._by_hand()
 
@@ -126,7 +126,7 @@ class Update:
                     next_save = began + 10 * (time.monotonic() - began)
         finally:  # what came whole before a fault is kept, and the next run goes on from there
             save()
-        if not self._came:
+        if not self._fetched:
             raise NoPricesError(
                 f"The service has no prices of {self.name} from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
             )
@@ -140,7 +140,7 @@ class Update:
         values = energinet.gas(self._clients(energinet.SERVICE.host), first, last).reindex(days)
         if values.isna().all():
             raise DownloadError(f"Energi Data Service has no gas price from {first:%Y-%m-%d} on.")
-        self.origin.published[energinet.GAS] = energinet.GAS_DELAY
+        self.record.published[energinet.GAS] = energinet.GAS_DELAY
         self._write(values.set_axis(self.stored.index).dropna().to_frame(energinet.GAS))
         self._credits.append(energinet.GAS_CREDIT)
 
@@ -151,7 +151,7 @@ class Update:
         first = max(days_of(self.stored.index)[0], open_meteo.EARLIEST)
         last = min(end or now + 6 * DAY, now + 6 * DAY)
         require(first <= last, f"The archive of weather forecasts begins on {first:%Y-%m-%d}.")
-        read = [pd.Timestamp(day) for day in self.origin.weather if weather_file(self.path).exists()]
+        read = [pd.Timestamp(day) for day in self.record.weather if weather_file(self.path).exists()]
         since = read[0] if read and read[0] <= first else first
         first = max(first, read[-1] - DAY) if read and read[0] <= first else first
         self._credits.append(open_meteo.ARCHIVE.credit)
@@ -161,10 +161,10 @@ class Update:
             for rows in filter(len, archive):
                 self._weather.append(rows)
                 through = min(days_of(rows.index.get_level_values("timestamp")).max(), now)
-                self.origin = replace(self.origin, weather=[f"{day:%Y-%m-%d}" for day in (since, through)])
+                self.record = replace(self.record, weather=[f"{day:%Y-%m-%d}" for day in (since, through)])
                 self._progress(f"{self.name}: weather", (through - first).days, (last - first).days + 1)
                 merge_weather(self.path, rows)
-                write_origin(self.path, self.origin)
+                write_record(self.path, self.record)
         except DownloadError as error:  # the newest run comes from another host
             failure = error
         if self._weather or read:
@@ -177,26 +177,26 @@ class Update:
             raise failure
 
     def result(self) -> Download:
-        """What came so far."""
-        came = pd.concat(self._came).groupby(level=0).last() if self._came else pd.DataFrame()
+        """The rows and credits that this update has fetched."""
+        came = pd.concat(self._fetched).groupby(level=0).last() if self._fetched else pd.DataFrame()
         weather = pd.concat(self._weather) if self._weather else None
         credits = tuple(dict.fromkeys(self._credits))
-        return Download(self.name, self.path, came, credits, self.origin.published, weather)
+        return Download(self.name, self.path, came, credits, self.record.published, weather)
 
     def _write(self, new: pd.DataFrame) -> None:
         if self._former != self._source:
             self._change_source()
         self.stored = merged(self.stored, new)
-        times = self.origin.published | dict(self.service.published)
-        self.origin = replace(
-            self.origin,
+        times = self.record.published | dict(self.service.published)
+        self.record = replace(
+            self.record,
             source=self._source,
             published={name: when for name, when in times.items() if name in self.stored},
             timezone=self._clock if self.stored.index.tz else None,
         )
-        write_origin(self.path, self.origin)  # first, or a kill could leave the file under another's record
+        write_record(self.path, self.record)  # first, or a kill could leave the file under another's record
         write_stored(self.path, self.stored)
-        self._came.append(new)
+        self._fetched.append(new)
 
     def _change_source(self) -> None:
         """Keep the file as it is under another name, and go on without the former service's forecasts."""
@@ -210,7 +210,7 @@ class Update:
         self._former = self._source
 
     def _resume_day(self) -> pd.Timestamp | None:
-        """A week before the prices end, or before a covariate that recently fell behind them."""
+        """Where an update starts: a week before the prices end, or a covariate that fell behind them."""
         if self.stored is None or (priced := self.stored["price"].last_valid_index()) is None:
             return None
         if self._former != self._source:

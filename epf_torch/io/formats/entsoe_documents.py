@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
+from epf_torch.io.named import QUARTER_HOURS_FROM
 from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.layout import Layout
 from epf_torch.io.parsing.sources import NoTableError
@@ -18,7 +19,6 @@ NAME = "ENTSO-E"
 _CONTRACTS = {"A01": "", "A07": "Intraday", "dayahead": ""}
 _GENERATION = {"B16": "solar{}", "B18": "wind{}+offshore", "B19": "wind{}+onshore"}
 _PROCESSES = {"A01": "_forecast", "A16": ""}
-_QUARTER_HOURS = pd.Timestamp("2025-10-01", tz=CET).tz_convert(None)  # the coupled auction's first
 
 
 def layouts(table: Table) -> Iterator[Layout]:
@@ -80,7 +80,7 @@ def _second_steps(layout: Layout, step: str) -> np.ndarray:
         return np.full(len(steps), "")
     utc = layout.times(table).wall
     days = utc.tz_localize("UTC").tz_convert(CET).tz_localize(None).normalize()
-    coupled = pd.Series(steps.str.contains("15").to_numpy() == (utc >= _QUARTER_HOURS))
+    coupled = pd.Series(steps.str.contains("15").to_numpy() == (days >= QUARTER_HOURS_FROM))
     beside = coupled.groupby([table.text(layout.by).to_numpy(), days]).transform("any")
     return np.where(beside & ~coupled, steps.str.replace(r"^\D*(\d+).*", r"\1 minutes", regex=True), "")
 
