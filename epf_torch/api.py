@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from epf_torch.core.checkpoint import Checkpoint
-from epf_torch.core.findings import Explanation
+from epf_torch.core.findings import Explanation, Influence
 from epf_torch.core.registry import ModelSpec
 from epf_torch.core.runtime import Runtime, runtime_for
-from epf_torch.errors import require, require_choice
+from epf_torch.errors import InputError, require, require_choice
 from epf_torch.evaluation.export import side_rows, write_output
 from epf_torch.evaluation.scores import scores
 from epf_torch.io.frames import is_ours, readings_of, region_frame
@@ -25,31 +25,15 @@ from epf_torch.io.read import read_market
 from epf_torch.io.source import Source, Zones, is_market_name
 from epf_torch.market.options import accepted
 from epf_torch.storage import protect, protecting, require_no_input
-from epf_torch.workflows import jobs
-from epf_torch.workflows.job.request import Request
+from epf_torch.workflows.job import run as job
+from epf_torch.workflows.job.result import Result
+from epf_torch.workflows.job.request import KEYS, Request
 
 Data: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
 Levels = bool | Sequence[float]
 
 _DATA_KEYS = ("zones", "neighbours", "market")
-_FIT_KEYS = ("window", "validation_days", "days_ahead", "strict")
-_RESULT_KEYS = (
-    "days_ahead",
-    "strict",
-    "quantile_method",
-    "paths",
-    "below",
-    "above",
-    "peak",
-    "battery",
-    "output",
-)
-_KEYS = {
-    "fit": _FIT_KEYS,
-    "forecast": (*_FIT_KEYS, *_RESULT_KEYS, "what_if"),
-    "backtest": (*_FIT_KEYS, *_RESULT_KEYS, "warm_start"),
-    "train": ("validation_days", *_RESULT_KEYS),
-}
+_KEYS_OF_A_FITTED_MODEL = (*_DATA_KEYS, *(key for key in KEYS["forecast"] if key != "window"))
 
 
 def read(source: Data = None, **options: Any) -> pd.DataFrame:
@@ -82,8 +66,7 @@ class Model:
         self._checkpoint, self._files = checkpoint, set(files)
 
     def __repr__(self) -> str:
-        track = self._checkpoint.track
-        return f"<{track.model.name}, fitted on the days before {track.record.updated:%Y-%m-%d}>"
+        return f"<{self._checkpoint.model.name}, fitted on the days before {self._checkpoint.updated:%Y-%m-%d}>"
 
     def forecast(
         self, data: Data = None, *, day: object = None, quantiles: Levels = True, **keys: Any
@@ -109,11 +92,11 @@ class Model:
         require_no_input(path, also=self._files)
         self._checkpoint.save(path)
 
-    def _forecast(self, data: Data, keys: dict[str, Any], **fixed: Any) -> jobs.Result:
+    def _forecast(self, data: Data, keys: dict[str, Any], **fixed: Any) -> Result:
         for key in keys:
-            require_choice("keyword of forecast", key, (*_DATA_KEYS, *_RESULT_KEYS, "what_if"))
-        request = _request("forecast", data, None, self._checkpoint.track.model.runtime, keys, **fixed)
-        result = jobs.forecast(request, self._checkpoint)
+            require_choice("keyword of forecast", key, _KEYS_OF_A_FITTED_MODEL)
+        request = _request("forecast", data, None, self._checkpoint.model.runtime, keys, **fixed)
+        result = job.run(request, self._checkpoint)
         self._checkpoint = result.checkpoint
         return result
 
@@ -125,7 +108,7 @@ def fit(data: Data = None, model: ModelSpec | None = None, *, device: str = "aut
     ``ensemble``, ``coupled`` for several zones, and ``grey_pso`` for monthly prices.
     """
     with _reading(data) as files:
-        return Model(jobs.fit(_request("fit", data, model, device, settings)), files)
+        return Model(job.fit(_request("fit", data, model, device, settings)), files)
 
 
 def load(
@@ -155,7 +138,7 @@ def forecast(
         return saved.forecast(data, day=day, quantiles=quantiles, **settings)
     with _reading(data):
         return _frame(
-            jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=quantiles))
+            job.run(_request("forecast", data, model, device, settings, day=day, quantiles=quantiles))
         )
 
 
@@ -174,7 +157,7 @@ def backtest(
     fixed = {"test_days": test_days, "refit_every": refit_every, "window": window, "quantiles": quantiles}
     with _reading(data):
         settings.setdefault("battery", True)
-        return _frame(jobs.evaluate(_request("backtest", data, model, device, settings, **fixed)))
+        return _frame(job.run(_request("backtest", data, model, device, settings, **fixed)))
 
 
 def train(
@@ -189,7 +172,7 @@ def train(
     """Fit once on the days before the last ``test_days``, and forecast those, as ``epf train`` does."""
     with _reading(data):
         return _frame(
-            jobs.evaluate(
+            job.run(
                 _request("train", data, model, device, settings, test_days=test_days, quantiles=quantiles)
             )
         )
@@ -210,7 +193,7 @@ def explain(
     if isinstance(model, Model):
         return model.explain(data, day=day, **settings)
     return _explanation(
-        jobs.forecast(_request("forecast", data, model, device, settings, day=day, quantiles=False))
+        job.run(_request("forecast", data, model, device, settings, day=day, quantiles=False))
     )
 
 
@@ -230,7 +213,7 @@ def _request(
     **fixed: Any,
 ) -> Request:
     settings = dict(keywords)
-    keys = {key: settings.pop(key) for key in _KEYS[command] if key in settings}
+    keys = {key: settings.pop(key) for key in KEYS[command] if key in settings}
     zones, neighbours, options = (settings.pop(key, None) for key in _DATA_KEYS)
     require(
         options is None or isinstance(options, Mapping),
@@ -238,9 +221,8 @@ def _request(
     )
     source = replace(_source(data, options or {}, zones, neighbours), latest=command in ("fit", "forecast"))
     runtime = device if isinstance(device, Runtime) else _runtime(device, settings.pop("trainer", None))
-    command = "forecast" if command == "fit" else command
     return Request(
-        command=command, source=source, model=model, settings=settings, runtime=runtime, **keys, **fixed
+        command=command, source=source, model=model, settings=settings, runtime=runtime, findings=bool(keys.get("report")), **keys, **fixed
     )
 
 
@@ -303,18 +285,32 @@ class _Records(list[dict[str, Any]]):
         return self
 
 
-def _frame(result: jobs.Result) -> pd.DataFrame:
+def _frame(result: Result) -> pd.DataFrame:
     run = result.run
     if (output := result.request.output_path()) is not None:
         write_output(run, output)
+    if result.request.report:
+        _write_report(result, (Path() if output is None else output.parent) / "report.html")
     frame = run.to_frame()
     frame.attrs |= {name: _Records(rows.to_dict("records")) for name, rows in side_rows(run).items()}
     frame.attrs["validation_mae"] = result.validation_mae
     return frame
 
 
-def _explanation(result: jobs.Result) -> Explanation:
-    explanation = result.explanation()
-    require(explanation is not None, f"{result.walk.track.model.name} has no rules to show. Try agfinn_wide.")
-    assert explanation is not None
-    return explanation
+def _write_report(result: Result, path: Path) -> None:
+    from epf_torch.report.page import write_report
+
+    write_report(
+        path,
+        [result.run],
+        history=result.histories,
+        explanation=result.explanation,
+        influence=next((each for each in result.findings if isinstance(each, Influence)), None),
+        battery=result.request.own_battery(),
+    )
+
+
+def _explanation(result: Result) -> Explanation:
+    if result.explanation is None:
+        raise InputError(f"{result.run.model} has no rules to show. Try agfinn_wide.")
+    return result.explanation

@@ -1,7 +1,8 @@
 """The error that users are meant to read, and the log that carries notes to them."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 log = logging.getLogger("epf_torch")
@@ -30,3 +31,18 @@ def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
     names = list(choices)
     if value not in names:
         raise unknown(what, value, names)
+
+
+@contextmanager
+def about(zone: str | None) -> Iterator[None]:
+    """Open every note with the zone that it is about, if there is one."""
+
+    def named(record: logging.LogRecord) -> bool:
+        record.msg = record.msg if zone is None else f"{zone}: {record.msg}"
+        return True
+
+    log.addFilter(named)
+    try:
+        yield
+    finally:
+        log.removeFilter(named)

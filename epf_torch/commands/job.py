@@ -22,9 +22,10 @@ from epf_torch.commands.tensorboard import Board
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log, require
 from epf_torch.storage import write_csv
-from epf_torch.workflows import jobs
+from epf_torch.workflows.job.result import Result
+from epf_torch.workflows.job.run import run
 from epf_torch.workflows.job.request import Request
-from epf_torch.workflows.screening import FailedChecksError
+from epf_torch.workflows.job.checks import FailedChecksError
 
 
 def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
@@ -34,7 +35,7 @@ def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
         request = _for_this_job(request_from(command, config, runtime, model_is_chosen(cfg)), folder)
         try:
             result = (
-                _forecast(request, config["checkpoint"]) if command == "forecast" else jobs.evaluate(request)
+                _forecast(request, config["checkpoint"]) if command == "forecast" else run(request)
             )
         except FailedChecksError as error:
             write_csv(folder / "checks.csv", error.checks)
@@ -47,10 +48,10 @@ def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
     return result.validation_mae
 
 
-def finish_job(result: jobs.Result, config: dict[str, Any], folder: Path, board: Board) -> None:
+def finish_job(result: Result, config: dict[str, Any], folder: Path, board: Board) -> None:
     """Write the run's folder and its ``output``, and print the result."""
     request = result.request
-    write_config(config, result.walk.track.model, result.walk.region.market.name, folder)
+    write_config(config, result.fitted.model, result.checkpoint.market.name, folder)
     battery, output = request.own_battery(), request.output_path()
     finish(result, folder, board, report=bool(config.get("report")), battery=battery, output=output)
 
@@ -73,13 +74,13 @@ def _for_this_job(request: Request, folder: Path) -> Request:
     return replace(request, output=output.with_stem(f"{output.stem}_{hydra.job.num}"))
 
 
-def _forecast(request: Request, path: object) -> jobs.Result:
+def _forecast(request: Request, path: object) -> Result:
     if path is None:
-        return jobs.forecast(request)
+        return run(request)
     checkpoint = Checkpoint.load(str(path), request.runtime, request.model if request.label else None)
     if request.source.empty:
         log.warning("No market or file is named, so this forecast rests on the checkpoint's own history.")
-    name = checkpoint.track.model.name
+    name = checkpoint.model.name
     unused = [
         key
         for key in typed_overrides()
@@ -89,4 +90,4 @@ def _forecast(request: Request, path: object) -> jobs.Result:
         log.warning(
             f"The checkpoint holds {name} with its own settings, so these have no effect: {' '.join(unused)}"
         )
-    return jobs.forecast(request, checkpoint)
+    return run(request, checkpoint)

@@ -19,7 +19,7 @@ from epf_torch.errors import InputError, log, require
 from epf_torch.evaluation.folder import read_run
 from epf_torch.evaluation.run import KEYS, Run, quantile_levels
 from epf_torch.storage import protect, write_json
-from epf_torch.workflows import jobs
+from epf_torch.workflows.job import run as job
 from epf_torch.workflows.job.request import Request
 
 
@@ -40,10 +40,7 @@ def run(cfg: DictConfig, folder: Path) -> None:
         nowhere: dict[str, Any] = {"market": {}, "zones": None, "neighbours": None}
         request = request_from(then.command, config | nowhere, runtime, chosen=True)
         saved = Checkpoint.load(source, runtime, request.model)
-        if then.command != "forecast":
-            result = jobs.evaluate(request, (saved.region, {}))
-        else:
-            result = jobs.forecast(request, _starting_point(config, request, saved), (saved.region, {}))
+        result = job.run(request, _starting_point(config, request, saved), saved.region)
         finish_job(result, config, folder, board)
 
     gap = largest_gap(then, result.run)
@@ -99,7 +96,7 @@ def _starting_point(config: dict[str, Any], request: Request, own: Checkpoint) -
         return None
     with suppress(InputError):
         earlier = Checkpoint.load(str(config["checkpoint"]), request.runtime, request.model)
-        if earlier.track.record.updated <= own.track.record.updated:
+        if earlier.updated <= own.updated:
             return earlier
     log.warning(
         f"The checkpoint {config['checkpoint']} is no longer there, so the forecast is made again by the "

@@ -1,7 +1,7 @@
 """Save fitted models with the history that they learned from, and load them without running any code."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import torch
 
 from epf_torch.core import stored
+from epf_torch.core.fitted import Fitted, Inputs, later_model
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.migrations import migrated
 from epf_torch.core.registry import build_model, model_class
@@ -25,34 +26,6 @@ _OBJECT = "_object_"  # stands for a setting that only the user's program can bu
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """What of a zone a model learns from: these covariates, from day ``first`` on, or else from the start."""
-
-    covariates: list[str]
-    first: str | None = None
-
-
-@dataclass
-class Fitted:
-    """One copy of a model, with the zones that it forecasts and the grid that it sees them on.
-
-    Attributes:
-        track: its walk for the first day.
-        inputs: for each zone that it sees.
-        step, days_ahead, day_start: as in ``Grid``.
-        later: each target's walk for the days after the first.
-    """
-
-    track: Walk
-    targets: list[str]
-    inputs: dict[str, Inputs]
-    step: int | None = None
-    days_ahead: int = 1
-    day_start: int | None = None
-    later: dict[str, Walk] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class Checkpoint:
     """Everything needed to forecast again. With the history inside, newer data may be just the last days.
 
@@ -64,10 +37,22 @@ class Checkpoint:
     region: Region
     path: Path | None = None
 
+    @classmethod
+    def of(cls, copies: Sequence[Fitted], history: Region, saved: Sequence[Fitted] = ()) -> "Checkpoint":
+        """A job's copies of its model, and those of ``saved`` whose zones the job did not forecast."""
+        served = {name for fitted in copies for name in fitted.targets}
+        idle = [fitted for fitted in saved if not served & set(fitted.targets)]
+        return cls([replace(fitted, grids={}) for fitted in (*copies, *idle)], history)
+
     @property
-    def track(self) -> Walk:
-        """The first model's walk."""
-        return self.fitted[0].track
+    def model(self) -> Forecaster[Any]:
+        """The first copy of the model."""
+        return self.fitted[0].model
+
+    @property
+    def updated(self) -> pd.Timestamp:
+        """The origin at which that copy last learned."""
+        return self.fitted[0].walk.updated
 
     @property
     def market(self) -> Market:
@@ -76,14 +61,14 @@ class Checkpoint:
 
     def save(self, path: str | Path) -> None:
         """Write the checkpoint atomically."""
-        model, region = self.track.model, self.region
+        model, region = self.model, self.region
         content = {
             "format": _FORMAT,
             "format_version": FORMAT_VERSION,
             "model": type(model).name,
             "label": model.name,
             "settings": plain_settings(model),
-            "schedule": asdict(self.track.schedule),
+            "schedule": asdict(self.fitted[0].walk.schedule),
             "region": {key: getattr(region, key) for key in ("targets", "neighbours", "zoned", "auctions")},
             "markets": {name: _pack_market(market) for name, market in region.markets.items()},
             "fitted": [_pack_fitted(fitted) for fitted in self.fitted],
@@ -162,16 +147,16 @@ def _pack_fitted(fitted: Fitted) -> dict[str, Any]:
     return {
         **{key: getattr(fitted, key) for key in ("targets", "step", "days_ahead", "day_start")},
         "inputs": {name: asdict(inputs) for name, inputs in fitted.inputs.items()},
-        "record": fitted.track.record.state(),
-        "later": {name: walk.record.state() for name, walk in fitted.later.items()},
+        "record": fitted.walk.state(),
+        "later": {name: walk.state() for name, walk in fitted.later.items()},
     }
 
 
 def _unpack_fitted(packed: dict[str, Any], blank: Forecaster[Any], schedule: Schedule) -> Fitted:
     def walk(model: Forecaster[Any], state: dict[str, Any]) -> Walk:
-        track = Walk(model, schedule)
-        track.record.load_state(state)
-        return track
+        loaded = Walk(model, schedule)
+        loaded.load_state(state)
+        return loaded
 
     return Fitted(
         walk(blank.fresh(), packed["record"]),
@@ -179,12 +164,6 @@ def _unpack_fitted(packed: dict[str, Any], blank: Forecaster[Any], schedule: Sch
         later={name: walk(later_model(blank), state) for name, state in packed["later"].items()},
         **{key: packed[key] for key in ("targets", "step", "days_ahead", "day_start")},
     )
-
-
-def later_model(model: Forecaster[Any]) -> Forecaster:
-    """``model.later_days()`` on the model's runtime, less the curves that would overdraw the first day's."""
-    later = model.later_days()
-    return later.using(model.runtime.unlogged() if later.name == model.name else model.runtime)
 
 
 def _pack_market(market: Market) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from epf_torch.market.grid import Grid
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -22,6 +24,9 @@ class Forecast:
         paths: [..., paths] joint draws.
         chances: by the name of their column, such as ``p_below_0``.
         blocks: ``day``, ``block``, ``forecast``, ``actual``, quantiles, ``zone`` and ``lead``.
+        columns: further ones for the table, by name, such as ``what_if``.
+        grids: each zone's delivery days and real intervals.
+        validation_maes: each zone's and lead's error on the days before the first origin.
     """
 
     zones: tuple[str, ...]
@@ -36,3 +41,6 @@ class Forecast:
     paths: np.ndarray | None = None
     chances: dict[str, np.ndarray] = field(default_factory=dict)
     blocks: pd.DataFrame | None = None
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    grids: dict[str, Grid] = field(default_factory=dict)
+    validation_maes: tuple[float, ...] = ()

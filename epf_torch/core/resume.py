@@ -30,29 +30,29 @@ class Resume:
         self._paths: dict[Walk, list[Path]] = {}
         self._saved_at = time.monotonic()
 
-    def load(self, track: Walk, plan: object) -> None:
+    def load(self, walk: Walk, plan: object) -> None:
         """Bring a fresh walk as far as it was saved. ``plan`` is what else shapes it, such as its days."""
         if not self._folders:
             return
-        model, runtime = track.model, track.model.runtime
+        model, runtime = walk.model, walk.model.runtime
         keys = {key: value for key, value in runtime.trainer.items() if stored.is_plain(value)}
-        recipe = (model.name, plain_settings(model), runtime.max_epochs, keys, track.schedule, plan)
+        recipe = (model.name, plain_settings(model), runtime.max_epochs, keys, walk.schedule, plan)
         digest = hashlib.sha256(repr((__version__, self._data, recipe)).encode()).hexdigest()[:16]
-        self._paths[track] = [folder / f"progress-{digest}.ckpt" for folder in self._folders]
+        self._paths[walk] = [folder / f"progress-{digest}.ckpt" for folder in self._folders]
         states: list[dict[str, Any]] = []
-        for path in filter(Path.is_file, self._paths[track]):
+        for path in filter(Path.is_file, self._paths[walk]):
             try:
                 states.append(stored.load(path, runtime.device))
             except Exception:  # a damaged file can fail in any of the unpickler's many ways
                 log.warning(f"The saved progress in {path} is damaged, and is not used.")
         if states:
-            track.record.load_state(max(states, key=lambda state: state["updated"]))
-            log.info(f"Resuming an unfinished backtest from {track.record.updated:%Y-%m-%d}.")
+            walk.load_state(max(states, key=lambda state: state["updated"]))
+            log.info(f"Resuming an unfinished backtest from {walk.updated:%Y-%m-%d}.")
 
-    def save(self, track: Walk, finished: bool = False) -> None:
+    def save(self, walk: Walk, finished: bool = False) -> None:
         """Save the progress, unless that was done moments ago and the walk goes on."""
         if self._folders and (finished or time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES):
-            stored.save(track.record.state(), self._paths[track][0])
+            stored.save(walk.state(), self._paths[walk][0])
             self._saved_at = time.monotonic()
 
     def clear(self) -> None:

@@ -54,51 +54,47 @@ def history_needed(model: Forecaster[Any], view: Timeline) -> str:
     return f"{model.name} needs at least {model.min_history} {unit}{'s' * (model.min_history > 1)}"
 
 
-class Walk:
+class Walk(LoggedModel):
     """A model walking through a market: the one walk of backtests, resumed backtests and live forecasts.
 
     Refits are counted from the last one, so stopping and going on changes nothing.
     """
 
     def __init__(self, model: Forecaster[Any], schedule: Schedule) -> None:
-        self.record, self.schedule = LoggedModel(model), schedule
-
-    @property
-    def model(self) -> Forecaster[Any]:
-        """The model, as of its last refit."""
-        return self.record.model
+        super().__init__(model)
+        self.schedule = schedule
 
     def start(self, view: Timeline) -> None:
         """Fit from scratch at this origin."""
-        self.record.start(view.last(self._window(view)))
+        super().start(view.last(self._window(view)))
 
     def restart(self, view: Timeline) -> None:
         """Fit from scratch at this origin, and keep the earlier forecasts."""
-        self.record.refit(view, self._window(view), warm=False)
+        self.refit(view, self._window(view), warm=False)
 
-    def advance(self, view: Timeline, after_leg: Callable[[int], None] | None = None) -> None:
+    def advance(self, view: Timeline, on_progress: Callable[[int], None] | None = None) -> None:
         """Make every refit that is due up to the view's origin.
 
-        The walk goes in legs of a few months. After each, ``after_leg`` gets the origin that was reached.
+        The model is called for a few months at a time. After each call, ``on_progress`` gets the origin that was reached.
         """
         days = self.model.refit_every if self.schedule.refit_every is None else self.schedule.refit_every
         if days == 0:
             return
         every, window = periods_in(days, view), self._window(view)
-        due = np.arange(view.position(self.record.updated) + every, len(view) + 1, every)
+        due = np.arange(view.position(self.updated) + every, len(view) + 1, every)
         in_one_call = window is None and self.schedule.warm_start
-        per_leg = max(1, periods_in(self.model.leg_days, view) // every) if in_one_call else 1
+        per_call = max(1, periods_in(self.model.leg_days, view) // every) if in_one_call else 1
         runtime = self.model.runtime
         self.model.using(replace(runtime, logger=None, progress=None))
         try:
-            for start, stop in stretches(np.arange(len(due)) % per_leg == 0):
+            for start, stop in stretches(np.arange(len(due)) % per_call == 0):
                 first, last = int(due[start]), int(due[stop - 1])
                 if in_one_call:
-                    self.record.walk(view.until(last), np.arange(last - first + 1) % every == 0)
+                    self.walk(view.until(last), np.arange(last - first + 1) % every == 0)
                 else:
-                    self.record.refit(view.until(last), window, self.schedule.warm_start)
-                if after_leg is not None:
-                    after_leg(last)
+                    self.refit(view.until(last), window, self.schedule.warm_start)
+                if on_progress is not None:
+                    on_progress(last)
         finally:
             self.model.using(runtime)
 

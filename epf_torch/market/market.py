@@ -132,6 +132,11 @@ class Market:
         """Minutes per interval at the end of the history: a divisor of a day, or :data:`MONTH`."""
         return latest_step(self.prices.index)
 
+    @property
+    def end(self) -> pd.Timestamp:
+        """When the last interval that has a price ends, on the wall clock."""
+        return self.prices.index[-1].tz_localize(None) + pd.Timedelta(minutes=self.step)
+
     def between(self, start: object = None, end: object = None) -> "Market":
         """The market from day ``start`` to day ``end``, both included. ``None`` leaves that side open."""
         days = self.frame.index.tz_localize(None).normalize()

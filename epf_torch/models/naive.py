@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epf_torch.core.forecaster import BatchForecaster
-from epf_torch.features.naive import naive_forecasts
+from epf_torch.features.naive import baselines
 from epf_torch.market.market import MONTH, Market
 from epf_torch.market.view import Resolution, View
 
@@ -29,7 +29,7 @@ class Naive(BatchForecaster):
         """There is nothing to learn."""
 
     def predict_many(self, view: View, count: int) -> np.ndarray:
-        return naive_forecasts(view, count)
+        return baselines(view, view.origins(count), 1, view.slots)["naive"]
 
     def state(self) -> dict[str, Any]:
         return {}

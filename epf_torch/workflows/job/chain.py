@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epf_torch.errors import InputError, log, require
+from epf_torch.errors import InputError, about, log, require
 from epf_torch.evaluation.run import MIXED, common_unit
 from epf_torch.market.market import DAY, Market, describe_step
 from epf_torch.market.region import Region
-from epf_torch.workflows.prepare import about
 
 _REVISED_DAYS = 7  # operators correct single days. A longer stretch that differs throughout is another series
 _REVISED_SHARE = 0.1
@@ -53,7 +52,7 @@ def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
 def require_newer(region: Region, updated: pd.Timestamp) -> None:
     """Refuse data that ends before the origin at which a checkpoint's model last learned."""
     markets = [region.markets[name] for name in region.targets]
-    end = max(m.prices.index[-1].tz_localize(None) + pd.Timedelta(minutes=m.step) for m in markets)
+    end = max(market.end for market in markets)
     require(
         end >= updated - pd.Timedelta(days=1),
         f"The checkpoint has already seen the prices of {end:%Y-%m-%d}, where these end. Give newer ones, "

@@ -1,10 +1,12 @@
-"""What a run was made with."""
+"""What a run was made with: its settings, the software, the hardware and the data."""
 
 import json
 import platform
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,10 @@ import torch
 from epf_torch import __version__
 from epf_torch.core.runtime import Runtime
 from epf_torch.market.region import Region
+from epf_torch.core.checkpoint import plain_settings
+from epf_torch.core.fitted import Fitted
+from epf_torch.market.grid import Grid
+from epf_torch.workflows.job.request import Request
 
 _LIBRARIES = (
     "torch",
@@ -27,6 +33,34 @@ _LIBRARIES = (
     "neuralforecast",
 )
 _PACKAGE = Path(__file__).parents[2]
+
+
+def run_settings(request: Request, fitted: Fitted, grid: Grid, region: Region) -> dict[str, Any]:
+    """All that tells one zone's run from another of the same model and market, as one plain value each."""
+    market, model, quantiles = grid.market, fitted.model, request.levels()
+    settings = {key: value for key, value in plain_settings(model).items() if key != "seed"}
+    if isinstance(settings.get("case"), dict):
+        settings["case"] = settings["case"].get("name", settings["case"])
+    settings |= asdict(fitted.walk.schedule)
+    settings |= {"known": market.known, "covariates": market.covariates, "gate": market.gate}
+    trainer = model.runtime.trainer
+    optional = {
+        "history_from": request.tests and f"{grid.view.periods[0]:%Y-%m-%d}",
+        "quantile_method": quantiles.levels and quantiles.source(model.levels),
+        "neighbours": region.neighbours,
+        "published": [f"{name} {when}" for name, when in (market.published | region.auctions).items()],
+        "roles": [f"{name} {role}" for name, role in market.roles.items()],
+        "real_time": grid.day_start is not None,
+        **{f"trainer.{key}": value for key, value in trainer.items() if isinstance(value, str | int | float)},
+    }
+    settings |= {key: value for key, value in optional.items() if value}
+    return {key: _flat(value) for key, value in settings.items()}
+
+
+def _flat(value: Any) -> Any:
+    if isinstance(value, dict):
+        return str(value)
+    return ",".join(str(item) for item in value) if isinstance(value, list | tuple) else value
 
 
 def provenance(region: Region, runtime: Runtime) -> dict[str, Any]:
@@ -43,6 +77,7 @@ def provenance(region: Region, runtime: Runtime) -> dict[str, Any]:
     }
 
 
+@cache
 def _commit() -> str | None:
     """That of a checkout, with ``-dirty`` if it has changes, or of an install from a git URL."""
     with suppress(OSError, subprocess.SubprocessError, PackageNotFoundError, KeyError, ValueError):

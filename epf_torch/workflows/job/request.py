@@ -18,17 +18,30 @@ from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.uncertainty.scenarios import Scenarios
 from epf_torch.workflows.job.what_if import parse_changes
 
+MAX_DAYS_AHEAD = 14
+_RESULT_KEYS = ("days_ahead", "strict", "validation_days", "quantiles", "quantile_method", "battery")
+_OUTPUT_KEYS = ("output", "report")
+_SCENARIO_KEYS = ("paths", "below", "above", "peak")
+# The fields that each command has keys for, beside those of its data, model and runtime.
+KEYS = {
+    "fit": ("days_ahead", "strict", "validation_days", "window"),
+    "train": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days"),
+    "backtest": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days", "window", "refit_every", "warm_start"),
+    "forecast": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "day", "window", "what_if"),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The fields are the keys of the command line, and hold what the user gave. They are checked at once.
 
     Attributes:
-        command: ``train``, ``backtest`` or ``forecast``.
+        command: ``train``, ``backtest``, ``forecast``, or ``fit`` for a model without a forecast.
         model: ``None`` leaves the choice to the data.
         settings: the model's own.
         label: the name that the model goes by in results, if it is not its class's.
         resume_in: the folders in which a backtest keeps its progress.
+        findings: whether the result is to hold what the model has to show.
     """
 
     command: str
@@ -55,7 +68,9 @@ class Request:
     what_if: Mapping[str, Any] | None = None
     strict: bool = False
     output: str | Path | None = None
+    report: bool = False
     resume_in: Sequence[Path] = ()
+    findings: bool = True
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -66,8 +81,17 @@ class Request:
             }
         )
         require(type(self.seed) is int, f"seed={self.seed} must be a whole number.")
-        require(isinstance(self.strict, bool), "strict must be true or false.")
+        for key in ("strict", "report"):
+            require(isinstance(getattr(self, key), bool), f"{key} must be true or false.")
         require(self.output is None or isinstance(self.output, str | Path), "output must be a path.")
+        require(
+            type(self.days_ahead) is int and 1 <= self.days_ahead <= MAX_DAYS_AHEAD,
+            f"days_ahead={self.days_ahead} won't do: give a whole number from 1 to {MAX_DAYS_AHEAD}.",
+        )
+        require(
+            self.validation_days is None or (type(self.validation_days) is int and self.validation_days >= 0),
+            f"validation_days={self.validation_days} won't do: give a whole number of days, or 0 for none.",
+        )
         for check in (self.schedule, self.levels, self.scenarios, self.own_battery):
             check()
         parse_changes(self.what_if)
@@ -76,6 +100,11 @@ class Request:
     def names(cls) -> list[str]:
         """The names of the fields."""
         return [item.name for item in fields(cls)]
+
+    @property
+    def tests(self) -> bool:
+        """Whether the job scores a test period."""
+        return self.command in ("train", "backtest")
 
     def schedule(self) -> Schedule:
         """When the model is refitted. ``train`` never does."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,8 @@ from epf_torch.errors import log, require, unknown
 from epf_torch.market.options import column_named
 from epf_torch.market.panel import Panel
 from epf_torch.market.view import View
-from epf_torch.workflows.outcome import FinishedWalk
+from epf_torch.core.fitted import Fitted
+from epf_torch.market.region import Region
 
 
 @dataclass(frozen=True)
@@ -47,45 +48,34 @@ def parse_changes(given: Any, zone: str | None = None) -> list[Change]:
     return changes
 
 
-def what_if(outcome: FinishedWalk, changes: list[Change]) -> FinishedWalk:
-    """``outcome`` with a column ``what_if``. Nothing is refitted."""
-    stretch, applied = outcome.stretches[-1], set[Change]()
-    columns: dict[str, dict[str, np.ndarray]] = {}
-    require(
-        outcome.track.model.uses_covariates,
-        f"{outcome.track.model.name} uses no covariate, so what_if can't change it.",
-    )
-    for stage in stretch.stages:
-        seen = stretch.seen(stage)
-        views = dict(zip(stage.grids, seen.views if isinstance(seen, Panel) else [seen], strict=True))
-        for zone, grid in stage.grids.items():
+def changed_views(copies: Sequence[Fitted], changes: list[Change], region: Region) -> list[View | Panel]:
+    """What each copy of the model sees at its last origin, with the changes made."""
+    model, applied, changed = copies[0].model, set[Change](), list[View | Panel]()
+    require(model.uses_covariates, f"{model.name} uses no covariate, so what_if can't change it.")
+    for fitted in copies:
+        seen = fitted.last_view
+        views = dict(zip(fitted.grids, seen.views if isinstance(seen, Panel) else [seen], strict=True))
+        for zone, grid in fitted.grids.items():
             for change in changes:
                 name = column_named(change.name, grid.market)
-                meant = zone in stage.fitted.targets if change.zone is None else zone == change.zone
+                meant = zone in fitted.targets if change.zone is None else zone == change.zone
                 if meant and name in views[zone].known_names:
-                    views[zone] = _changed(
-                        views[zone], name, change, f"{zone}'s " * (len(outcome.region.markets) > 1)
-                    )
+                    views[zone] = _changed(views[zone], name, change, f"{zone}'s " * (len(region.markets) > 1))
                     applied.add(change)
-        changed = (
-            replace(seen, views=tuple(views.values()))
-            if isinstance(seen, Panel)
-            else views[stage.fitted.targets[0]]
-        )
-        columns |= {d.zone: {"what_if": d.by_day(d.values[-1:])} for d in stretch.deliver(stage, changed)}
+        changed.append(replace(seen, views=tuple(views.values())) if isinstance(seen, Panel) else views[fitted.targets[0]])
     for change in set(changes) - applied:
-        name = column_named(change.name, outcome.region.market)
+        name = column_named(change.name, region.market)
         require(
-            change.zone is not None or name not in outcome.region.market.covariates,
+            change.zone is not None or name not in region.market.covariates,
             f"what_if can't change {name}: the forecast is made without it, as it is missing for the day "
             "or is not known ahead (market.known).",
         )
         raise unknown(
             "known-ahead covariate in what_if",
             ".".join(filter(None, [change.zone, change.name])),
-            outcome.grid.view.known_names,
+            copies[0].grid.view.known_names,
         )
-    return replace(outcome, columns=columns)
+    return changed
 
 
 def _changed(view: View, name: str, change: Change, owner: str) -> View:

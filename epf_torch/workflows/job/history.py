@@ -10,48 +10,10 @@ import pandas as pd
 
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.walk import history_needed, least_periods, periods_in
-from epf_torch.errors import log, require
+from epf_torch.errors import about, log, require
 from epf_torch.market.grid import Grid
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
-
-
-@contextmanager
-def about(zone: str | None) -> Iterator[None]:
-    """Open every note with the zone that it is about, if there is one."""
-
-    def named(record: logging.LogRecord) -> bool:
-        record.msg = record.msg if zone is None else f"{zone}: {record.msg}"
-        return True
-
-    log.addFilter(named)
-    try:
-        yield
-    finally:
-        log.removeFilter(named)
-
-
-def reached_by_enough(ends: Sequence[pd.Timestamp]) -> pd.Timestamp:
-    """The latest end that a third of the zones reach, so that neither late zones nor a stray one set it."""
-    return sorted(ends, reverse=True)[(len(ends) - 1) // 3]
-
-
-def common_grid(region: Region, model: Forecaster[Any]) -> Grid:
-    """The prices of the zone that sets a job's days: the longest history among those that end together."""
-    names = [name for name in region.targets if name not in region.early] or region.targets
-    markets = [region.markets[name].without(*region.markets[name].covariates) for name in names]
-    resolutions = {model.resolution_on(market) for market in markets}
-    require(len(resolutions) == 1, "Some zones have monthly prices and others don't. Forecast them apart.")
-    resolution = resolutions.pop()
-    by_end = {market.prices.index[-1].tz_localize(None): market for market in markets}
-    grids = {end: Grid(market, resolution) for end, market in by_end.items()}
-    targets = [grids[market.prices.index[-1].tz_localize(None)].target for market in markets]
-    target = reached_by_enough(targets)
-    alike = [market for market, own in zip(markets, targets, strict=True) if own == target]
-    longest = min(alike, key=lambda market: market.prices.index[0].tz_localize(None))
-    return next((grid for grid in grids.values() if grid.market is longest), None) or Grid(
-        longest, resolution
-    )
 
 
 def require_history(

@@ -1,0 +1,149 @@
+"""Check a job's inputs, tell the user, and refuse where no sound forecast is possible."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.errors import InputError, about, log
+from epf_torch.market import checks
+from epf_torch.market.region import Region
+from epf_torch.workflows.job.plan import Plan
+from epf_torch.workflows.job.request import Request
+
+_AFTER_THE_AUCTION = re.compile(r"(?=.*forecast).*(wind|solar|renewable|pv)")
+
+
+class FailedChecksError(InputError):
+    """The input checks refuse a forecast. ``checks`` is what ``checks.csv`` holds."""
+
+    def __init__(self, message: str, found: pd.DataFrame | None = None) -> None:
+        super().__init__(message)
+        self.checks = found
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What the input checks found.
+
+    Attributes:
+        history: what a checkpoint keeps: the data as given, so that a wrong verdict loses nothing, less rows
+            of stray dates.
+        problems: each zone's rows of ``checks.csv``.
+        refusals: why a zone's latest prices give no forecast.
+    """
+
+    history: Region
+    problems: dict[str, pd.DataFrame]
+    refusals: dict[str, str]
+
+    @classmethod
+    def unchecked(cls, region: Region) -> "Checks":
+        """No findings, for data that is taken as it is."""
+        return cls(region, {}, {})
+
+    @property
+    def refusal(self) -> str | None:
+        """Why there is no forecast from the latest prices, if that goes for every zone."""
+        targets = self.history.targets
+        return self.refusals[targets[0]] if set(targets) <= set(self.refusals) else None
+
+    @contextmanager
+    def explaining_refusals(self) -> Iterator[None]:
+        """Add the problems to an error, since a history may be stale for the prices that were left out."""
+        try:
+            yield
+        except InputError as error:
+            if self.table.empty and self.refusal is None:
+                raise
+            raise FailedChecksError(self.refusal or str(error), self.table) from None
+
+    def for_plan(self, request: Request, plan: Plan, region: Region, model: Forecaster[Any]) -> "Checks":
+        """With what a forecast's days lack among the problems. Raises if the job must not be done."""
+        result, day = self, region.market.prices.index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1)
+        if not request.tests:
+            day, problems = plan.first_period, {}
+            for name, found in self.problems.items():
+                market = region.markets[name]
+                used = market if model.uses_covariates else market.without(*market.covariates)
+                problems[name] = _joined(found, checks.gaps(used, day, found))
+            result = replace(self, problems=problems)
+            if request.day is None and self.refusal is not None:
+                raise FailedChecksError(self.refusal, result.table)
+        if request.strict:
+            result.require_clean(day)
+        return result
+
+    def require_clean(self, day: pd.Timestamp) -> None:
+        """Refuse any problem from a week before ``day`` on."""
+        sentences = [
+            f"{name}: {sentence}" if len(self.problems) > 1 else sentence
+            for name, found in self.problems.items()
+            for sentence in checks.describe(checks.recent(found, day))
+        ]
+        if sentences:
+            raise FailedChecksError(
+                f"strict=true refuses these inputs: {' '.join(sentences[:5])}", self.table
+            )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """All problems, with a column ``zone`` if there are several."""
+        if len(self.problems) == 1 and not self.history.zoned:
+            return next(iter(self.problems.values()))
+        return _joined(*(found.assign(zone=name) for name, found in self.problems.items()))
+
+
+def checked(region: Region, read: Mapping[str, pd.DataFrame], ahead: bool) -> tuple[Region, Checks]:
+    """``region`` with its bad values left out, and the findings, which are also logged.
+
+    Args:
+        read: the problems that the readers found.
+        ahead: whether a forecast is to follow the last prices.
+    """
+    found = {name: checks.check(market, ahead) for name, market in region.markets.items()}
+    for name, own in found.items():
+        with about(name if len(found) > 1 else None):
+            for sentence in checks.describe(own.problems):
+                log.warning(sentence)
+    _note_timing(region)
+    history = dict(region.markets)
+    for name, market in region.markets.items():
+        if ahead and len(times := found[name].market.frame.index) < len(market.frame):
+            history[name] = replace(market, frame=market.frame.loc[times])
+    return replace(region, markets={name: own.market for name, own in found.items()}), Checks(
+        replace(region, markets=history),
+        {name: _joined(read.get(name), own.problems) for name, own in found.items()},
+        {name: own.refusal for name, own in found.items() if own.refusal},
+    )
+
+
+def _joined(*tables: pd.DataFrame | None) -> pd.DataFrame:
+    given = [table for table in tables if table is not None]
+    return pd.concat([table for table in given if len(table)] or given[-1:] or [pd.DataFrame()], ignore_index=True)
+
+
+def _note_timing(region: Region) -> None:
+    """Say where models get what a bidder would not have had."""
+    late = set()
+    for market in region.markets.values():
+        for name in market.leaks:
+            log.warning(
+                f"HINDSIGHT: {name} is another zone's price, which comes out with this market's own. If it "
+                f"is out before the gate, say when: market.published={{{name}:'HH:MM'}}."
+            )
+        european = (market.timezone or "").startswith("Europe") or market.unit.upper().startswith("EUR")
+        if european and not market.simulated and not market.hindsight:
+            untimed = [name for name in market.known if name not in (*market.published, *market.dated)]
+            late |= set(filter(_AFTER_THE_AUCTION.match, untimed))
+    if late:
+        times = ",".join(f"{name}:'18:00'" for name in sorted(late))
+        log.info(
+            "Europe's grid operators publish their wind and solar forecasts by 18:00, after the auction. "
+            f'If these are theirs, "market.published={{{times}}}" keeps to what a bidder had.'
+        )

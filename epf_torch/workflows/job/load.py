@@ -1,0 +1,74 @@
+"""Read a job's data, join it to a checkpoint's history, and check it."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.errors import log
+from epf_torch.io.catalog import MissingDataError
+from epf_torch.io.source import Source
+from epf_torch.market.region import Region
+from epf_torch.storage import require_no_input
+from epf_torch.workflows.job.chain import continued, require_newer
+from epf_torch.workflows.job.checks import Checks, checked
+from epf_torch.workflows.job.model import choose_model
+from epf_torch.workflows.job.request import Request
+
+_Read = tuple[Region, dict[str, pd.DataFrame]]  # the zones, and the problems that the readers found in each
+
+
+def load(
+    request: Request, checkpoint: Checkpoint | None = None, region: Region | None = None
+) -> tuple[Region, Checks]:
+    """The job's zones with their bad values left out, and what the checks found.
+
+    A checkpoint's own history will do if no data is named. ``region`` takes the place of all data.
+    """
+    if checkpoint is None and request.model is not None:
+        choose_model(request)  # a mistake in the settings shows before the data is read
+    problems: dict[str, pd.DataFrame] = {}
+    if region is None and checkpoint is None:
+        region, problems = _test_data(request) if request.tests else request.source.region()
+    elif region is None:
+        assert checkpoint is not None
+        region, problems = (checkpoint.region, {}) if request.source.empty else _newer(request.source, checkpoint)
+    _guard_output(request, checkpoint)
+    return checked(region, problems, ahead=not request.tests)
+
+
+def _test_data(request: Request) -> _Read:
+    """The data that is named, or else the model's own market, or else the simulated one."""
+    source = request.source
+    if not source.empty:
+        return source.region()
+    try:
+        return replace(source, name=choose_model(request).paper_market).region()
+    except MissingDataError as error:
+        log.warning(f"{error}\nGoing on with the simulated market, whose figures say nothing of a real one.")
+    # Dates and covariates that were meant for the missing market don't apply to this one.
+    options = {key: value for key, value in source.options.items() if key in ("hindsight", "gate")}
+    return replace(source, name="simulated", options=options).region()
+
+
+def _newer(source: Source, checkpoint: Checkpoint) -> _Read:
+    """The checkpoint's history with what ``source`` adds. Zones and neighbours need not be named again."""
+    saved = checkpoint.region
+    if saved.zoned and not source.zones and source.name in (None, "simulated"):
+        source = replace(source, zones=list(saved.targets))
+    if saved.neighbours and not source.neighbours:
+        source = replace(source, neighbours=list(saved.neighbours))
+    region, problems = source.region(expected=list(saved.markets))
+    if not region.zoned and not saved.zoned:
+        problems = problems | {saved.targets[0]: problems[region.targets[0]]}
+    require_newer(region, checkpoint.updated)
+    return continued(saved, region, checkpoint.model.uses_covariates), problems
+
+
+def _guard_output(request: Request, checkpoint: Checkpoint | None) -> None:
+    """Refuse an ``output`` that is an input, before the work is done."""
+    if (output := request.output_path()) is not None:
+        require_no_input(output, also=[checkpoint.path] if checkpoint and checkpoint.path else [])
+        for folder in request.source.folders:
+            if output.resolve().is_relative_to(folder):
+                log.warning(f"{output} lies in an input folder, where the next run will take it for data.")

@@ -1,0 +1,49 @@
+"""Carry out a request. This is the one path of ``train``, ``backtest`` and ``forecast``."""
+
+from typing import Any
+
+from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
+from epf_torch.market.region import Region
+from epf_torch.workflows.job.checks import Checks
+from epf_torch.workflows.job.load import load
+from epf_torch.workflows.job.missing import for_the_day
+from epf_torch.workflows.job.model import choose_model
+from epf_torch.workflows.job.origins import plan, warn_if_begun
+from epf_torch.workflows.job.predict import predict
+from epf_torch.workflows.job.request import Request
+from epf_torch.workflows.job.result import Result, result
+from epf_torch.workflows.job.walk import walk
+
+
+def run(request: Request, checkpoint: Checkpoint | None = None, region: Region | None = None) -> Result:
+    """Do the job, with a new model or going on from ``checkpoint``. ``region`` replaces the request's data."""
+    region, checks = load(request, checkpoint, region)
+    return run_model(request, region, checks, choose_model(request, region, checkpoint), checkpoint)
+
+
+def run_model(
+    request: Request, region: Region, checks: Checks, model: Forecaster[Any], checkpoint: Checkpoint | None = None
+) -> Result:
+    """The job from its checked data and its model on."""
+    saved = () if checkpoint is None else checkpoint.fitted
+    with checks.explaining_refusals():
+        plans = plan(request, region, model, resumed=bool(saved))
+    checks = checks.for_plan(request, plans[-1], region, model)
+    copies = walk(request, plans, region, model, saved)
+    checkpoint = Checkpoint.of(copies[-1], checks.history, saved)
+    if not request.tests:
+        copies = [[for_the_day(fitted, region, plans[0]) for fitted in copies[0]]]
+        warn_if_begun(region.market, plans[0])
+    forecasts = [predict(request, each, own, region) for each, own in zip(plans, copies, strict=True)]
+    return result(request, plans, copies, forecasts, checkpoint, checks)
+
+
+def fit(request: Request) -> Checkpoint:
+    """Fit on the whole history, with the validation days that later quantiles rest on."""
+    region, checks = load(request)
+    model = choose_model(request, region)
+    plans = plan(request, region, model)
+    if request.strict:
+        checks.require_clean(plans[0].target)
+    return Checkpoint.of(walk(request, plans, region, model)[-1], checks.history)
