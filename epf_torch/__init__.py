@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epf_torch import nn, testing
     from epf_torch.api import Model, backtest, explain, fit, forecast, load, read, score, simulate, train
     from epf_torch.core.forecaster import Forecaster, JointForecaster
+    from epf_torch.features.days import ScaledDays
     from epf_torch.io.download.downloader import download
     from epf_torch.market.panel import Panel
     from epf_torch.market.view import Resolution, View
@@ -32,6 +33,7 @@ __all__ = [
     "NeuralForecaster",
     "Panel",
     "Resolution",
+    "ScaledDays",
     "Shape",
     "TabularForecaster",
     "View",
@@ -52,6 +54,7 @@ __all__ = [
 ]
 _HOMES = {
     "core.forecaster": ("Forecaster", "JointForecaster"),
+    "features.days": ("ScaledDays",),
     "io.download.downloader": ("download",),
     "market.panel": ("Panel",),
     "market.view": ("Resolution", "View"),

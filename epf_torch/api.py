@@ -19,6 +19,7 @@ from epf_torch.core.registry import ModelSpec
 from epf_torch.core.runtime import Runtime, runtime_for
 from epf_torch.errors import InputError, require, require_choice
 from epf_torch.evaluation.export import side_rows, write_output
+from epf_torch.evaluation.frames import frame_of
 from epf_torch.evaluation.scores import scores
 from epf_torch.io.frames import is_ours, readings_of, region_frame
 from epf_torch.io.read import read_market
@@ -26,8 +27,8 @@ from epf_torch.io.source import Source, Zones, is_market_name
 from epf_torch.market.options import accepted
 from epf_torch.storage import protect, protecting, require_no_input
 from epf_torch.workflows.job import run as job
-from epf_torch.workflows.job.result import Result
 from epf_torch.workflows.job.request import KEYS, Request
+from epf_torch.workflows.job.result import Result
 
 Data: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
 Levels = bool | Sequence[float]
@@ -66,7 +67,9 @@ class Model:
         self._checkpoint, self._files = checkpoint, set(files)
 
     def __repr__(self) -> str:
-        return f"<{self._checkpoint.model.name}, fitted on the days before {self._checkpoint.updated:%Y-%m-%d}>"
+        return (
+            f"<{self._checkpoint.model.name}, fitted on the days before {self._checkpoint.updated:%Y-%m-%d}>"
+        )
 
     def forecast(
         self, data: Data = None, *, day: object = None, quantiles: Levels = True, **keys: Any
@@ -222,7 +225,14 @@ def _request(
     source = replace(_source(data, options or {}, zones, neighbours), latest=command in ("fit", "forecast"))
     runtime = device if isinstance(device, Runtime) else _runtime(device, settings.pop("trainer", None))
     return Request(
-        command=command, source=source, model=model, settings=settings, runtime=runtime, findings=bool(keys.get("report")), **keys, **fixed
+        command=command,
+        source=source,
+        model=model,
+        settings=settings,
+        runtime=runtime,
+        findings=bool(keys.get("report")),
+        **keys,
+        **fixed,
     )
 
 
@@ -291,7 +301,7 @@ def _frame(result: Result) -> pd.DataFrame:
         write_output(run, output)
     if result.request.report:
         _write_report(result, (Path() if output is None else output.parent) / "report.html")
-    frame = run.to_frame()
+    frame = frame_of(run)
     frame.attrs |= {name: _Records(rows.to_dict("records")) for name, rows in side_rows(run).items()}
     frame.attrs["validation_mae"] = result.validation_mae
     return frame

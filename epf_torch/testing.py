@@ -21,8 +21,8 @@ from epf_torch.market.market import Market
 from epf_torch.market.region import Region
 from epf_torch.market.simulate import simulate, simulate_zones
 from epf_torch.market.view import Resolution
-from epf_torch.workflows.evaluate import backtest, train
-from epf_torch.workflows.outcome import FinishedWalk
+from epf_torch.workflows.job.direct import backtest, train
+from epf_torch.workflows.job.result import Result
 
 __all__ = ["CHECKS", "Trial", "check_forecaster"]
 
@@ -90,14 +90,17 @@ class Trial:
         zones = simulate_zones(["a", "b", "c"], days=days, step=step, seed=seed, start=start)
         return Region({name: _two_covariates(zone) for name, zone in zones.items()}, ("a", "b"), ("c",), True)
 
-    def walk(self, region: Region, refit_every: int = 2, days_ahead: int = 1) -> FinishedWalk:
+    def walk(
+        self, region: Region, refit_every: int = 2, days_ahead: int = 1, findings: bool = False
+    ) -> Result:
         """A backtest of a new copy."""
-        return backtest(region, self.new(), self.test_days, refit_every, days_ahead=days_ahead)
+        keys = {"refit_every": refit_every, "days_ahead": days_ahead, "findings": findings}
+        return backtest(region, self.new(), self.test_days, **keys)
 
     @cached_property
-    def reference(self) -> FinishedWalk:
+    def reference(self) -> Result:
         """The backtest on the usual data."""
-        return self.walk(self.region())
+        return self.walk(self.region(), findings=True)
 
     def expect(self, condition: object, fault: str) -> None:
         """Fail with the model's name."""
@@ -128,11 +131,11 @@ def same_seed(trial: Trial) -> None:
 
 def fit_forgets(trial: Trial) -> None:
     """A second fit gives what a first one gives."""
-    view, used, new = trial.reference.stage.view, trial.new(), trial.new()
+    view, used, new = trial.reference.fitted.view, trial.new(), trial.new()
     new.fit(view)
     expected = new.predict(view)
     other = _changed(trial.region(seed=1), lambda frame: frame.assign(price=3 * frame["price"] + 50))
-    used = backtest(other, used, trial.test_days, refit_every=2).track.model
+    used = backtest(other, used, trial.test_days, refit_every=2).fitted.model
     used.fit(view)
     trial.expect_same(
         used.predict(view), expected, "keeps state between fits: fit must forget all before it."
@@ -142,7 +145,7 @@ def fit_forgets(trial: Trial) -> None:
 
 def fast_paths(trial: Trial) -> None:
     """``predict_many`` and ``walk`` give what going period by period gives."""
-    view, updates = trial.reference.stage.view, np.array([False, True, False, True])
+    view, updates = trial.reference.fitted.view, np.array([False, True, False, True])
     origins, fast, slow = view.origins(4), trial.new(), trial.new()
     for model in (fast, slow):
         model.fit(view.until(origins[0] - 1))
@@ -160,10 +163,10 @@ def fast_paths(trial: Trial) -> None:
 
 def no_future(trial: Trial) -> None:
     """Nothing that comes out after an origin moves its forecasts, in any zone and at any lead."""
-    daily = trial.reference.grid.resolution in (Resolution.DAY, Resolution.DAILY_MEAN)
-    outcome = trial.walk(trial.region(), 1, 3 if daily else 1)
-    origin = outcome.last - max(1, (outcome.last - outcome.first) // 3)
-    start, end = outcome.grid.view.periods[[origin, origin + 1]]
+    daily = trial.reference.fitted.grid.resolution in (Resolution.DAY, Resolution.DAILY_MEAN)
+    result = trial.walk(trial.region(), 1, 3 if daily else 1)
+    origin = result.fitted.last - max(1, (result.fitted.last - result.fitted.first) // 3)
+    start, end = result.fitted.grid.view.periods[[origin, origin + 1]]
     unknown_from = {"price": start, "load": start - pd.Timedelta(hours=14 * daily), "wind_forecast": end}
 
     def spoil(frame: pd.DataFrame) -> pd.DataFrame:
@@ -173,7 +176,7 @@ def no_future(trial: Trial) -> None:
         )
 
     changed = trial.walk(_changed(trial.region(), spoil), 1, 3 if daily else 1).run.table
-    table = outcome.run.table
+    table = result.run.table
     ahead = pd.to_timedelta(table["lead"].to_numpy() - 1, "D") if daily else pd.Timedelta(0)
     past = table.index.tz_localize(None) - ahead < end
     assert past.any() and not np.allclose(changed["actual"][~past], table["actual"][~past])
@@ -183,27 +186,29 @@ def no_future(trial: Trial) -> None:
 
 def checkpoint(trial: Trial) -> None:
     """A saved model forecasts the same, and goes on learning in the same way."""
-    outcome, track = trial.reference, Walk(trial.new(), Schedule(2))
-    at_fit, at_end = (outcome.stage.view.until(origin) for origin in (outcome.first, outcome.last))
-    track.start(at_fit)
+    result, walk = trial.reference, Walk(trial.new(), Schedule(2))
+    at_fit, at_end = (
+        result.fitted.view.until(origin) for origin in (result.fitted.first, result.fitted.last)
+    )
+    walk.start(at_fit)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.ckpt")
-        Checkpoint([replace(outcome.stage.fitted, track=track)], outcome.region).save(path)
-        loaded = Checkpoint.load(path, track.model.runtime, trial.model).track
+        Checkpoint([replace(result.fitted, walk=walk)], result.checkpoint.region).save(path)
+        loaded = Checkpoint.load(path, walk.model.runtime, trial.model).fitted[0].walk
     fault = "{} after a checkpoint: state() must hold all that it learned."
     trial.expect_same(
-        loaded.model.predict(at_fit), track.model.predict(at_fit), fault.format("forecasts otherwise"), 0
+        loaded.model.predict(at_fit), walk.model.predict(at_fit), fault.format("forecasts otherwise"), 0
     )
     loaded.advance(at_end)
-    expected = outcome.track.record.forecasts(at_end)
-    trial.expect_same(loaded.record.forecasts(at_end), expected, fault.format("learns otherwise"), 1e-6)
+    expected = result.fitted.walk.forecasts(at_end)
+    trial.expect_same(loaded.forecasts(at_end), expected, fault.format("learns otherwise"), 1e-6)
 
 
 def any_step(trial: Trial) -> None:
     """Half hours, quarter hours and daily prices will do."""
     for step in (30, 15, 1440):
-        outcome = train(trial.region(step), trial.new(), trial.test_days)
-        trial.expect(np.isfinite(outcome.run.table["forecast"]).all(), f"fails at a step of {step} minutes.")
+        result = train(trial.region(step), trial.new(), trial.test_days)
+        trial.expect(np.isfinite(result.run.table["forecast"]).all(), f"fails at a step of {step} minutes.")
 
 
 def hard_prices(trial: Trial) -> None:
@@ -214,9 +219,8 @@ def hard_prices(trial: Trial) -> None:
             return frame.assign(price=change(frame["price"], np.arange(len(frame))))
 
         try:
-            outcome = trial.walk(_changed(trial.region(), harder))
-            outcome.findings()
-            assert np.isfinite(outcome.run.table["forecast"]).all()
+            result = trial.walk(_changed(trial.region(), harder), findings=True)
+            assert np.isfinite(result.run.table["forecast"]).all()
         except Exception as error:
             raise AssertionError(f"{trial.model.name} fails on {kind} prices: {error}") from error
 
@@ -225,21 +229,21 @@ def least_history(trial: Trial) -> None:
     """Prices alone will do, on a rolling window of ``min_history``."""
     region, model = trial.region(), trial.new()
     bare = {name: market.without(*market.covariates) for name, market in region.markets.items()}
-    view = train(replace(region, markets=bare), model, trial.test_days).stage.view
+    view = train(replace(region, markets=bare), model, trial.test_days).fitted.view
     least = least_periods(model, view) + trial.monthly  # the first month is not whole
-    track = Walk(trial.new(), Schedule(2, window=model.min_history * (31 if trial.monthly else 1) + 1))
-    track.start(view.until(least))
+    walk = Walk(trial.new(), Schedule(2, window=model.min_history * (31 if trial.monthly else 1) + 1))
+    walk.start(view.until(least))
     end = view.until(least + 4 * view.periods_per_day)
-    track.advance(end)
-    finite = np.isfinite(track.record.forecasts(end)[least:]).all()
+    walk.advance(end)
+    finite = np.isfinite(walk.forecasts(end)[least:]).all()
     trial.expect(finite, "gives no finite forecast from its min_history of prices alone.")
 
 
 def explanation(trial: Trial) -> None:
     """The contributions, if there are any, add up to the forecast."""
-    outcome = trial.reference
-    if (found := outcome.explanation()) is not None:
-        forecast = outcome.track.model.predict(outcome.stage.view.until(outcome.last))
+    result = trial.reference
+    if (found := result.explanation) is not None:
+        forecast = result.fitted.model.predict(result.fitted.last_view)
         forecast = forecast[0] if trial.model.joint else forecast
         trial.expect_same(
             found.contributions.sum(axis=1), forecast, "has contributions that miss its forecast."

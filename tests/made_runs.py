@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from epf_torch.core.findings import Explanation, slot_labels
 from epf_torch.evaluation.battery.value import battery_figures, battery_profits
 from epf_torch.evaluation.run import Run, delivery_days, quantile_column
-from epf_torch.features.naive import naive_forecasts
+from epf_torch.features.naive import baselines
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
@@ -34,7 +34,9 @@ def made_run(periods=30, noise=4.0, resolution=Resolution.DAY, market=None, leve
     grid = Grid(market, resolution)
     past = grid.view.until(len(grid.view) - 1)
     first = len(grid.view) - periods
-    table = grid.to_intervals(np.stack([naive_forecasts(past, periods), past.prices[-periods:]], -1), first)
+    table = grid.to_intervals(
+        np.stack(list(baselines(past, past.origins(periods), 1, past.slots).values())[:2], -1), first
+    )
     table.columns = ["naive", "yesterday"]
     actual = grid.intervals["actual"].reindex(table.index)
     forecast = actual + np.random.default_rng([fields.get("seed", 0), int(noise)]).normal(

@@ -22,10 +22,10 @@ from epf_torch.commands.tensorboard import Board
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log, require
 from epf_torch.storage import write_csv
+from epf_torch.workflows.job.checks import FailedChecksError
+from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.job.result import Result
 from epf_torch.workflows.job.run import run
-from epf_torch.workflows.job.request import Request
-from epf_torch.workflows.job.checks import FailedChecksError
 
 
 def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
@@ -34,9 +34,7 @@ def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
     with running(trainer_keys(config), folder) as (runtime, board):
         request = _for_this_job(request_from(command, config, runtime, model_is_chosen(cfg)), folder)
         try:
-            result = (
-                _forecast(request, config["checkpoint"]) if command == "forecast" else run(request)
-            )
+            result = _forecast(request, config["checkpoint"]) if command == "forecast" else run(request)
         except FailedChecksError as error:
             write_csv(folder / "checks.csv", error.checks)
             raise

@@ -25,7 +25,7 @@ from epf_torch.storage import write_csv
 
 if TYPE_CHECKING:
     from epf_torch.evaluation.battery.battery import Battery
-    from epf_torch.workflows.jobs import Result
+    from epf_torch.workflows.job.result import Result
 
 _TEST_SCORES = ("mae", "rmse", "rmae", "smape")
 
@@ -43,10 +43,10 @@ def finish(
 
     ``battery`` values a test period. A forecast's schedule comes with its run.
     """
-    run, explanation = outcome.run, outcome.explanation()
-    findings = outcome.findings() + explanation_tables(explanation)
+    run, explanation = outcome.run, outcome.explanation
+    findings = outcome.findings + explanation_tables(explanation)
     tested = run.tested
-    histories = outcome.histories if run.zones else {run.market: outcome.history}
+    histories = outcome.histories
     if tested and run.unit == MIXED:
         log.warning(UNLIKE_UNITS)
 

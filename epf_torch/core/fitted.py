@@ -60,7 +60,9 @@ class Fitted:
     def view(self) -> View | Panel:
         """All of the grids, as the model takes them."""
         views = tuple(grid.view for grid in self.grids.values())
-        return Panel(tuple(self.grids), views, tuple(range(len(self.targets)))) if self.model.joint else views[0]
+        return (
+            Panel(tuple(self.grids), views, tuple(range(len(self.targets)))) if self.model.joint else views[0]
+        )
 
     @cached_property
     def last_view(self) -> View | Panel:
@@ -68,7 +70,7 @@ class Fitted:
         return self.view.until(self.last)
 
     def first_days(self, view: View | Panel) -> dict[str, np.ndarray]:
-        """Each target's forecasts of the first day ahead, [n + 1, slots, 1 + levels], up to ``view``'s origin."""
+        """Each target's forecasts of the first day ahead from all origins, [n + 1, slots, 1 + levels]."""
         values = self.walk.with_quantiles(view)
         values = values if self.model.joint else values[:, None]
         return {name: values[:, place] for place, name in enumerate(self.targets)}

@@ -4,7 +4,7 @@ import copy
 import inspect
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar, Generic, Self
 
@@ -141,8 +141,6 @@ class Forecaster(ABC, Generic[V]):
         Its views have ``first_day``, and it predicts [days_ahead - 1, slots]. By default it is a copy of this
         model that answers with :meth:`predict_leads`.
         """
-        from epf_torch.core.feedback import Feedback
-
         return Feedback(model=self.fresh(), seed=self.seed)
 
     def predict_leads(self, view: View) -> np.ndarray:
@@ -217,6 +215,49 @@ class JointForecaster(BatchForecaster[Panel]):
     """A forecaster of several zones at once. It takes a ``Panel``, and predicts [targets, slots]."""
 
     joint = True
+
+    def predict_many(self, view: Panel, count: int) -> np.ndarray:
+        """[count, targets, slots]. By default one :meth:`predict` for each origin."""
+        require(type(self).predict is not BatchForecaster.predict, f"{type(self).__name__} lacks predict.")
+        return Forecaster.predict_many(self, view, count)
+
+
+@dataclass(kw_only=True, eq=False)
+class Feedback(Forecaster):
+    """The default model of the later days: it walks a model as usual, and answers with ``predict_leads``."""
+
+    model: Forecaster[Any]
+
+    def __post_init__(self) -> None:
+        shared = ("name", "refit_every", "leg_days")
+        vars(self).update({key: getattr(self.model, key) for key in shared})
+
+    @property
+    def min_history(self) -> int:
+        return self.model.min_history
+
+    def using(self, runtime: Runtime) -> Self:
+        self.model.using(runtime)
+        return super().using(runtime)
+
+    def fit(self, view: View) -> None:
+        self.model.fit(self._inner(view))
+
+    def update(self, view: View) -> None:
+        self.model.update(self._inner(view))
+
+    def predict(self, view: View) -> np.ndarray:
+        return self.model.predict_leads(replace(view, first_day=None))
+
+    def state(self) -> dict[str, Any]:
+        return self.model.state()
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.model.load_state(state)
+
+    def _inner(self, view: View) -> View | Panel:
+        plain = replace(view, first_day=None)
+        return Panel.of(plain) if self.model.joint else plain
 
 
 def setting_names(cls: type[Forecaster[Any]]) -> list[str]:

@@ -15,7 +15,7 @@ from epf_torch.errors import require, require_choice
 Progress = Callable[[str, int, int], None]
 
 
-class CurveLogger(Protocol):
+class MetricsLogger(Protocol):
     """What receives training curves. Every Lightning logger is one."""
 
     def log_metrics(self, metrics: Mapping[str, float], step: int, /) -> None:
@@ -35,7 +35,7 @@ class Runtime:
     """
 
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
-    logger: CurveLogger | None = None
+    logger: MetricsLogger | None = None
     progress: Progress | None = None
     max_epochs: int | None = None
     trainer: dict[str, Any] = field(default_factory=dict, hash=False)
@@ -74,7 +74,7 @@ def runtime_for(
     logger: Any = None,
     progress: Progress | None = None,
     *,
-    board: CurveLogger | None = None,
+    board: MetricsLogger | None = None,
     folder: Path | None = None,
     **trainer: Any,
 ) -> Runtime:

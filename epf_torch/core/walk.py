@@ -75,7 +75,7 @@ class Walk(LoggedModel):
     def advance(self, view: Timeline, on_progress: Callable[[int], None] | None = None) -> None:
         """Make every refit that is due up to the view's origin.
 
-        The model is called for a few months at a time. After each call, ``on_progress`` gets the origin that was reached.
+        The model is called for a few months at a time. After each, ``on_progress`` gets the origin reached.
         """
         days = self.model.refit_every if self.schedule.refit_every is None else self.schedule.refit_every
         if days == 0:

@@ -11,11 +11,11 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.errors import log
 from epf_torch.io.catalog import MissingDataError, load_market
 from epf_torch.market.market import Market
-from epf_torch.workflows.outcome import FinishedWalk
+from epf_torch.workflows.job.result import Result
 
 BENCHMARK = ("epf_np", "epf_pjm", "epf_be", "epf_fr", "epf_de")
 
-Evaluation = Callable[[Market, Forecaster[Any]], FinishedWalk]
+Evaluation = Callable[[Market, Forecaster[Any]], Result]
 
 
 def papers_market(name: str, first: int, last: int) -> Market | None:

@@ -19,7 +19,7 @@ from epf_torch.models.per_slot.boruta import boruta
 from epf_torch.models.per_slot.case_inputs import CaseInputs
 from epf_torch.models.per_slot.cases import CASES
 from epf_torch.papers._markets import BENCHMARK, mae_by_market, papers_market
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 TEST_DAYS = 123
 _EVENING, _NIGHT = 21, 3  # the paper's 22:00 and 04:00 are hours ending

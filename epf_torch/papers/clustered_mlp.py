@@ -20,7 +20,7 @@ from epf_torch.models.clustered.conditioned_mlp import ConditionedMLP
 from epf_torch.models.clustered.demand import Demand
 from epf_torch.models.clustered.recipe import FORMS
 from epf_torch.papers._markets import papers_market
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 _TEST_START = "2010-01-01"
 
@@ -83,7 +83,7 @@ def _demand(views: dict[Resolution, View], runtime: Runtime) -> Table:
 def _regimes(market: Market, runtime: Runtime) -> list[Table]:
     scored: dict[str, pd.DataFrame] = {}
     for label, settings in _NEXT_INTERVAL.items():
-        for table in train(market, ClusteredForecaster(**settings).using(runtime)).findings():
+        for table in train(market, ClusteredForecaster(**settings).using(runtime), findings=True).findings:
             if isinstance(table, Table) and table.name.startswith("regimes"):
                 scored[label if table.name == "regimes" else f"{label}, HINDSIGHT regime"] = table.frame
     overall, band = (

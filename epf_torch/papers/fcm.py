@@ -4,7 +4,7 @@ from epf_torch.core.findings import Finding
 from epf_torch.core.runtime import Runtime
 from epf_torch.models.fcm import Fcm
 from epf_torch.papers._markets import mae_by_market
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 
 def reproduce(runtime: Runtime) -> list[Finding]:

@@ -19,7 +19,7 @@ from epf_torch.models.grey.grey import Grey
 from epf_torch.models.grey.grey_pso import GreyPSO, exact_coefficients
 from epf_torch.nn.grey import GreyErrors, correlations
 from epf_torch.papers._markets import BENCHMARK, mae_by_market
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 TABLE_7_LOWEST, TABLE_7_RANGE = 0.1990, 0.2705  # that table's own scale, which the paper doesn't state
 AS_PUBLISHED: dict[str, Any] = {

@@ -19,8 +19,8 @@ from epf_torch.models.interval_ar.tables import autocorrelation_curves
 from epf_torch.nn.interval_ar import IntervalAutoregression
 from epf_torch.nn.price_states import KPSS_LIMIT, STATE_COUNTS, States, autocorrelations, find_states, kpss
 from epf_torch.papers._markets import BENCHMARK, mae_by_market
-from epf_torch.workflows.evaluate import backtest
-from epf_torch.workflows.outcome import FinishedWalk
+from epf_torch.workflows.job.direct import backtest
+from epf_torch.workflows.job.result import Result
 
 _ORDER, _TEST_DAYS = 5, 364
 _MARKETS = ("n2ex", *BENCHMARK)
@@ -187,10 +187,10 @@ def without_hindsight(runtime: Runtime) -> list[Table]:
     }
     intervals: dict[str, dict[str, float]] = {}
 
-    def evaluate(market: Market, model: Any) -> FinishedWalk:
+    def evaluate(market: Market, model: Any) -> Result:
         walk = backtest(market, model, _TEST_DAYS)
         if model.form == "fuzzy" or model.difference == "tested":
-            scores = walk.track.model.interval_scores(walk.grid.view, _TEST_DAYS, refit=True)  # type: ignore[attr-defined]
+            scores = walk.fitted.model.interval_scores(walk.fitted.grid.view, _TEST_DAYS, refit=True)  # type: ignore[attr-defined]
             label = f"{market.name}, {'default' if model.form == 'fuzzy' else 'as published'}"
             intervals[label] = {" ".join(key): value for key, value in scores.stack().items()}
         return walk

@@ -18,7 +18,7 @@ from lightning.pytorch.callbacks import Checkpoint, ModelSummary, ProgressBar
 from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from epf_torch.core.runtime import Curves, Runtime
+from epf_torch.core.runtime import MetricsLogger, Runtime
 from epf_torch.core.trainer_keys import process_count, quiet_lightning
 from epf_torch.errors import InputError
 from epf_torch.training.callbacks import ShowProgress
@@ -75,7 +75,7 @@ class CurveLogger(Logger):
 
     def __init__(self) -> None:
         super().__init__()
-        self.target: Curves | None = None
+        self.target: MetricsLogger | None = None
         self.points: list[tuple[int, dict[str, float]]] = []
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:

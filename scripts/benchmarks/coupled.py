@@ -25,26 +25,24 @@ import pandas as pd
 from benchmarks.commands import RELEASE, ROOT
 from benchmarks.points import keep_points, kept_points
 
-from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.runtime import Runtime
 from epf_torch.io.catalog import data_folder
 from epf_torch.io.source import Source
-from epf_torch.market.view import Resolution
 from epf_torch.storage import write_json
 from epf_torch.uncertainty.assess import with_uncertainty
 from epf_torch.uncertainty.quantiles import Quantiles
 from epf_torch.uncertainty.scenarios import Scenarios
-from epf_torch.workflows import jobs
 from epf_torch.workflows.job.request import Request
-from epf_torch.workflows.stage import Layout, Stage
+from epf_torch.workflows.job.result import Result
+from epf_torch.workflows.job.run import run as run_job
 
 _LATE = {"wind_forecast": "18:00", "solar_forecast": "18:00"}
 _SIZES = ((29, 60), (290, 60), (29, 15))
 
 
-def _backtest(source: Source, model: str, **keys: Any) -> jobs.Result:
-    keys = {"test_days": 364, "quantiles": False, "validation_days": 0} | keys
-    return jobs.evaluate(Request(command="backtest", source=source, model=model, **keys))
+def _backtest(source: Source, model: str, **keys: Any) -> Result:
+    keys = {"test_days": 364, "quantiles": False, "validation_days": 0, "findings": False} | keys
+    return run_job(Request(command="backtest", source=source, model=model, **keys))
 
 
 def _europe(**options: Any) -> Source:
@@ -52,7 +50,7 @@ def _europe(**options: Any) -> Source:
     return Source(None, (), {"end": "2024-12-30", **options}, "all", None)
 
 
-def _scores(result: jobs.Result) -> dict[str, Any]:
+def _scores(result: Result) -> dict[str, Any]:
     table = result.run.table
     errors = (table["forecast"] - table["actual"]).abs()
     return {
@@ -65,7 +63,7 @@ def europe(folder: Path) -> dict[str, Any]:
     source, points, saved = _europe(), folder.parent / "points" / "europe.npz", folder / "europe.ckpt"
     if not (points.exists() and saved.exists()):
         result = _backtest(source, "coupled", quantiles=True, validation_days=None)
-        keep_points(result.walk, points, time.process_time())
+        keep_points(result, points, time.process_time())
         result.checkpoint.save(saved)
     found = with_uncertainty(*kept_points(points), Quantiles((0.05, 0.95, 0.99)), Scenarios())
     assert found.quantiles is not None
@@ -79,7 +77,7 @@ def europe(folder: Path) -> dict[str, Any]:
     zero, dear = np.abs(actual) <= 3, actual > 300
     return {
         "mae": by_zone(errors),
-        "members": _members(Checkpoint.load(saved, Runtime())),
+        "members": _members(result),
         "walked": float(np.load(points)["cpu_seconds"]),
         "coverage": by_zone((low <= actual) & (actual <= high)),
         "night": int((found.point[..., :6] < -10).sum()),
@@ -88,12 +86,9 @@ def europe(folder: Path) -> dict[str, Any]:
     }
 
 
-def _members(checkpoint: Checkpoint) -> dict[str, float]:
+def _members(result: Result) -> dict[str, float]:
     """Each member's MAE, from the forecasts that it logged."""
-    (fitted,), end = checkpoint.fitted, pd.Timestamp("2024-12-31")
-    stage = Stage.of(fitted, checkpoint.region, fitted.targets, Layout(Resolution.DAY, end), end)
-    assert stage is not None
-    table: Any = stage.model.findings(stage.view, 364)[0]
+    table: Any = result.fitted.model.findings(result.fitted.view, 364)[0]
     return table.frame.set_index("member")["MAE"].to_dict()
 
 

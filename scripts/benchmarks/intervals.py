@@ -28,7 +28,7 @@ from epf_torch.uncertainty.assess import with_uncertainty
 from epf_torch.uncertainty.blocks import NAMES, block_values
 from epf_torch.uncertainty.quantiles import DEFAULT_LEVELS, Quantiles
 from epf_torch.uncertainty.scenarios import Scenarios
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 _MARKETS = (*OPEN, "de_lu")
 _PATHS = 500

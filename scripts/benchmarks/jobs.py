@@ -27,7 +27,7 @@ from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.models.ensemble import Ensemble
 from epf_torch.storage import write_json
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 OPEN = ("epf_np", "epf_pjm", "epf_be", "epf_fr", "epf_de")
 TEST_DAYS = 728
@@ -122,7 +122,9 @@ def _backtest(job: str, market: Market, days: int, place: Path) -> dict[str, Any
         rows = rows[rows["lead"] == 1]
     rows = rows[["actual", "forecast", "naive"]]
     if isinstance(model, Ensemble):
-        members = walk.grid.to_intervals(model.member_forecasts(walk.grid.view)[walk.first :], walk.first)
+        members = walk.fitted.grid.to_intervals(
+            model.member_forecasts(walk.fitted.grid.view)[walk.fitted.first :], walk.fitted.first
+        )
         rows = rows.join(members.set_axis([log.model.name for log in model.logs], axis=1))
     rows.to_parquet(place / "forecasts.parquet")
     return found | {"mae": float((rows["forecast"] - rows["actual"]).abs().mean())}

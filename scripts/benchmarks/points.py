@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.core.forecast import Forecast
-from epf_torch.workflows.delivery import gathered
-from epf_torch.workflows.outcome import FinishedWalk
+from epf_torch.workflows.job.collect import collect
+from epf_torch.workflows.job.result import Result
 
 
-def keep_points(walk: FinishedWalk, path: Path, cpu_seconds: float = np.nan) -> None:
+def keep_points(walk: Result, path: Path, cpu_seconds: float = np.nan) -> None:
     """Write all forecasts of ``walk``, those of its validation days included, and what they cost."""
-    stretch = walk.stretches[-1]
-    forecast = gathered(stretch.deliveries, (), stretch.first)
+    (forecast,) = collect(walk.copies, walk.plan)
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savez(
         path,
         **{name: getattr(forecast, name) for name in ("zones", "leads", "point", "actual", "hours")},
         origins=forecast.origins.to_numpy(),
-        first=forecast.origins.searchsorted(stretch.first),
-        model=walk.track.model.name,
+        first=forecast.origins.searchsorted(walk.plan.first_day),
+        model=walk.fitted.model.name,
         cpu_seconds=cpu_seconds,
     )
 

@@ -7,7 +7,7 @@ from epf_torch.core.registry import make_model
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.market.simulate import simulate
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.models.per_slot.slot_rules import rule_effects
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 MARKET = simulate(420, step=240, timezone=None)
 VIEW = Grid(MARKET, Resolution.DAY).view

@@ -17,7 +17,7 @@ from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.nn.membership import GaussianRules
 from epf_torch.nn.wide import SequentialRidge, WideNetwork
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 MARKET = simulate(420)
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.models.clustered.clustered_mlp import ClusteredForecaster
-from epf_torch.workflows.evaluate import backtest, train
+from epf_torch.workflows.job import direct
+
+backtest, train = (partial(job, findings=True) for job in (direct.backtest, direct.train))
 
 FORECAST = simulate(70, timezone=None)
 FORECAST.frame.loc[np.arange(len(FORECAST.frame)) % 61 < 2, "price"] *= 4
@@ -25,7 +28,7 @@ def quick(**settings):
 
 
 def shown(outcome):
-    findings = outcome.findings()
+    findings = outcome.findings
     figures = [finding.values for finding in findings if isinstance(finding, Figures)]
     return {table.name: table for table in findings if isinstance(table, Table)}, next(iter(figures), {})
 
@@ -43,7 +46,7 @@ def test_beats_its_targets_in_new_south_wales(shared):
 @pytest.mark.parametrize("inputs", [5, 9])
 def test_the_networks_have_the_papers_layers_and_explain_their_forecast(form, inputs):
     outcome = train(MEASURED, quick(form=form, inputs=inputs, hidden=7), 7)
-    model, parts = outcome.track.model, outcome.explanation().contributions
+    model, parts = outcome.fitted.model, outcome.explanation.contributions
     assert model.network.networks.shape == [9, inputs, 7, 1]
     assert model.demand.networks.network.shape == [7, 6, 4, 1]
     assert parts.sum(axis=1).item() == pytest.approx(outcome.run.table["forecast"].iloc[-1])
@@ -91,7 +94,7 @@ def test_hindsight_is_a_labelled_table_that_leaves_forecasts_and_metrics_alone()
 
 def test_the_fuzzy_stage_is_scored_on_its_band_and_its_rules_add_up_to_its_part():
     outcome = train(FORECAST, quick(band=0.5), 14)
-    model, view = outcome.track.model, outcome.grid.view
+    model, view = outcome.fitted.model, outcome.fitted.grid.view
     plain = train(FORECAST, quick(band=0.5, fuzzy=False), 14).run.table
     threshold = 2 * FORECAST.prices.rolling(24).mean().shift()[plain.index]
     band, row = (
@@ -101,7 +104,7 @@ def test_the_fuzzy_stage_is_scored_on_its_band_and_its_rules_add_up_to_its_part(
     assert row["intervals"] == band.sum() > 0
     assert row["mae_without_fuzzy"] == pytest.approx((plain["forecast"] - plain["actual"]).abs()[band].mean())
     for place in (band.argmax(), (plain["forecast"] / threshold).argmin()):
-        effects = model.explain(view.until(outcome.first + place)).rules["effect"]
+        effects = model.explain(view.until(outcome.fitted.first + place)).rules["effect"]
         added = outcome.run.table["forecast"].iloc[place] - plain["forecast"].iloc[place]
         assert effects.sum() == pytest.approx(added, abs=1e-9)
         assert effects.any() == band.iloc[place]

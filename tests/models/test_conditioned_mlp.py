@@ -11,7 +11,7 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.models.clustered.conditioned_mlp import ConditionedMLP
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 # The load is measured, and the history ends on Easter Monday, whose latest like day is the day before.
 MARKET = replace(simulate(64, step=30, start="2021-02-01"), known=(), holidays="DE")

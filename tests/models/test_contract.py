@@ -14,7 +14,7 @@ from epf_torch.commands.launch import CONFIGS
 from epf_torch.core.registry import model_classes
 from epf_torch.errors import InputError
 from epf_torch.testing import CHECKS, Trial
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 CONFIG_FILES = sorted((CONFIGS / "model").glob("*.yaml"))
 MARKS = {
@@ -86,8 +86,6 @@ def test_the_watch_sees_a_tensor_on_the_default_device():
 @every_model
 def test_no_tensor_is_made_on_a_default_device(name):
     with DefaultDeviceWatch() as watch:
-        outcome = trial(name).walk(trial(name).region())
+        outcome = trial(name).walk(trial(name).region(), findings=True)
         assert len(outcome.run.table)
-        outcome.findings()
-        outcome.explanation()
     assert not watch.places

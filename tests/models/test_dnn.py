@@ -14,7 +14,7 @@ from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.nn.slot_network import SlotNetwork
 from epf_torch.training.samples import draw_ages
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 BASES = pytest.mark.parametrize("base", [None, "naive", "agfinn_wide"])
 
@@ -49,9 +49,9 @@ def test_a_correcting_network_sees_no_future_and_is_saved_with_its_base(tmp_path
     changed = backtest(replace(market, frame=frame), small("agfinn_wide"), 6).run.table["forecast"]
     np.testing.assert_allclose(changed[: 4 * 24], outcome.run.table["forecast"][: 4 * 24], atol=1e-6)
     outcome.checkpoint.save(tmp_path / "model.ckpt")
-    loaded = Checkpoint.load(tmp_path, Runtime()).track.model
+    loaded = Checkpoint.load(tmp_path, Runtime()).model
     np.testing.assert_allclose(
-        loaded.predict(outcome.grid.view), outcome.track.model.predict(outcome.grid.view)
+        loaded.predict(outcome.fitted.grid.view), outcome.fitted.model.predict(outcome.fitted.grid.view)
     )
 
 

@@ -11,7 +11,7 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.panel import Panel
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 MEMBERS = ["naive", {"name": "agfinn_wide", "noise": 10}]
 

@@ -13,7 +13,7 @@ from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution
 from epf_torch.models.interval_ar.interval_ar import IntervalAR
 from epf_torch.nn.interval_ar import FORMS
-from epf_torch.workflows.evaluate import backtest
+from epf_torch.workflows.job.direct import backtest
 
 PRICES = 50 + np.resize([0, 1, 2, 1, 0, -8, -12], 200) + np.random.default_rng(0).normal(0, 1, 200).cumsum()
 

@@ -10,8 +10,7 @@ from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
 from epf_torch.models.later.later_days import LaterDays
-from epf_torch.uncertainty.quantiles import Quantiles
-from epf_torch.workflows.forecast import forecast
+from epf_torch.workflows.job.direct import forecast
 
 
 def view_of(days, step=360, days_ahead=4, **options):
@@ -121,9 +120,7 @@ def test_in_real_time_todays_prices_so_far_move_the_rest_of_today_and_tomorrow()
     dear.loc["2021-05-29", "price"] += 30
     model = make_model("agfinn_wide").using(Runtime(max_epochs=30))
     usual, raised = (
-        forecast(
-            replace(market, frame=each[list(market.frame)]), model.fresh(), Quantiles(()), validation_days=0
-        ).run.table
+        forecast(replace(market, frame=each[list(market.frame)]), model.fresh()).run.table
         for each in (frame, dear)
     )
     moved = raised["forecast"] - usual["forecast"]

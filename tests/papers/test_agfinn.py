@@ -9,7 +9,7 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.market.simulate import simulate
 from epf_torch.models.per_slot.arima import Arima
 from epf_torch.papers import _markets, agfinn
-from epf_torch.workflows.evaluate import train
+from epf_torch.workflows.job.direct import train
 
 EXPERIMENTS = Path(__file__).parents[2] / "configs" / "experiment"
 

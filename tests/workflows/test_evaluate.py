@@ -10,8 +10,7 @@ from epf_torch.core.registry import make_model
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.market.simulate import simulate
-from epf_torch.uncertainty.quantiles import Quantiles
-from epf_torch.workflows.evaluate import backtest, train
+from epf_torch.workflows.job.direct import backtest, train
 
 
 @dataclass(kw_only=True, eq=False)
@@ -70,10 +69,10 @@ def test_the_first_test_day_has_quantiles_and_they_leave_the_forecast_alone():
     def run(quantiles):
         return backtest(simulate(70), make_model("dnn", steps=5, seeds=1), 5, quantiles=quantiles).run.table
 
-    with_quantiles = run(Quantiles())
+    with_quantiles = run(True)
     assert with_quantiles.notna().all().all()
     assert "q0.05" in with_quantiles
-    np.testing.assert_allclose(with_quantiles["forecast"], run(())["forecast"], atol=1e-4)
+    np.testing.assert_allclose(with_quantiles["forecast"], run(False)["forecast"], atol=1e-4)
 
 
 def test_bridged_prices_are_reported_and_never_scored(caplog):
@@ -91,7 +90,7 @@ def test_a_covariate_that_starts_late_trims_the_history_or_is_left_out(empty_day
     market = simulate(100)
     frame = market.frame.copy()
     frame.iloc[: empty_days * 24, 2] = np.nan
-    grid = train(replace(market, frame=frame), make_model("agfinn_wide"), 5).grid
+    grid = train(replace(market, frame=frame), make_model("agfinn_wide"), 5).fitted.grid
     assert (len(grid.view.known_names), grid.view.periods[0]) == (covariates, pd.Timestamp(first))
     assert "wind_forecast" in caplog.text
 
@@ -121,7 +120,7 @@ def test_a_killed_backtest_resumes_to_the_same_result(tmp_path, monkeypatch, leg
         model = make_model("dnn", steps=5, seeds=1, daily_steps=1, seed=seed).using(
             Runtime(progress=progress)
         )
-        return backtest(simulate(85), model, 30, quantiles=Quantiles(), resume_in=[tmp_path]).run.table
+        return backtest(simulate(85), model, 30, quantiles=True, resume_in=[tmp_path]).run.table
 
     whole, all_legs = run(), list(legs)
     with pytest.raises(KeyboardInterrupt):

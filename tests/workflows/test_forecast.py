@@ -11,13 +11,9 @@ from epf_torch.errors import InputError
 from epf_torch.io.read import Reading
 from epf_torch.io.source import Source
 from epf_torch.market.simulate import simulate
-from epf_torch.uncertainty.quantiles import Quantiles
-from epf_torch.workflows import jobs
-from epf_torch.workflows.evaluate import backtest
-from epf_torch.workflows.forecast import forecast
+from epf_torch.workflows.job.direct import backtest, forecast
 from epf_torch.workflows.job.request import Request
-
-NONE = Quantiles(())
+from epf_torch.workflows.job.run import run
 
 
 def small_ensemble():
@@ -28,13 +24,11 @@ def small_ensemble():
 
 def forecast_from(checkpoint, market, quantiles):
     source = Source(inputs={market.name: Reading(market)})
-    return jobs.forecast(
-        Request(command="forecast", source=source, quantiles=bool(quantiles.levels)), checkpoint
-    )
+    return run(Request(command="forecast", source=source, quantiles=quantiles), checkpoint)
 
 
 def wide(market, **options):
-    return forecast(market, make_model("agfinn_wide"), NONE, **options)
+    return forecast(market, make_model("agfinn_wide"), **options)
 
 
 @pytest.mark.parametrize(
@@ -51,10 +45,10 @@ def test_a_day_with_a_clock_change_has_its_real_rows(day, step, rows):
 
 @pytest.mark.parametrize("only_the_last_days", [False, True])
 def test_a_checkpoint_with_newer_data_gives_what_the_backtest_gives(tmp_path, only_the_last_days):
-    forecast(simulate(60), small_ensemble(), Quantiles()).checkpoint.save(tmp_path / "model.ckpt")
+    forecast(simulate(60), small_ensemble(), quantiles=True).checkpoint.save(tmp_path / "model.ckpt")
     newer = simulate(63).between("2021-02-28" if only_the_last_days else None)
-    live = forecast_from(Checkpoint.load(tmp_path, Runtime()), newer, Quantiles()).run.table
-    tested = backtest(simulate(64), small_ensemble(), 4, quantiles=Quantiles()).run.table.iloc[-24:]
+    live = forecast_from(Checkpoint.load(tmp_path, Runtime()), newer, True).run.table
+    tested = backtest(simulate(64), small_ensemble(), 4, quantiles=True).run.table.iloc[-24:]
     assert "q0.95" in live
     np.testing.assert_array_equal(live.index, tested.index)
     np.testing.assert_allclose(live.drop(columns="actual"), tested.drop(columns="actual"), atol=1e-3)
@@ -73,7 +67,7 @@ def test_a_covariate_that_is_missing_for_the_day_is_named_and_left_out(caplog):
     expected = wide(market.without("wind_forecast")).run.table["forecast"]
     np.testing.assert_allclose(wide(replace(market, frame=frame)).run.table["forecast"], expected)
     assert "Missing for 2021-02-15: wind_forecast" in caplog.text
-    from_checkpoint = forecast_from(wide(simulate(44)).checkpoint, replace(market, frame=frame), NONE)
+    from_checkpoint = forecast_from(wide(simulate(44)).checkpoint, replace(market, frame=frame), False)
     np.testing.assert_allclose(from_checkpoint.run.table["forecast"], expected)
 
 
@@ -99,12 +93,12 @@ def test_tomorrow_needs_todays_prices_and_a_day_that_has_begun_is_said_to(caplog
 
 
 def test_five_weeks_will_do_and_the_lack_of_quantiles_is_stated(caplog):
-    table = forecast(simulate(35), small_ensemble(), Quantiles()).run.table
+    table = forecast(simulate(35), small_ensemble(), quantiles=True).run.table
     assert table["forecast"].notna().all()
     assert "q0.5" not in table
     assert "no quantiles" in caplog.text
     with pytest.raises(InputError, match=r"needs at least 35 days .* has 34"):
-        forecast(simulate(34), small_ensemble(), Quantiles())
+        forecast(simulate(34), small_ensemble(), quantiles=True)
 
 
 @pytest.mark.parametrize(
@@ -120,4 +114,4 @@ def test_five_weeks_will_do_and_the_lack_of_quantiles_is_stated(caplog):
 )
 def test_a_checkpoint_for_other_inputs_is_refused(other, message):
     with pytest.raises(InputError, match=message):
-        forecast_from(wide(simulate(45)).checkpoint, other(), NONE)
+        forecast_from(wide(simulate(45)).checkpoint, other(), False)

@@ -15,10 +15,10 @@ from epf_torch.evaluation.comparison import zone_parts
 from epf_torch.evaluation.forecast_file import ForecastFile
 from epf_torch.evaluation.matching import on_same_clock, same_prices
 from epf_torch.evaluation.run import BASELINES, Run, quantile_levels, resolution_of
+from epf_torch.features.naive import baselines
 from epf_torch.io.catalog import available_markets, load_market
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, Market, latest_step
-from epf_torch.workflows.job.baselines import baselines
 
 
 def outside_runs(

@@ -65,7 +65,10 @@ class Checks:
 
     def for_plan(self, request: Request, plan: Plan, region: Region, model: Forecaster[Any]) -> "Checks":
         """With what a forecast's days lack among the problems. Raises if the job must not be done."""
-        result, day = self, region.market.prices.index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1)
+        result, day = (
+            self,
+            region.market.prices.index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1),
+        )
         if not request.tests:
             day, problems = plan.first_period, {}
             for name, found in self.problems.items():
@@ -125,7 +128,9 @@ def checked(region: Region, read: Mapping[str, pd.DataFrame], ahead: bool) -> tu
 
 def _joined(*tables: pd.DataFrame | None) -> pd.DataFrame:
     given = [table for table in tables if table is not None]
-    return pd.concat([table for table in given if len(table)] or given[-1:] or [pd.DataFrame()], ignore_index=True)
+    return pd.concat(
+        [table for table in given if len(table)] or given[-1:] or [pd.DataFrame()], ignore_index=True
+    )
 
 
 def _note_timing(region: Region) -> None:

@@ -14,7 +14,7 @@ from epf_torch.market.panel import Panel
 from epf_torch.market.view import Resolution, View
 from epf_torch.workflows.job.plan import Plan
 
-# A zone's grid, its forecasts [origins, periods ahead, slots] and the model's quantiles [origins, slots, levels]
+# A zone's grid, its forecasts [origins, periods ahead, slots] and own quantiles [origins, slots, levels]
 _Logged = tuple[Grid, np.ndarray, np.ndarray]
 
 
@@ -55,8 +55,12 @@ def _stacked(zones: dict[str, _Logged], plan: Plan, levels: tuple[float, ...]) -
     points = {name: _by_delivery_day(values, grid) for name, (grid, values, _) in zones.items()}
     longest = max(points, key=lambda name: len(points[name]))
     origins, per_day = days[longest].view.periods[: len(points[longest])], days[longest].view.periods_per_day
-    made = max(int(np.isfinite(values[:, 0, 0]).cumsum().astype(bool).sum()) for _, values, _ in zones.values())
-    origins = origins[min(len(origins) - made, int(origins.searchsorted(plan.first_day))) // per_day * per_day :]
+    made = max(
+        int(np.isfinite(values[:, 0, 0]).cumsum().astype(bool).sum()) for _, values, _ in zones.values()
+    )
+    origins = origins[
+        min(len(origins) - made, int(origins.searchsorted(plan.first_day))) // per_day * per_day :
+    ]
     slots = math.lcm(*(values.shape[2] for values in points.values()))
 
     def stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -92,7 +96,9 @@ def _delivery_days(grid: Grid, plan: Plan) -> Grid:
         return grid
     first, last = ((period + grid.shift).normalize() for period in grid.view.periods[[0, -1]])
     prices, target = grid.market.without(*grid.market.covariates), last + pd.Timedelta(days=1)
-    return Grid(prices, grid.resolution, step=grid.step, first=first, target=target, days_ahead=len(plan.leads))
+    return Grid(
+        prices, grid.resolution, step=grid.step, first=first, target=target, days_ahead=len(plan.leads)
+    )
 
 
 def _by_delivery_day(values: np.ndarray, grid: Grid) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Jobs on a market and a model that are at hand, for the papers, the contract suite and the benchmarks.
 
 The data is not checked, and the model itself is fitted, not a copy. Keywords are those of ``Request``. There
-are no quantiles or validation days unless they are asked for.
+are no quantiles, validation days or findings unless they are asked for.
 """
 
 from typing import Any
@@ -16,7 +16,9 @@ from epf_torch.workflows.job.result import Result
 from epf_torch.workflows.job.run import run_model
 
 
-def train(market: Market | Region, model: Forecaster[Any], test_days: int | None = None, **keys: Any) -> Result:
+def train(
+    market: Market | Region, model: Forecaster[Any], test_days: int | None = None, **keys: Any
+) -> Result:
     """Fit once on the days before the test period, and forecast every day of it."""
     return _job("train", market, model, test_days=test_days, **keys)
 
@@ -34,6 +36,9 @@ def forecast(market: Market | Region, model: Forecaster[Any], **keys: Any) -> Re
 
 
 def _job(command: str, market: Market | Region, model: Forecaster[Any], **keys: Any) -> Result:
-    keys = {"quantiles": False, "validation_days": 0} | keys
-    request, region = Request(command=command, source=Source(), runtime=model.runtime, **keys), Region.of(market)
+    keys = {"quantiles": False, "validation_days": 0, "findings": False} | keys
+    request, region = (
+        Request(command=command, source=Source(), runtime=model.runtime, **keys),
+        Region.of(market),
+    )
     return run_model(request, region, Checks.unchecked(region), model)

@@ -1,18 +1,13 @@
 """Decide what of a market a model can use, and tell the user what was bridged or left out."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.walk import history_needed, least_periods, periods_in
 from epf_torch.errors import about, log, require
 from epf_torch.market.grid import Grid
-from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 
 

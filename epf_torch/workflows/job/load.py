@@ -32,7 +32,9 @@ def load(
         region, problems = _test_data(request) if request.tests else request.source.region()
     elif region is None:
         assert checkpoint is not None
-        region, problems = (checkpoint.region, {}) if request.source.empty else _newer(request.source, checkpoint)
+        region, problems = (
+            (checkpoint.region, {}) if request.source.empty else _newer(request.source, checkpoint)
+        )
     _guard_output(request, checkpoint)
     return checked(region, problems, ahead=not request.tests)
 

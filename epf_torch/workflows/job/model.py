@@ -26,7 +26,10 @@ def choose_model(
 
 
 def _built(request: Request, region: Region | None) -> Forecaster[Any]:
-    spec, settings = _default(request, region) if request.model is None else request.model, dict(request.settings)
+    spec, settings = (
+        _default(request, region) if request.model is None else request.model,
+        dict(request.settings),
+    )
     if "case" in settings and isinstance(spec, str | type):
         cls = model_class(spec) if isinstance(spec, str) else spec
         if "case" not in setting_names(cls):

@@ -27,7 +27,11 @@ _MOST_TEST_DAYS = 364  # by default: a year of whole weeks, and at most a quarte
 def plan(request: Request, region: Region, model: Forecaster[Any], resumed: bool = False) -> list[Plan]:
     """The job's plans, in the order of time. ``resumed`` says that the model comes from a checkpoint."""
     grid = _common_grid(region, model)
-    plans = _test_plans(request, region, model, grid) if request.tests else [_forecast_plan(request, region, grid)]
+    plans = (
+        _test_plans(request, region, model, grid)
+        if request.tests
+        else [_forecast_plan(request, region, grid)]
+    )
     scenarios, days = request.scenarios(), request.validation_days
     wanted = request.levels().levels or scenarios.paths or scenarios.below or scenarios.above
     if request.command != "fit" and (wanted or resumed or plans[0].periods_ahead > 1):
@@ -58,7 +62,9 @@ def _common_grid(region: Region, model: Forecaster[Any]) -> Grid:
     target = _reached_by_a_third(targets)
     alike = [market for market, own in zip(markets, targets, strict=True) if own == target]
     longest = min(alike, key=lambda market: market.prices.index[0].tz_localize(None))
-    return next((grid for grid in grids.values() if grid.market is longest), None) or Grid(longest, resolution)
+    return next((grid for grid in grids.values() if grid.market is longest), None) or Grid(
+        longest, resolution
+    )
 
 
 def _reached_by_a_third(ends: Sequence[pd.Timestamp]) -> pd.Timestamp:

@@ -51,7 +51,7 @@ class Plan:
 
     @property
     def periods_ahead(self) -> int:
-        """The periods forecast from each origin. A real-time market's straddle midnight, and take one more."""
+        """The periods forecast from each origin. Real-time ones straddle midnight, and take one more."""
         return self.days_ahead + self.real_time
 
     @property
@@ -70,10 +70,12 @@ class Plan:
         return self.first - pd.Timedelta(days=int(self.real_time))
 
     def period_of(self, origin: pd.Timestamp) -> pd.Timestamp:
-        """The first period that an origin forecasts. A real-time one goes by the day that holds most of it."""
+        """An origin's first period. A real-time one goes by the day that holds most of it."""
         return origin - pd.Timedelta(days=int(self.day_start is not None and self.day_start <= DAY // 2))
 
-    def grid(self, market: Market, step: int | None, days_ahead: int, first: pd.Timestamp | None = None) -> Grid:
+    def grid(
+        self, market: Market, step: int | None, days_ahead: int, first: pd.Timestamp | None = None
+    ) -> Grid:
         """A market on this plan's periods, from the time ``first`` on."""
         return Grid(
             market,

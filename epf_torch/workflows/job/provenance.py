@@ -14,11 +14,11 @@ from typing import Any
 import torch
 
 from epf_torch import __version__
-from epf_torch.core.runtime import Runtime
-from epf_torch.market.region import Region
 from epf_torch.core.checkpoint import plain_settings
 from epf_torch.core.fitted import Fitted
+from epf_torch.core.runtime import Runtime
 from epf_torch.market.grid import Grid
+from epf_torch.market.region import Region
 from epf_torch.workflows.job.request import Request
 
 _LIBRARIES = (

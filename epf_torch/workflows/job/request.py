@@ -11,7 +11,7 @@ from epf_torch.core.registry import ModelSpec
 from epf_torch.core.runtime import Runtime
 from epf_torch.core.walk import Schedule
 from epf_torch.errors import require
-from epf_torch.evaluation.battery.arbitrage import Battery
+from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.source import Source
 from epf_torch.uncertainty.quantiles import Quantiles
@@ -26,7 +26,15 @@ _SCENARIO_KEYS = ("paths", "below", "above", "peak")
 KEYS = {
     "fit": ("days_ahead", "strict", "validation_days", "window"),
     "train": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days"),
-    "backtest": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days", "window", "refit_every", "warm_start"),
+    "backtest": (
+        *_RESULT_KEYS,
+        *_OUTPUT_KEYS,
+        *_SCENARIO_KEYS,
+        "test_days",
+        "window",
+        "refit_every",
+        "warm_start",
+    ),
     "forecast": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "day", "window", "what_if"),
 }
 

@@ -13,6 +13,7 @@ from epf_torch.core.forecast import Forecast
 from epf_torch.errors import log
 from epf_torch.evaluation.run import Run, is_quantile
 from epf_torch.evaluation.valuation import valued
+from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, MONTH
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
@@ -20,7 +21,7 @@ from epf_torch.workflows.job.checks import Checks
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.provenance import provenance, run_settings
 from epf_torch.workflows.job.request import Request
-from epf_torch.workflows.job.tables import zone_tables
+from epf_torch.workflows.job.tables import Tables, zone_tables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +64,9 @@ def result(
     """Put a job's result together, from each plan's copies of the model and their forecasts."""
     region, runs = checkpoint.region, {}
     for zone in region.targets:
-        parts = [(plan, f) for plan, own in zip(plans, forecasts, strict=True) for f in own if zone in f.zones]
+        parts = [
+            (plan, f) for plan, own in zip(plans, forecasts, strict=True) for f in own if zone in f.zones
+        ]
         if parts:
             fitted = [fitted for own in copies for fitted in own if zone in fitted.targets][-1]
             runs[zone] = _zone_run(request, zone, fitted, region, zone_tables(zone, parts, plans))
@@ -74,9 +77,9 @@ def result(
         provenance=provenance(region, request.runtime),
     )
     histories = {
-        zone: rows.loc[rows["period"] < fitted.first, "actual"]
+        zone if region.zoned else run.market: _prices_before(fitted.grids[zone], fitted.first)
         for fitted in copies[0]
-        for zone, rows in ((zone, fitted.grids[zone].intervals) for zone in fitted.targets)
+        for zone in fitted.targets
     }
     maes = [mae for forecast in forecasts[0] for mae in forecast.validation_maes]
     return Result(
@@ -84,7 +87,9 @@ def result(
         run=_with_battery(run, request, histories),
         checkpoint=checkpoint,
         findings=_findings(copies[-1], request.tests) if request.findings else [],
-        explanation=_explanation(copies[-1][0], region, request) if request.findings or not request.tests else None,
+        explanation=_explanation(copies[-1][0], region, request)
+        if request.findings or not request.tests
+        else None,
         histories=histories,
         validation_mae=float(np.mean(maes)) if maes else None,
         plan=plans[-1],
@@ -92,18 +97,24 @@ def result(
     )
 
 
-def _zone_run(request: Request, zone: str, fitted: Fitted, region: Region, tables: dict) -> Run:
+def _prices_before(grid: Grid, period: int) -> pd.Series:
+    return grid.intervals.loc[grid.intervals["period"] < period, "actual"]
+
+
+def _zone_run(request: Request, zone: str, fitted: Fitted, region: Region, tables: Tables) -> Run:
     grid, model, quantiles = fitted.grids[zone], fitted.model, request.levels()
-    table = tables["table"]
+    table = tables.table
     columns = list(filter(is_quantile, table.columns))
     lacking = table[columns[0]].isna() if columns else pd.Series(bool(quantiles.levels), table.index)
     if lacking.any():
-        which = "There are no quantiles" if lacking.all() else f"{lacking.sum():,} intervals have no quantiles"
+        which = (
+            "There are no quantiles" if lacking.all() else f"{lacking.sum():,} intervals have no quantiles"
+        )
         log.warning(f"{which}: the history is too short for {quantiles.least} earlier forecast errors.")
     return Run(
         table=table.drop(columns=columns) if lacking.all() else table,
-        paths=tables["paths"],
-        blocks=tables["blocks"],
+        paths=tables.paths,
+        blocks=tables.blocks,
         model=model.name,
         market=grid.market.name,
         resolution=grid.resolution,
@@ -138,7 +149,9 @@ def _findings(copies: Sequence[Fitted], tested: bool) -> list[Finding]:
         for table in (finding for finding in findings if isinstance(finding, Table)):
             frame = table.frame.assign(zone=fitted.targets[0])
             tables.setdefault(table.name, []).append(replace(table, frame=frame))
-    return [replace(same[0], frame=pd.concat([t.frame for t in same]), show=False) for same in tables.values()]
+    return [
+        replace(same[0], frame=pd.concat([t.frame for t in same]), show=False) for same in tables.values()
+    ]
 
 
 def _explanation(fitted: Fitted, region: Region, request: Request) -> Explanation | None:

@@ -17,13 +17,17 @@ from epf_torch.workflows.job.walk import walk
 
 
 def run(request: Request, checkpoint: Checkpoint | None = None, region: Region | None = None) -> Result:
-    """Do the job, with a new model or going on from ``checkpoint``. ``region`` replaces the request's data."""
+    """Do the job, with a new model or going on from ``checkpoint``. ``region`` replaces the data named."""
     region, checks = load(request, checkpoint, region)
     return run_model(request, region, checks, choose_model(request, region, checkpoint), checkpoint)
 
 
 def run_model(
-    request: Request, region: Region, checks: Checks, model: Forecaster[Any], checkpoint: Checkpoint | None = None
+    request: Request,
+    region: Region,
+    checks: Checks,
+    model: Forecaster[Any],
+    checkpoint: Checkpoint | None = None,
 ) -> Result:
     """The job from its checked data and its model on."""
     saved = () if checkpoint is None else checkpoint.fitted

@@ -1,6 +1,7 @@
 """From a ``Forecast``'s arrays to one zone's tables, with a row for each real delivery interval."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,17 @@ from epf_torch.evaluation.run import quantile_column
 from epf_torch.features.naive import baselines
 from epf_torch.workflows.job.plan import Plan
 
-Tables = dict[str, pd.DataFrame | None]
+
+class Tables(NamedTuple):
+    """The fields of a ``Run`` that have rows."""
+
+    table: pd.DataFrame
+    paths: pd.DataFrame | None
+    blocks: pd.DataFrame | None
 
 
 def zone_tables(zone: str, parts: Sequence[tuple[Plan, Forecast]], plans: Sequence[Plan]) -> Tables:
-    """A run's ``table``, ``paths`` and ``blocks``, from the forecasts of the zone under each plan.
+    """A zone's tables, from its forecasts under each plan.
 
     A test period has lead 0 only beside later leads than 1, and a table of lead 1 alone has no such column.
     """
@@ -32,11 +39,11 @@ def zone_tables(zone: str, parts: Sequence[tuple[Plan, Forecast]], plans: Sequen
         blocks = pd.concat([each[each["zone"] == zone] for each in found])
         blocks = blocks[wanted(pd.DatetimeIndex(blocks["day"]), blocks["lead"]) & (blocks["lead"] > 0)]
         blocks = blocks.drop(columns=["zone"] if by_lead else ["zone", "lead"]).reset_index(drop=True)
-    return {
-        "table": table[keep].drop(columns=[] if by_lead else ["lead", "weekday_median"]),
-        "paths": None if any(part is None for part in paths) else pd.concat(paths)[keep],
-        "blocks": blocks,
-    }
+    return Tables(
+        table[keep].drop(columns=[] if by_lead else ["lead", "weekday_median"]),
+        None if any(part is None for part in paths) else pd.concat(paths)[keep],
+        blocks,
+    )
 
 
 def _rows(zone: str, forecast: Forecast, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame | None]:

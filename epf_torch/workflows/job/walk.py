@@ -26,7 +26,11 @@ _VALIDATION_DAYS_OF_MEANS = {Resolution.DAILY_MEAN: 182, Resolution.MONTHLY_MEAN
 
 
 def walk(
-    request: Request, plans: Sequence[Plan], region: Region, model: Forecaster[Any], saved: Sequence[Fitted] = ()
+    request: Request,
+    plans: Sequence[Plan],
+    region: Region,
+    model: Forecaster[Any],
+    saved: Sequence[Fitted] = (),
 ) -> list[list[Fitted]]:
     """For each plan, a copy of ``model`` for each group of zones, as of the plan's last origin.
 
@@ -74,8 +78,10 @@ def walk_copy(fitted: Fitted, plan: Plan, label: str, resume: Resume) -> None:
         _advance(later, own, f"later days of {name}", max(begin - skipped, least), first, resume, later_key)
 
 
-def _advance(walk: Walk, view: Timeline, label: str, begin: int, start: int, resume: Resume, key: object) -> None:
-    """Bring a walk to the view's origin. A new one forecasts from ``begin`` on, and is fitted anew at ``start``.
+def _advance(
+    walk: Walk, view: Timeline, label: str, begin: int, start: int, resume: Resume, key: object
+) -> None:
+    """Bring a walk to the view's origin. A new one begins at ``begin``, and is fitted anew at ``start``.
 
     The forecasts before ``start`` leave the errors that rank a sweep and give the first day its quantiles.
     Fitting anew after them makes every later point forecast independent of whether they were made.

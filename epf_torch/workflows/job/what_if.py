@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from epf_torch.core.fitted import Fitted
 from epf_torch.errors import log, require, unknown
 from epf_torch.market.options import column_named
 from epf_torch.market.panel import Panel
-from epf_torch.market.view import View
-from epf_torch.core.fitted import Fitted
 from epf_torch.market.region import Region
+from epf_torch.market.view import View
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,15 @@ def changed_views(copies: Sequence[Fitted], changes: list[Change], region: Regio
                 name = column_named(change.name, grid.market)
                 meant = zone in fitted.targets if change.zone is None else zone == change.zone
                 if meant and name in views[zone].known_names:
-                    views[zone] = _changed(views[zone], name, change, f"{zone}'s " * (len(region.markets) > 1))
+                    views[zone] = _changed(
+                        views[zone], name, change, f"{zone}'s " * (len(region.markets) > 1)
+                    )
                     applied.add(change)
-        changed.append(replace(seen, views=tuple(views.values())) if isinstance(seen, Panel) else views[fitted.targets[0]])
+        changed.append(
+            replace(seen, views=tuple(views.values()))
+            if isinstance(seen, Panel)
+            else views[fitted.targets[0]]
+        )
     for change in set(changes) - applied:
         name = column_named(change.name, region.market)
         require(
