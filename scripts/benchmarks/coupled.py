@@ -60,11 +60,11 @@ def _scores(result: Result) -> dict[str, Any]:
 
 def europe(folder: Path) -> dict[str, Any]:
     """With the 91 earlier days that quantiles need. The forecasts are kept, and scored from there."""
-    source, points, saved = _europe(), folder.parent / "points" / "europe.npz", folder / "europe.ckpt"
+    source, points, saved = _europe(), folder.parent / "points" / "europe.npz", folder / "members.json"
     if not (points.exists() and saved.exists()):
         result = _backtest(source, "coupled", quantiles=True, validation_days=None)
         keep_points(result, points, time.process_time())
-        result.checkpoint.save(saved)
+        saved.write_text(json.dumps(_members(result)))
     found = with_uncertainty(*kept_points(points), Quantiles((0.05, 0.95, 0.99)), Scenarios())
     assert found.quantiles is not None
     (low, high, top), actual = np.moveaxis(found.quantiles, -1, 0), found.actual
@@ -77,7 +77,7 @@ def europe(folder: Path) -> dict[str, Any]:
     zero, dear = np.abs(actual) <= 3, actual > 300
     return {
         "mae": by_zone(errors),
-        "members": _members(result),
+        "members": json.loads(saved.read_text()),
         "walked": float(np.load(points)["cpu_seconds"]),
         "coverage": by_zone((low <= actual) & (actual <= high)),
         "night": int((found.point[..., :6] < -10).sum()),
