@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,8 @@ class Market:
         real_time: prices come out interval by interval, and not from an auction on the day before.
         series: the zone or node that the files name, if they do.
         roles: those that the user gave. :meth:`role` has every covariate's.
+        earlier: the covariate that is an earlier market's price for the same delivery.
+        cap, floor: the market's price limits. ``None`` leaves them to be found, and ``False`` has none.
     """
 
     frame: pd.DataFrame
@@ -54,6 +57,9 @@ class Market:
     real_time: bool = False
     series: str = ""
     roles: dict[str, str] = field(default_factory=dict)
+    earlier: str | None = None
+    cap: float | bool | None = None
+    floor: float | bool | None = None
 
     def __post_init__(self) -> None:
         index = self.frame.index
@@ -75,6 +81,14 @@ class Market:
         for name, role in self.roles.items():
             require_choice("covariate in market.roles", name, self.covariates)
             require_choice(f"role of {name} in market.roles", role, ROLES)
+        if self.earlier is not None:
+            require_choice("column in market.earlier", self.earlier, self.covariates)
+        limits = {key: getattr(self, key) for key in ("floor", "cap")}
+        limits = {key: value for key, value in limits.items() if value is not None and value is not False}
+        for key, value in limits.items():
+            valid = isinstance(value, int | float) and value is not True and np.isfinite(value)
+            require(valid, f"market.{key}={value} won't do: give a price, or false for no limit.")
+        require(len(limits) < 2 or limits["floor"] < limits["cap"], "market.floor must lie below market.cap.")
 
     def role(self, name: str) -> str:
         """What a covariate is: one of ``ROLES``, as the user said or else as its name tells."""
@@ -161,8 +175,9 @@ class Market:
         published = {name: when for name, when in self.published.items() if name not in names}
         versions = None if self.versions is None else self.versions[~self.versions["name"].isin(names)]
         roles = {name: role for name, role in self.roles.items() if name not in names}
-        frame = self.frame.drop(columns=list(names))
-        return replace(self, frame=frame, known=known, published=published, versions=versions, roles=roles)
+        facts: dict[str, Any] = {"known": known, "published": published, "versions": versions, "roles": roles}
+        earlier = None if self.earlier in names else self.earlier
+        return replace(self, frame=self.frame.drop(columns=list(names)), earlier=earlier, **facts)
 
 
 def require_time(name: str, when: object) -> None:

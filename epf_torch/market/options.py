@@ -9,6 +9,8 @@ from typing import Any
 from epf_torch.errors import require, unknown
 from epf_torch.market.market import Market, require_time
 
+_OF_TARGETS = ("unit", "holidays", "cap", "floor")
+
 
 def with_options(
     market: Market,
@@ -22,11 +24,15 @@ def with_options(
     published: Mapping[str, str | int] | None = None,
     real_time: bool | None = None,
     roles: Mapping[str, str] | None = None,
+    earlier: str | None = None,
+    cap: float | bool | None = None,
+    floor: float | bool | None = None,
 ) -> Market:
     """Apply every option that is not ``None``. ``known`` and ``ignore`` also take ``all``.
 
     ``published`` adds to the times that the market has, and a time of ``None`` takes one away. A covariate
-    that is named in ``known`` loses the time that its download recorded.
+    that is named in ``known`` loses the time that its download recorded. The ``earlier`` price is known
+    ahead, unless it has a time.
     """
     for key, flag in (("hindsight", hindsight), ("real_time", real_time)):
         require(flag is None or isinstance(flag, bool), f"market.{key} must be true or false.")
@@ -43,16 +49,20 @@ def with_options(
     named = () if known in (None, "all") else _names(known, market)
     times = {name: when for name, when in market.published.items() if name not in named}
     times |= {column_named(name, market): when for name, when in (published or {}).items()}
+    known_names = market.known if known is None else _names(known, market)
+    earlier = market.earlier if earlier is None else column_named(earlier, market)
+    if earlier in market.covariates and earlier not in (*known_names, *times):
+        known_names = (*known_names, str(earlier))
+    plain: dict[str, Any] = {"hindsight": hindsight, "real_time": real_time, "cap": cap, "floor": floor}
+    texts = {"gate": gate, "holidays": holidays, "unit": unit}
+    plain |= {key: str(text) for key, text in texts.items() if text is not None}
     return replace(
         market,
-        known=market.known if known is None else _names(known, market),
-        hindsight=market.hindsight if hindsight is None else hindsight,
-        gate=market.gate if gate is None else str(gate),
-        holidays=market.holidays if holidays is None else str(holidays),
-        unit=market.unit if unit is None else str(unit),
+        known=known_names,
         published={name: when for name, when in times.items() if when is not None},
-        real_time=market.real_time if real_time is None else real_time,
         roles=market.roles | {column_named(name, market): role for name, role in (roles or {}).items()},
+        earlier=earlier,
+        **{key: value for key, value in plain.items() if value is not None},
     )
 
 
@@ -61,7 +71,7 @@ def with_shared_options(
 ) -> tuple[dict[str, Market], dict[str, str | int]]:
     """:func:`with_options` for several zones, and the times that ``published`` gives to zones.
 
-    A covariate's name applies wherever a zone has it. The unit and the holidays are the targets' alone.
+    A covariate's name applies wherever a zone has it. Unit, holidays and limits are the targets' alone.
     """
     options = dict(options)
     if len(markets) == 1 or not all(
@@ -77,6 +87,7 @@ def with_shared_options(
     lists["published"] = [key for key in times if _letters(key) not in zones]
     roles = options.pop("roles", {})
     lists["roles"] = list(roles)
+    lists["earlier"] = [options.pop("earlier")] if "earlier" in options else []
 
     def has(market: Market, name: object) -> bool:
         return column_named(name, market) in market.covariates
@@ -94,7 +105,8 @@ def with_shared_options(
         }
         own["published"] = {name: times[name] for name in own["published"]}
         own["roles"] = {name: roles[name] for name in own["roles"]}
-        shared = {key: v for key, v in options.items() if zone in targets or key not in ("unit", "holidays")}
+        own["earlier"] = next(iter(own["earlier"]), None)
+        shared = {key: v for key, v in options.items() if zone in targets or key not in _OF_TARGETS}
         changed[zone] = with_options(market, **shared, **own)
     return changed, auctions
 

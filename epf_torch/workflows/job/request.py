@@ -20,11 +20,12 @@ from epf_torch.workflows.job.what_if import parse_changes
 
 MAX_DAYS_AHEAD = 14
 _RESULT_KEYS = ("days_ahead", "strict", "validation_days", "quantiles", "quantile_method", "battery")
-_OUTPUT_KEYS = ("output", "report")
+_OUTPUT_KEYS = ("output", "output_step", "report")
+_MONTHS_KEYS = ("months_ahead", "futures", "profiles")
 _SCENARIO_KEYS = ("paths", "below", "above", "peak")
 # The fields that each command has keys for, beside those of its data, model and runtime.
 KEYS = {
-    "fit": ("days_ahead", "strict", "validation_days", "window"),
+    "fit": ("days_ahead", "strict", "validation_days", "window", "months_ahead"),
     "train": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days"),
     "backtest": (
         *_RESULT_KEYS,
@@ -34,8 +35,9 @@ KEYS = {
         "window",
         "refit_every",
         "warm_start",
+        *_MONTHS_KEYS,
     ),
-    "forecast": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "day", "window", "what_if"),
+    "forecast": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "day", "window", "what_if", *_MONTHS_KEYS),
 }
 
 
@@ -74,8 +76,12 @@ class Request:
     peak: Sequence[float] | None = None
     battery: bool | Mapping[str, float] | None = None
     what_if: Mapping[str, Any] | None = None
+    months_ahead: int | None = None
+    futures: Any = None
+    profiles: Any = ()
     strict: bool = False
     output: str | Path | None = None
+    output_step: int | None = None
     report: bool = False
     resume_in: Sequence[Path] = ()
     findings: bool = True
