@@ -5,38 +5,25 @@ with a time in the column ``issued``.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
 
-from epf_torch.io.read import Reading, frame_reading
+from epf_torch.io.assemble.versions import side_by_side
+from epf_torch.io.parsing.options import Options
+from epf_torch.io.read import Reading, read_market
 from epf_torch.market.market import Market
 from epf_torch.market.region import Region
 
-_FACTS = (
-    "name",
-    "unit",
-    "known",
-    "hindsight",
-    "gate",
-    "holidays",
-    "test_days",
-    "simulated",
-    "published",
-    "real_time",
-    "series",
-)
+_FACTS = [f.name for f in fields(Market) if f.name not in ("frame", "versions", "clock_known")]
 
 
 def market_frame(market: Market, problems: pd.DataFrame | None = None) -> pd.DataFrame:
     """One market's frame. ``problems`` are those that its reader found."""
     frame = market.frame.copy()
     if market.versions is not None and market.dated:
-        issues = market.versions.pivot_table(
-            "value", ["timestamp", "issued"], "name", aggfunc="last", observed=True
-        )
-        issues = issues.reset_index("issued").rename_axis(columns=None)
+        issues = side_by_side(market.versions).reset_index("issued")
         frame = pd.concat([frame, issues[issues.index >= frame.index[0]]]).sort_index(kind="stable")
     frame.attrs = {fact: getattr(market, fact) for fact in _FACTS}
     frame.attrs |= {"timezone": market.timezone, "covariates": market.covariates}
@@ -56,12 +43,8 @@ def region_frame(region: Region, problems: Mapping[str, pd.DataFrame]) -> pd.Dat
     whole = pd.concat(parts)
     whole = whole[["zone", *whole.columns.drop("zone")]]
     facts = {name: frame.attrs | {"naive": frame.index.tz is None} for name, frame in frames.items()}
-    whole.attrs = {
-        "zones": facts,
-        "neighbours": list(region.neighbours),
-        "zoned": region.zoned,
-        "auctions": region.auctions,
-    }
+    whole.attrs = {"zones": facts, "neighbours": list(region.neighbours), "zoned": region.zoned}
+    whole.attrs["auctions"] = region.auctions
     return whole
 
 
@@ -94,22 +77,18 @@ def _reading(data: pd.DataFrame | pd.Series, attrs: Mapping[str, Any], options: 
         issues = data[dated].dropna(axis=1, how="all")
         plain = data[~dated].drop(columns=issues.columns if dated.any() else "issued")
         frames = [plain.dropna(how="all"), issues] if dated.any() else [plain]
-    reading = frame_reading(frames, **({"timezone": attrs.get("timezone")} | dict(options)))
+    reading = read_market(frames, **vars(Options.of({"timezone": attrs.get("timezone"), **options})))
     market, facts = reading.market, {fact: attrs[fact] for fact in _FACTS if fact in attrs}
     # Columns added since then go by the default rule.
     added = [name for name in market.known if name not in attrs.get("covariates", ())]
     facts["known"] = tuple(name for name in market.covariates if name in [*facts.get("known", ()), *added])
-    facts["published"] = {k: v for k, v in facts.get("published", {}).items() if k in market.covariates}
+    for fact in ("published", "roles"):
+        facts[fact] = {name: v for name, v in facts.get(fact, {}).items() if name in market.covariates}
     problems = reading.problems
     if attrs.get("problems") and not len(problems):
         problems = pd.DataFrame(attrs["problems"])
         problems = problems.assign(**{key: problems[key].map(pd.Timestamp) for key in ("first", "last")})
-        problems = problems[
-            [last.tz_localize(None) > market.prices.index[-1].tz_localize(None) for last in problems["last"]]
-        ]
-    return replace(
-        reading,
-        market=replace(market, **facts),
-        problems=problems,
-        notes=reading.notes if len(reading.problems) else (),
-    )
+        end = market.prices.index[-1].tz_localize(None)
+        problems = problems[[last.tz_localize(None) > end for last in problems["last"]]]
+    notes = reading.notes if len(reading.problems) else ()
+    return replace(reading, market=replace(market, **facts), problems=problems, notes=notes)

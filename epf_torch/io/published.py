@@ -9,7 +9,7 @@ from epf_torch.market.market import Market
 
 _TABLES = Path(__file__).with_name("tables")
 
-# The paper prints Yunnan's prices scaled from 0 to 1. The real prices in its Table 6 imply both ends.
+# The paper prints Yunnan's prices scaled from 0 to 1. The real prices in its RawTable 6 imply both ends.
 YUNNAN_LOWEST, YUNNAN_RANGE = 0.2151, 0.1012
 
 

@@ -1,7 +1,7 @@
 """Turn price files and frames into a :class:`Market`, or into one for each of their zones.
 
 The way leads from bytes to sheets and tables (``parsing``), to what a format finds in them (``formats``), to
-the series that is meant (``choosing``), to its values on one clock (``parts``), to one market (``reading``).
+one market of the series that is meant (``assemble``).
 """
 
 import os
@@ -14,17 +14,18 @@ import pandas as pd
 
 from epf_torch.errors import InputError, log, require
 from epf_torch.io.assemble.by_zone import split_zones
-from epf_torch.io.assemble.choosing import choose
+from epf_torch.io.assemble.choosing import Choice, choose
 from epf_torch.io.assemble.market import NoPriceError, Reading, assemble
+from epf_torch.io.assemble.parts import on_market_clock, read_part
 from epf_torch.io.formats import recognise
 from epf_torch.io.parsing.finding import find_tables
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.options import MAX_MEGABYTES, Options
 from epf_torch.io.parsing.sheets import Sheet, frame_sheet, read_sheets
 from epf_torch.io.parsing.sources import Budget, NoTableError, open_sources
 from epf_torch.market.market import Market
 
-__all__ = ["Reading", "frame_reading", "market_from_frame", "read_market", "read_zones", "zones_from_frame"]
+__all__ = ["Reading", "market_from_frame", "read_market", "read_values", "read_zones"]
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
 Input: TypeAlias = str | Path | Frame
@@ -81,10 +82,10 @@ def read_zones(
     formats = _find_layouts(paths, checked, notes)
     chosen = split_zones(list(formats), zones, checked.series)
     readings, empty, common = {}, [], len(notes)
-    for name, offers in chosen.items():
+    for name, choices in chosen.items():
         del notes[common:]  # the tables write to this one list
         try:
-            reading = assemble(offers, formats, checked, notes)
+            reading = assemble(choices, formats, checked, notes)
             readings[name] = replace(reading, market=replace(reading.market, name=name))
         except NoPriceError:
             empty.append(name)
@@ -94,44 +95,23 @@ def read_zones(
     return {name: replace(reading, notes=reading.notes + left_out) for name, reading in readings.items()}
 
 
-def frame_reading(frame: Frame | Sequence[Frame], **options: Any) -> Reading:
-    """:func:`read_market` for frames alone. The times may be a frame's index or a column."""
-    return read_market(_frames(frame), **vars(Options.of(options)))
-
-
-def market_from_frame(
-    frame: Frame | Sequence[Frame], *, series: str | None = None, timezone: str | None = None, **options: Any
-) -> Market:
-    """The market of :func:`frame_reading`. Its notes go to the log."""
-    reading = frame_reading(frame, series=series, timezone=timezone, **options)
-    _log([reading])
+def market_from_frame(frame: Frame | Sequence[Frame], **options: Any) -> Market:
+    """The market in one frame or several, by the keywords of :func:`read_market`. Notes go to the log."""
+    frames = frame if isinstance(frame, list | tuple) and frame else [frame]
+    require(all(isinstance(f, Frame) for f in frames), f"Give a pandas frame, not {type(frame).__name__}.")
+    reading = read_market(frames, **vars(Options.of(options)))
+    for note in reading.notes:
+        (log.warning if len(reading.problems) else log.info)(note)
     return reading.market
 
 
-def zones_from_frame(
-    frame: Frame | Sequence[Frame], zones: str | Sequence[str], **options: Any
-) -> dict[str, Market]:
-    """The markets of :func:`read_zones`, for frames alone. Their notes go to the log."""
-    readings = read_zones(_frames(frame), zones, **options)
-    _log(list(readings.values()))
-    return {name: reading.market for name, reading in readings.items()}
+def read_values(path: Path, timezone: str) -> tuple[pd.DataFrame, str]:
+    """A file's first series, be it a price or a covariate, by time on a clock, and its unit."""
+    layout = next(iter(_find_layouts(path, Options(timezone=timezone), [])))
+    return on_market_clock(read_part(Choice(layout, "")), timezone, True).values, layout.unit
 
 
-def _log(readings: list[Reading]) -> None:
-    dropping = {note: len(reading.problems) for reading in readings for note in reading.notes}
-    for note, dropped in dropping.items():
-        (log.warning if dropped else log.info)(note)
-
-
-def _frames(given: Any) -> list[Frame]:
-    frames = list(given) if isinstance(given, list | tuple) and given else [given]
-    require(
-        all(isinstance(frame, Frame) for frame in frames), f"Give a pandas frame, not {type(given).__name__}."
-    )
-    return frames
-
-
-def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[Layout, str]:
+def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[TableLayout, str]:
     """What the formats find in all input, each with the name of its format."""
     inputs = list(given) if isinstance(given, list | tuple) else [given]
     for item in inputs:
@@ -141,7 +121,7 @@ def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[Layout
         )
     frames = [item for item in inputs if isinstance(item, Frame)]
     paths = [os.fsdecode(item) for item in inputs if not isinstance(item, Frame)]
-    formats: dict[Layout, str] = {}
+    formats: dict[TableLayout, str] = {}
     for number, frame in enumerate(frames, 1):
         sheet = frame_sheet(frame, f"Frame {number}" if len(frames) > 1 else "The frame")
         formats.update(_layouts([replace(sheet, is_frame=True)], options, notes))
@@ -159,10 +139,10 @@ def _find_layouts(given: Any, options: Options, notes: list[str]) -> dict[Layout
     return formats
 
 
-def _layouts(sheets: list[Sheet], options: Options, notes: list[str]) -> dict[Layout, str]:
+def _layouts(sheets: list[Sheet], options: Options, notes: list[str]) -> dict[TableLayout, str]:
     """What the formats find in a file. Sheets without a table, such as an operator's notes, are skipped."""
     problems: list[NoTableError] = []
-    found: dict[Layout, str] = {}
+    found: dict[TableLayout, str] = {}
     for sheet in sheets:
         tables = []
         try:

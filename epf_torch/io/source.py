@@ -40,12 +40,9 @@ class Source:
 
     def __post_init__(self) -> None:
         simulator = _SIMULATOR_KEYS if self.name == "simulated" else ()
+        valid_keys = [*keywords(read_market), *keywords(with_options), "start", "end", *simulator]
         for key in self.options:
-            require_choice(
-                "market option",
-                key,
-                [*keywords(read_market), *keywords(with_options), "start", "end", *simulator],
-            )
+            require_choice("market option", key, valid_keys)
         require(
             self.name is None or not self.inputs,
             f"Give either market={self.name} or a file's path, not both.",
@@ -101,7 +98,7 @@ class Source:
             try:
                 markets[name] = self._cut(reading.market)
             except InputError as error:
-                self._do_without(name, error, name in own and len(own) == 1)
+                self._leave_out(name, error, name in own and len(own) == 1)
         targets = tuple(name for name in own if name in markets)
         require(targets, "No zone has prices between market.start and market.end.")
         markets, auctions = with_shared_options(markets, targets, accepted(with_options, self.options))
@@ -148,12 +145,12 @@ class Source:
             try:
                 found[name] = self._named(name, options)
             except InputError as error:
-                self._do_without(name, error, zones != "all" and name not in expected)
+                self._leave_out(name, error, zones != "all" and name not in expected)
         require(found or expected, "The data folder holds no market. Try: epf download zone=de_lu")
         return found
 
     def _neighbours(self, own: dict[str, Reading], expected: Collection[str]) -> dict[str, Reading]:
-        """From the market's own columns, or other series of its files, or else the data folder."""
+        """The neighbours: in the market's own columns, its files' other series or else the data folder."""
         first = next(iter(own.values()))
         found = {
             column.removeprefix("price_"): Reading(zone_in_column(first.market, column))
@@ -162,9 +159,8 @@ class Source:
         wanted = None if self.neighbours == "all" else [spelling(name) for name in self.neighbours or ()]
         if self.inputs and not (found and set(wanted or ()) <= set(found)):
             try:
-                series = replace(
-                    self, options={k: v for k, v in self.options.items() if k != "series"}
-                )._zones("all", ())
+                options = {key: value for key, value in self.options.items() if key != "series"}
+                series = replace(self, options=options)._zones("all", ())
             except InputError:
                 series = {}
             found |= {spelling(name): reading for name, reading in series.items()}
@@ -191,9 +187,7 @@ class Source:
         own = names(self.zones, 1) if self.zones else ["simulated"]
         others = [name for name in names(self.neighbours or [], len(own) + 1) if name not in own]
         markets = simulate_zones([*others[:1], *own, *others[1:]], **self._simulator_keys())
-        return {name: Reading(markets[name]) for name in own}, {
-            name: Reading(markets[name]) for name in others
-        }
+        return {n: Reading(markets[n]) for n in own}, {n: Reading(markets[n]) for n in others}
 
     def _simulator_keys(self) -> dict[str, Any]:
         keys = {key: self.options[key] for key in _SIMULATOR_KEYS if key in self.options}
@@ -207,7 +201,7 @@ class Source:
         return market.between(self.options.get("start"), self.options.get("end"))
 
     @staticmethod
-    def _do_without(name: str, error: InputError, needed: bool) -> None:
+    def _leave_out(name: str, error: InputError, needed: bool) -> None:
         if needed:
             raise error
         log.warning(f"{name}: The zone's data is left out. {error}")

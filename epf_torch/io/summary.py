@@ -24,6 +24,7 @@ def describe(market: Market) -> dict[str, str]:
         "negative prices": str(int((prices < 0).sum())),
         "known ahead": ", ".join(market.known) or "none",
         "measured": ", ".join(measured) or "none",
+        "roles": ", ".join(f"{name}: {market.role(name)}" for name in market.covariates) or "none",
         "holidays": market.holidays or "none (set market.holidays)",
     }
     if market.real_time:

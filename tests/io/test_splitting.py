@@ -6,9 +6,13 @@ import pytest
 
 from epf_torch.errors import InputError
 from epf_torch.io import read as reader
-from epf_torch.io.read import frame_reading, read_zones, zones_from_frame
+from epf_torch.io.read import read_market, read_zones
 
 TIMES = pd.date_range("2025-05-13", periods=48, freq="h", name="timestamp")
+
+
+def markets_in(frames, zones, **options):
+    return {name: reading.market for name, reading in read_zones(frames, zones, **options).items()}
 
 
 def frame(**columns):
@@ -22,7 +26,7 @@ def firsts(markets):
 def test_a_long_table_gives_each_zone_its_rows_and_its_rows_of_covariates():
     prices = pd.concat([frame(price=1).assign(zone="DE"), frame(price=2).assign(zone="FR")])
     loads = pd.concat([frame(load_forecast=7).assign(zone="FR"), frame(load_forecast=8).assign(zone="DE")])
-    markets = zones_from_frame([prices, loads, frame(temperature=9)], "all")
+    markets = markets_in([prices, loads, frame(temperature=9)], "all")
     assert firsts(markets) == {
         "DE": {"price": 1, "load_forecast": 8, "temperature": 9},
         "FR": {"price": 2, "load_forecast": 7, "temperature": 9},
@@ -32,15 +36,15 @@ def test_a_long_table_gives_each_zone_its_rows_and_its_rows_of_covariates():
 
 def test_a_wide_table_gives_each_zone_its_own_columns():
     wide = frame(price_de=1, price_fr=2, price_nl=3, load_forecast_de=4, fr_load_forecast=5, gas=6)
-    assert list(zones_from_frame(wide, "all")) == ["de", "fr", "nl"]
-    assert firsts(zones_from_frame(wide, ["fr", "Germany"])) == {
+    assert list(markets_in(wide, "all")) == ["de", "fr", "nl"]
+    assert firsts(markets_in(wide, ["fr", "Germany"])) == {
         "fr": {"price": 2, "load_forecast": 5, "gas": 6, "price_nl": 3},
         "Germany": {"price": 1, "load_forecast": 4, "gas": 6, "price_nl": 3},
     }
 
 
 def test_unknown_names_are_zones_too():
-    assert firsts(zones_from_frame(frame(alpha=1, beta=2), "all")) == {
+    assert firsts(markets_in(frame(alpha=1, beta=2), "all")) == {
         "alpha": {"price": 1},
         "beta": {"price": 2},
     }
@@ -48,7 +52,7 @@ def test_unknown_names_are_zones_too():
 
 def test_series_picks_the_column_of_every_zone():
     long = pd.concat([frame(price_da=n, price_rt=n + 5).assign(node=f"N{n}") for n in (1, 2)])
-    markets = zones_from_frame(long, "all", series="price_rt")
+    markets = markets_in(long, "all", series="price_rt")
     assert firsts(markets) == {"N1": {"price": 6}, "N2": {"price": 7}}
     assert markets["N1"].real_time
 
@@ -86,7 +90,7 @@ def test_the_file_is_parsed_once_and_an_empty_series_is_left_out(write, monkeypa
 
 def test_another_zones_price_is_kept_and_a_derived_or_later_one_is_not():
     columns = ["price", "price_fr", "NL", "Price North", "price_dkk", "price_rt", "price_tomorrow"]
-    reading = frame_reading(frame(**dict(zip(columns, np.arange(7) + 0.5, strict=True))))
+    reading = read_market(frame(**dict(zip(columns, np.arange(7) + 0.5, strict=True))))
     row = {"price": 0.5, "price_fr": 1.5, "price_nl": 2.5, "price_north": 3.5}
     assert reading.market.frame.iloc[0].to_dict() == row
     assert reading.market.known == ()
@@ -94,9 +98,9 @@ def test_another_zones_price_is_kept_and_a_derived_or_later_one_is_not():
 
 
 def test_a_neighbour_beside_a_plain_price_is_a_zone():
-    markets = zones_from_frame(frame(price=1, price_fr=2, price_dkk=3), "all")
+    markets = markets_in(frame(price=1, price_fr=2, price_dkk=3), "all")
     assert [market.frame.iloc[0].to_dict() for market in markets.values()] == [{"price": 1}, {"price": 2}]
-    assert firsts(zones_from_frame(frame(price=1, price_fr=2), ["price", "fr"])) == {
+    assert firsts(markets_in(frame(price=1, price_fr=2), ["price", "fr"])) == {
         "price": {"price": 1},
         "fr": {"price": 2},
     }

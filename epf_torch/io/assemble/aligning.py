@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from epf_torch.io.parsing.clocks import widths
+from epf_torch.io.parsing.clocks import period_length, widths
 from epf_torch.market.calendar import on_clock
 from epf_torch.market.market import DAY, MONTH, latest_step
 
 _HOUR = pd.Timedelta(hours=1)
+_FURTHEST = pd.Timedelta(days=400)  # past the last price; a mistyped year must not make millions of rows
 
 
 def containing(times: pd.DatetimeIndex, priced: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -39,10 +40,10 @@ def spread(
     width, step = widths(wall.unique()).min(), pd.Timedelta(minutes=latest_step(priced))
     if width <= _HOUR or width <= step:
         return None
-    length = pd.DateOffset(months=1) if 28 <= width.days <= 31 else width
+    length = period_length(width)
     wall = wall + length if late else wall
     ends = wall + length
-    last = min(on_clock(ends[-1:], priced.tz)[0], priced[-1] + pd.Timedelta(days=400))
+    last = min(on_clock(ends[-1:], priced.tz)[0], priced[-1] + _FURTHEST)
     targets = priced.append(pd.date_range(priced[-1], last, freq=step)[1:])
     at = wall.searchsorted(targets.tz_localize(None), side="right") - 1
     inside = (at >= 0) & (targets.tz_localize(None) < ends[at])

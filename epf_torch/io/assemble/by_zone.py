@@ -6,105 +6,103 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from epf_torch.errors import require
-from epf_torch.io.assemble.choosing import Offer, as_covariate, by_name, offers_in
+from epf_torch.io.assemble.choosing import Choice, as_covariate, by_name, choices_in
 from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 
 
 def split_zones(
-    layouts: list[Layout], zones: str | Sequence[str], series: str | None
-) -> dict[str, list[Offer]]:
+    layouts: list[TableLayout], zones: str | Sequence[str], series: str | None
+) -> dict[str, list[Choice]]:
     """For each zone, the parts of its prices followed by the tables of its covariates."""
     listed = list(zones) if isinstance(zones, list | tuple) else [zones]
     require(
         listed and all(isinstance(name, str | int) for name in listed),
         f"zones must be 'all' or a list of names, not {zones!r}.",
     )
-    prices, extras = offers_in(layouts)
-    if sure := [offer for offer in prices if not offer.layout.guessed]:
-        files = {offer.layout.table.sheet.file for offer in sure}
-        extras += [as_covariate(offer) for offer in prices if offer.layout.table.sheet.file not in files]
-        prices = [offer for offer in prices if offer.layout.table.sheet.file in files]
-    if series:
-        prices = [
-            replace(offer, layout=_as_usual(offer.layout)) for offer in prices if offer.closeness(series)
-        ]
-        require(prices, f"No column is called '{series}'. With zones, market.series may be left out.")
-    prices = _named_by_origin(prices)
+    prices, extras = _prices_and_extras(layouts, series)
     every = _every(prices)
     chosen = every if zones == "all" else {str(name): by_name(prices, str(name)) for name in listed}
-    taken = {offers[0].identity: name for name, offers in chosen.items()}
+    taken = {choices[0].identity: name for name, choices in chosen.items()}
     require(len(taken) == len(listed) or zones == "all", f"zones={listed} names one series twice.")
-    tags = {tag for name, offers in (every | chosen).items() for tag in _tags(name, offers[0])}
-    columns = {offer.layout.price for offers in chosen.values() for offer in offers}
-    keys = {offer.key for offer in prices} - {""}
+    tags = {tag for name, choices in (every | chosen).items() for tag in _tags(name, choices[0])}
+    columns = {choice.layout.price for choices in chosen.values() for choice in choices}
+    keys = {choice.key for choice in prices} - {""}
     shares = {}
-    for name, offers in chosen.items():
-        others = keys - {offer.key for offer in offers}
-        mine = [*offers, *(extra for extra in extras if extra.key not in others)]
-        shares[name] = [_own_columns(offer, _tags(name, offers[0]), tags, columns) for offer in mine]
+    for name, choices in chosen.items():
+        others = keys - {choice.key for choice in choices}
+        mine = [*choices, *(extra for extra in extras if extra.key not in others)]
+        shares[name] = [_own_columns(choice, _tags(name, choices[0]), tags, columns) for choice in mine]
     return shares
 
 
-def _as_usual(layout: Layout) -> Layout:
-    """A column that was asked for needs no name of its own, where the zones have theirs."""
-    return replace(layout, on_request=False, variant="" if layout.by or layout.area else layout.variant)
+def _prices_and_extras(layouts: list[TableLayout], series: str | None) -> tuple[list[Choice], list[Choice]]:
+    """The series that may be zones, each with a name, and the tables of covariates."""
+    prices, extras = choices_in(layouts)
+    if files := {choice.file for choice in prices if not choice.layout.guessed}:
+        extras += [as_covariate(choice) for choice in prices if choice.file not in files]
+        prices = [choice for choice in prices if choice.file in files]
+    if series:
+        prices = [_as_usual(choice) for choice in prices if choice.closeness(series)]
+        require(prices, f"No column is called '{series}'. With zones, market.series may be left out.")
+    return _named_by_origin(prices), extras
 
 
-def _named_by_origin(prices: list[Offer]) -> list[Offer]:
+def _as_usual(choice: Choice) -> Choice:
+    """Take its own name from a column that was asked for, where the zones have theirs."""
+    layout = choice.layout
+    variant = "" if layout.by or layout.area else layout.variant
+    return replace(choice, layout=replace(layout, on_request=False, variant=variant))
+
+
+def _named_by_origin(prices: list[Choice]) -> list[Choice]:
     """Series that have no name take that of their sheet or file, less any date."""
 
-    def origin(offer: Offer) -> str:
-        sheet = offer.layout.table.sheet
+    def origin(choice: Choice) -> str:
+        sheet = choice.layout.table.sheet
         several = len(sheets[sheet.file]) > 1 and re.search(r"[^\W\d]", sheet.name)
         name = sheet.name if several else PurePath(sheet.file).name.partition(".")[0]
         return re.sub(r"[\W_]*(?:19|20)\d\d(?:[-_]?\d\d)*[\W_]*", "", name) or "price"
 
     sheets: dict[str, set[str]] = {}
-    for offer in prices:
-        sheets.setdefault(offer.layout.table.sheet.file, set()).add(offer.layout.table.sheet.name)
-    return [offer if any(offer.identity) else replace(offer, area=origin(offer)) for offer in prices]
+    for choice in prices:
+        sheets.setdefault(choice.file, set()).add(choice.layout.table.sheet.name)
+    return [choice if any(choice.identity) else replace(choice, area=origin(choice)) for choice in prices]
 
 
-def _every(prices: list[Offer]) -> dict[str, list[Offer]]:
+def _every(prices: list[Choice]) -> dict[str, list[Choice]]:
     """All usual series, by the names that their files give them."""
-    series: dict[tuple[str, str], list[Offer]] = {}
-    for offer in [
-        offer for offer in prices if offer.layout.neighbour or not offer.layout.on_request
-    ] or prices:
-        series.setdefault(offer.identity, []).append(offer)
-    return {_label(offers[0]): offers for offers in series.values()}
+    series: dict[tuple[str, str], list[Choice]] = {}
+    for choice in [c for c in prices if c.layout.neighbour or not c.layout.on_request] or prices:
+        series.setdefault(choice.identity, []).append(choice)
+    return {_label(choices[0]): choices for choices in series.values()}
 
 
-def _label(offer: Offer) -> str:
-    layout = offer.layout
-    if (
-        layout.by
-        or layout.zone
-        or not (layout.area or layout.variant)
-        or layout.table.sheet.name == layout.area
-    ):
-        return offer.name
-    return words.without_price(layout.price) or offer.name
+def _label(choice: Choice) -> str:
+    layout = choice.layout
+    by_column = (layout.area or layout.variant) and layout.table.sheet.name != layout.area
+    if layout.by or layout.zone or not by_column:
+        return choice.name
+    return words.without_price(layout.price) or choice.name
 
 
-def _tags(name: str, offer: Offer) -> set[str]:
+def _tags(name: str, choice: Choice) -> set[str]:
     """The spellings by which a covariate's name may say that it is this zone's."""
-    names = [name, _label(offer), offer.zone.code if offer.zone else ""]
+    names = [name, _label(choice), choice.zone.code if choice.zone else ""]
     return {"_".join(words.spaced(spelling).split()) for spelling in names} - {"", "price"}
 
 
-def _own_columns(offer: Offer, own: set[str], tags: set[str], prices: set[str]) -> Offer:
+def _own_columns(choice: Choice, own: set[str], tags: set[str], prices: set[str]) -> Choice:
     """Of ``load_de`` and ``load_fr``, a zone keeps its own, as ``load``. A zone is no other's covariate."""
     covariates: dict[str, str] = {}
-    for name, column in offer.layout.covariates.items():
+    for name, column in choice.layout.covariates.items():
         found = [tag for tag in tags if name.startswith(f"{tag}_") or name.endswith(f"_{tag}")]
         tag = max(found, key=len, default="")
         if not tag or name.startswith("price_"):
-            covariates |= {} if column in prices and offer.layout.price else {name: column}
+            covariates |= {} if column in prices and choice.layout.price else {name: column}
         elif tag in own or (zone_named(tag) and zone_named(tag) in map(zone_named, own)):
             bare = name.removesuffix(f"_{tag}") if name.endswith(f"_{tag}") else name.removeprefix(f"{tag}_")
-            covariates[name if bare in offer.layout.covariates else bare] = column
-    remark = "" if offer.layout.price and not offer.layout.zone else offer.layout.remark
-    return replace(offer, layout=replace(offer.layout, covariates=covariates, remark=remark))
+            covariates[name if bare in choice.layout.covariates else bare] = column
+    remark = "" if choice.layout.price and not choice.layout.zone else choice.layout.remark
+    return replace(choice, layout=replace(choice.layout, covariates=covariates, remark=remark))

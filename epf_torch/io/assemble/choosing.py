@@ -10,18 +10,18 @@ import pandas as pd
 
 from epf_torch.errors import InputError
 from epf_torch.io.bidding_zones import Zone, zone_named
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import covariate_name, fold, without_price
 
 _LISTED = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
-    """One area's rows in a layout. ``spellings`` are the ways in which its ``by`` column writes the area."""
+class Choice:
+    """A series that can be chosen: one area's rows. ``spellings`` are its labels in the ``by`` column."""
 
-    layout: Layout
+    layout: TableLayout
     area: str
     spellings: tuple[str, ...] = ()
 
@@ -32,32 +32,33 @@ class Offer:
         return named if named and (operator is None or operator.clock == named.clock) else operator
 
     @property
+    def file(self) -> str:
+        """The file that holds it."""
+        return self.layout.table.sheet.file
+
+    @property
     def code(self) -> str:
         """The area, in a form that is the same across languages and formats."""
         return self.zone.code if self.zone and self.zone.code else self.area
 
     @cached_property
     def key(self) -> str:
-        """:attr:`code`, reduced to its letters and digits."""
+        """The area's code, reduced to its letters and digits."""
         return fold(self.code)
 
     @property
     def identity(self) -> tuple[str, str]:
-        """Equal for the parts of one series. Empty when the file doesn't say which series it holds."""
+        """The area and the variant, equal for all parts of a series. Empty if the file names neither."""
         return self.key, fold(self.layout.variant)
 
     @property
     def name(self) -> str:
         """What a user can type to choose it."""
-        area = re.sub(r"(?i)^BZN\|", "", self.area)
-        variant = self.layout.variant
-        return (
-            variant
-            if f"({area})" in variant
-            else "/".join(filter(None, (area, variant))) or self.layout.price
-        )
+        area, variant = re.sub(r"(?i)^BZN\|", "", self.area), self.layout.variant
+        both = "/".join(filter(None, (area, variant)))
+        return variant if f"({area})" in variant else both or self.layout.price
 
-    def rows(self) -> Table:
+    def rows(self) -> RawTable:
         """The part of the table that belongs to this area."""
         table = self.layout.table
         return table.where(table.text(self.layout.by).isin(self.spellings)) if self.spellings else table
@@ -72,132 +73,120 @@ class Offer:
         return int(fold(wanted) in map(fold, names) or (zone is not None and zone == self.zone))
 
 
-def choose(layouts: list[Layout], series: str | None) -> list[Offer]:
+def choose(layouts: list[TableLayout], series: str | None) -> list[Choice]:
     """The parts of the chosen price series, followed by the tables that hold only covariates."""
-    prices, extras = offers_in(layouts)
+    prices, extras = choices_in(layouts)
     chosen = by_name(prices, series) if series else _by_default(prices)
-    used = {offer.layout.table.sheet.file for offer in chosen}
-    guesses = [
-        offer for offer in prices if offer.layout.guessed and offer.layout.table.sheet.file not in used
-    ]
-    return chosen + extras + [as_covariate(offer) for offer in guesses]
+    used = {choice.file for choice in chosen}
+    guesses = [choice for choice in prices if choice.layout.guessed and choice.file not in used]
+    return chosen + extras + [as_covariate(choice) for choice in guesses]
 
 
-def offers_in(layouts: list[Layout]) -> tuple[list[Offer], list[Offer]]:
-    """The offers of prices, of which there must be one, and those of covariates alone."""
-    offers = [offer for layout in layouts for offer in _offers(layout)]
-    prices = [offer for offer in offers if offer.layout.price]
-    extras = [offer for offer in offers if not offer.layout.price]
+def choices_in(layouts: list[TableLayout]) -> tuple[list[Choice], list[Choice]]:
+    """The choices of prices, of which there must be one, and those of covariates alone."""
+    choices = [choice for layout in layouts for choice in _choices(layout)]
+    prices = [choice for choice in choices if choice.layout.price]
+    extras = [choice for choice in choices if not choice.layout.price]
     if not prices:
-        names = ", ".join(
-            dict.fromkeys(name.partition("+")[0] for layout in layouts for name in layout.covariates)
-        )
+        names = ", ".join(dict.fromkeys(n.partition("+")[0] for each in layouts for n in each.covariates))
         why = next((f" ({layout.remark.rstrip('.')})" for layout in layouts if layout.remark), "")
         raise InputError(
-            f"{_files(offers)}: there is no price, only {names}{why}. "
+            f"{_files(choices)}: there is no price, only {names}{why}. "
             "Add a file of prices, or name the price's column with market.series."
         )
     return prices, extras
 
 
-def _offers(layout: Layout) -> list[Offer]:
+def _choices(layout: TableLayout) -> list[Choice]:
     if not layout.by:
-        return [Offer(layout, layout.area)]
+        return [Choice(layout, layout.area)]
     labels = layout.table.text(layout.by)
     areas: dict[str, list[str]] = {}
     for label in pd.unique(labels):
         areas.setdefault(fold(label), []).append(label)
     if len(areas.keys() - {""}) <= 1:
-        return [Offer(layout, next((found[0] for key, found in areas.items() if key), ""))]
+        return [Choice(layout, next((found[0] for key, found in areas.items() if key), ""))]
     if "" in areas:
         row = int(np.argmax(labels.isin(areas[""])))
         raise layout.table.error(f"'{layout.by}' is empty, so the row belongs to no series. Fill it in.", row)
-    return [Offer(layout, found[0], tuple(found)) for found in areas.values()]
+    return [Choice(layout, found[0], tuple(found)) for found in areas.values()]
 
 
-def _by_default(prices: list[Offer]) -> list[Offer]:
-    usual = [offer for offer in prices if not offer.layout.on_request]
+def _by_default(prices: list[Choice]) -> list[Choice]:
+    usual = [choice for choice in prices if not choice.layout.on_request]
     if not usual:
         raise InputError(
             f"{_files(prices)}: the day-ahead auction's own prices are missing. "
             f"To read the others, choose with market.series from: {_names(prices)}."
         )
-    usual = [offer for offer in usual if not offer.layout.guessed] or usual
+    usual = [choice for choice in usual if not choice.layout.guessed] or usual
     if len(_identities(usual)) > 1:
-        usual = [offer for offer in usual if offer.layout.table.sample(offer.layout.price)] or usual
+        usual = [choice for choice in usual if choice.layout.table.sample(choice.layout.price)] or usual
     return _single(usual)
 
 
-def by_name(prices: list[Offer], series: str) -> list[Offer]:
+def by_name(prices: list[Choice], series: str) -> list[Choice]:
     """The parts of the series that the user names."""
     found = _matching(prices, series)
     if found:
         _single(found)
     elif "+" in series and all(parts := [_matching(prices, part) for part in series.split("+")]):
-        found = [offer for part in parts for offer in _single(part)]
-    files = {offer.layout.table.sheet.file for offer in found}
-    nameless = [
-        offer for offer in prices if not any(offer.identity) and offer.layout.table.sheet.file not in files
-    ]
-    if not found and nameless and zone_named(series) and not any(offer.key for offer in prices):
-        return [replace(offer, area=series) for offer in nameless]  # the user says whose prices these are
+        found = [choice for part in parts for choice in _single(part)]
+    files = {choice.file for choice in found}
+    nameless = [choice for choice in prices if not any(choice.identity) and choice.file not in files]
+    if not found and nameless and zone_named(series) and not any(choice.key for choice in prices):
+        return [replace(choice, area=series) for choice in nameless]  # the user says whose prices these are
     if not found:
-        nearest = get_close_matches(series, [offer.name for offer in prices], n=1)
+        nearest = get_close_matches(series, [choice.name for choice in prices], n=1)
         hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
         raise InputError(
             f"{_files(prices)}: no series is called '{series}'.{hint} "
             f"Set market.series to one of: {_names(prices)}."
         )
-    files |= {offer.layout.table.sheet.file for offer in nameless}
-    for layout in {offer.layout.table.sheet.file: offer.layout for offer in prices}.values():
-        if layout.table.sheet.file not in files and not layout.guessed:
-            layout.table.note(f"it has no series '{series}' and is left out.")
+    files |= {choice.file for choice in nameless}
+    for file, choice in {choice.file: choice for choice in prices}.items():
+        if file not in files and not choice.layout.guessed:
+            choice.layout.table.note(f"it has no series '{series}' and is left out.")
     return found + nameless
 
 
-def _matching(prices: list[Offer], wanted: str) -> list[Offer]:
-    scores = [offer.closeness(wanted) for offer in prices]
-    if not any(scores) and not wanted.isascii():  # Japanese and Chinese put no spaces between words
-        scores = [int(fold(wanted) in fold(offer.layout.price) and len(fold(wanted)) > 1) for offer in prices]
-        zoned = [score * bool(offer.area) for offer, score in zip(prices, scores, strict=True)]
-        scores = zoned if any(zoned) else scores
-    exact = {offer.identity for offer, score in zip(prices, scores, strict=True) if score == 2}
-    found = [
-        offer
-        for offer, score in zip(prices, scores, strict=True)
-        if score and (not exact or offer.identity in exact)
-    ]
-    return [offer for offer in found if not offer.layout.on_request] or [
-        offer for offer in found if exact or offer.layout.neighbour or not zone_named(wanted)
-    ]
+def _matching(prices: list[Choice], wanted: str) -> list[Choice]:
+    scores = {choice: choice.closeness(wanted) for choice in prices}
+    exact = {choice.identity for choice, score in scores.items() if score == 2}
+    found = [choice for choice, score in scores.items() if score and (not exact or choice.identity in exact)]
+    if not found and not wanted.isascii() and len(fold(wanted)) > 1:  # Japanese and Chinese have no spaces
+        found = [choice for choice in prices if fold(wanted) in fold(choice.layout.price)]
+        found = [choice for choice in found if choice.area] or found
+    usual = [choice for choice in found if not choice.layout.on_request]
+    return usual or [choice for choice in found if exact or choice.layout.neighbour or not zone_named(wanted)]
 
 
-def _single(offers: list[Offer]) -> list[Offer]:
-    if (count := len(_identities(offers))) > 1:
+def _single(choices: list[Choice]) -> list[Choice]:
+    if (count := len(_identities(choices))) > 1:
         raise InputError(
-            f"{_files(offers)}: there are {count} series that could be the price. "
-            f"Choose one with market.series: {_names(offers)}."
+            f"{_files(choices)}: there are {count} series that could be the price. "
+            f"Choose one with market.series: {_names(choices)}."
         )
-    return offers
+    return choices
 
 
-def _identities(offers: list[Offer]) -> set[tuple[str, str]]:
-    return {offer.identity for offer in offers if any(offer.identity)}
+def _identities(choices: list[Choice]) -> set[tuple[str, str]]:
+    return {choice.identity for choice in choices if any(choice.identity)}
 
 
-def as_covariate(offer: Offer) -> Offer:
-    """A column that was only guessed to be a price, beside a file that has real ones."""
-    layout = offer.layout
+def as_covariate(choice: Choice) -> Choice:
+    """Turn a column that was only guessed to be a price into a covariate."""
+    layout = choice.layout
     covariates = {**layout.covariates, covariate_name(layout.variant): layout.price}
     remark = f"nothing says that '{layout.price}' is a price of power, so it is read as a covariate."
-    return replace(offer, layout=replace(layout, price="", covariates=covariates, remark=remark))
+    return replace(choice, layout=replace(layout, price="", covariates=covariates, remark=remark))
 
 
-def _names(offers: list[Offer]) -> str:
-    names = list({offer.identity: offer.name for offer in offers}.values())
+def _names(choices: list[Choice]) -> str:
+    names = list({choice.identity: choice.name for choice in choices}.values())
     return ", ".join(names[:_LISTED]) + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
 
 
-def _files(offers: list[Offer]) -> str:
-    first, *others = dict.fromkeys(offer.layout.table.sheet.file for offer in offers)
+def _files(choices: list[Choice]) -> str:
+    first, *others = dict.fromkeys(choice.file for choice in choices)
     return f"{first} and {len(others)} more" if others else first

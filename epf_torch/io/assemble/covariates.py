@@ -8,7 +8,7 @@ from epf_torch.io.assemble.joining import disagreeing, newest_revisions, stacked
 from epf_torch.io.assemble.parts import Part
 from epf_torch.io.assemble.versions import newest_values, versions_of
 
-_SAME_SITTING = 60  # seconds: files saved closer together than this say nothing by their dates
+_SAVED_TOGETHER = 60  # seconds: files saved closer together than this say nothing by their dates
 
 
 def with_covariates(
@@ -18,7 +18,7 @@ def with_covariates(
     columns, versions = {"price": prices}, []
     oldest_first = _by_age(parts)
     # Where each row is one of the prices' intervals, as in most tables, there is nothing to align.
-    tidy = {
+    aligned_times = {
         part: prices.index if times.equals(prices.index) else times
         for part in parts
         if (times := part.values.index).is_unique and times.equals(containing(times, prices.index))
@@ -29,44 +29,42 @@ def with_covariates(
         if any(part.dates(column) for part, column in sources):
             versions.append(versions_of(name, sources, prices.index))
             columns[name] = newest_values(versions[-1])
-        elif len(sources) == 1 and "price" in part.values and part in tidy:
-            columns[name] = part.values[column].set_axis(tidy[part])
+        elif len(sources) == 1 and part.priced and part in aligned_times:
+            columns[name] = part.values[column].set_axis(aligned_times[part])
         else:
             columns[name] = _covariate(name, sources, prices.index, notes)
     frame = pd.concat(columns, axis=1, sort=True).copy()  # the copy joins the columns into one block
-    return _add_pieces(frame).rename_axis("timestamp"), (
-        pd.concat(versions, ignore_index=True) if versions else None
-    )
+    dated = pd.concat(versions, ignore_index=True) if versions else None
+    return _add_pieces(frame).rename_axis("timestamp"), dated
 
 
 def _by_age(parts: list[Part]) -> dict[Part, tuple[int, pd.Timestamp, float]]:
     """Sort keys: the file saved later is newer or, of files saved together, the one that reaches further."""
     saved = np.unique([part.table.sheet.modified for part in parts])
-    sitting = dict(zip(saved, np.r_[0, np.cumsum(np.diff(saved) > _SAME_SITTING)], strict=True))
+    batch = dict(zip(saved, np.r_[0, np.cumsum(np.diff(saved) > _SAVED_TOGETHER)], strict=True))
     return {
-        part: (sitting[part.table.sheet.modified], part.values.index.max(), part.table.sheet.modified)
+        part: (batch[part.table.sheet.modified], part.values.index.max(), part.table.sheet.modified)
         for part in parts
     }
 
 
 def _covariate_sources(parts: list[Part]) -> dict[str, list[tuple[Part, str]]]:
     """Each covariate's parts and columns. One that belongs to another area gets that area's name added."""
-    home = next((part.offer for part in parts if "price" in part.values and part.offer.key), None)
+    home = next((part.choice for part in parts if part.priced and part.choice.key), None)
     filled = [(part, name) for part in parts for name, any_ in part.values.notna().any().items() if any_]
     areas: dict[str, set[str]] = {}
     for part, column in filled:
-        areas.setdefault(column, set()).update(filter(None, [part.offer.key]))
+        areas.setdefault(column, set()).update(filter(None, [part.choice.key]))
     sources: dict[str, list[tuple[Part, str]]] = {}
     for part, column in filled:
-        offer = part.offer
-        regions = {side.zone.holidays for side in (home, offer) if side and side.zone and side.zone.code}
+        choice = part.choice
+        regions = {side.zone.holidays for side in (home, choice) if side and side.zone and side.zone.code}
         apart = len(areas[column]) > 1 or len(regions) > 1
-        foreign = "price" not in part.values and offer.key not in ("", home and home.key) and apart
+        foreign = not part.priced and choice.key not in ("", home and home.key) and apart
         name, plus, piece = column.partition("+")
+        name = f"{name}_{choice.key}{plus}{piece}" if foreign else column
         if column != "price":
-            sources.setdefault(f"{name}_{offer.key}{plus}{piece}" if foreign else column, []).append(
-                (part, column)
-            )
+            sources.setdefault(name, []).append((part, column))
     return sources
 
 
@@ -81,7 +79,7 @@ def _covariate(
             if count := disagreeing(rows).index.nunique():
                 part.table.note(f"'{label}' has several values for {count} interval(s). The last line wins.")
             rows = rows[~rows.index.duplicated(keep="last")]
-        if "price" not in part.values and (spans := spread(rows.index, priced, "forecast" not in label)):
+        if not part.priced and (spans := spread(rows.index, priced, "forecast" not in label)):
             rows = rows.iloc[spans[0]].set_axis(spans[1])
             if "forecast" not in label:
                 part.table.note(
@@ -104,10 +102,7 @@ def _add_pieces(frame: pd.DataFrame) -> pd.DataFrame:
     """Sum ``wind+onshore`` and ``wind+offshore`` into ``wind``. A piece counts from its first value on."""
     for name in dict.fromkeys(column.partition("+")[0] for column in frame if "+" in column):
         pieces = frame[[column for column in frame if column.startswith(f"{name}+")]]
-        total = (
-            pieces.where(pieces.notna().cummax(), 0)
-            .sum(axis=1, skipna=False)
-            .where(pieces.notna().any(axis=1))
-        )
+        total = pieces.where(pieces.notna().cummax(), 0).sum(axis=1, skipna=False)
+        total = total.where(pieces.notna().any(axis=1))
         frame = frame.drop(columns=pieces.columns).assign(**{name: total.fillna(frame.get(name, np.nan))})
     return frame.dropna(how="all")

@@ -8,10 +8,12 @@ from epf_torch.io.assemble.parts import Part
 from epf_torch.io.parsing.clocks import row_widths
 from epf_torch.market.market import latest_step
 
+_CENT, _ROUNDING = 0.0101, 5e-4  # copies of a figure may differ by a cent, or by this share of small ones
+
 
 def join_prices(parts: list[Part], overlap: str | None, notes: list[str]) -> pd.Series:
     """One price for each interval that has any."""
-    prices = _prices([part for part in parts if "price" in part.values], overlap, notes)
+    prices = _prices([part for part in parts if part.priced], overlap, notes)
     try:
         latest_step(prices.index)
     except InputError as error:
@@ -42,17 +44,16 @@ def newest_revisions(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _tolerance(values: pd.Series) -> float:
-    """Copies of one figure may differ by their rounding: a cent, or less where the figures are small."""
-    return min(0.0101, 5e-4 * values.abs().median()) + 1e-9
+    return min(_CENT, _ROUNDING * values.abs().median()) + 1e-9
 
 
 def disagreeing(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of the intervals that have different values."""
     if rows.index.is_unique:
         return rows[:0]
-    twins = rows[rows.index.duplicated(keep=False)]
-    by_time = twins["value"].groupby(level=0)
-    return twins[by_time.transform("max") - by_time.transform("min") > _tolerance(rows["value"])]
+    repeated = rows[rows.index.duplicated(keep=False)]
+    by_time = repeated["value"].groupby(level=0)
+    return repeated[by_time.transform("max") - by_time.transform("min") > _tolerance(rows["value"])]
 
 
 def _prices(parts: list[Part], overlap: str | None, notes: list[str]) -> pd.Series:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError
-from epf_torch.io.assemble.choosing import Offer
+from epf_torch.io.assemble.choosing import Choice
 from epf_torch.io.assemble.covariates import with_covariates
 from epf_torch.io.assemble.joining import join_prices
 from epf_torch.io.assemble.parts import market_clock, on_market_clock, read_part
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.options import Options
+from epf_torch.io.parsing.spelling import FEWEST_HOURS
 from epf_torch.io.summary import describe_steps
 from epf_torch.market.market import DAY, Market, describe_step, forecast_columns, latest_step
 
@@ -44,13 +45,13 @@ class Reading:
 
 
 def assemble(
-    offers: list[Offer], formats: Mapping[Layout, str], options: Options, notes: list[str]
+    choices: list[Choice], formats: Mapping[TableLayout, str], options: Options, notes: list[str]
 ) -> Reading:
-    """Read the offers of one price series and of its covariates. ``formats`` names each layout's format."""
-    parts = [read_part(offer) for offer in offers]
-    priced = [part.offer for part in parts if "price" in part.values and part.values["price"].notna().any()]
+    """Read the choices of one price series and of its covariates. ``formats`` names each layout's format."""
+    parts = [read_part(choice) for choice in choices]
+    priced = [part.choice for part in parts if part.priced and part.values["price"].notna().any()]
     if not priced:
-        layout = offers[0].layout
+        layout = choices[0].layout
         raise NoPriceError(
             f"{layout.table.name}: it holds no price: '{layout.price}' has only empty cells or marks such as "
             "'-' and 'n/e'. Export another zone or period."
@@ -66,21 +67,21 @@ def assemble(
         frame,
         unit=unit,
         known=tuple(name for name in frame if name in known),
-        holidays=next((o.zone.holidays for o in (*priced, *offers) if o.zone and o.zone.holidays), None),
+        holidays=next((o.zone.holidays for o in (*priced, *choices) if o.zone and o.zone.holidays), None),
         clock_known=clock_known,
         versions=versions,
-        series=next((offer.code for offer in reversed(priced) if offer.area), ""),
-        real_time=any(offer.layout.real_time for offer in priced),
+        series=next((choice.code for choice in reversed(priced) if choice.area), ""),
+        real_time=any(choice.layout.real_time for choice in priced),
     )
     if (steps := describe_steps(market)) != describe_step(market.step):
         notes.append(f"The step changes: {steps}. Models repeat the coarser prices over the finer intervals.")
     by_table = {layout.table: name for layout, name in formats.items()}
-    names = dict.fromkeys(by_table[offer.layout.table] for offer in offers)
+    names = dict.fromkeys(by_table[choice.layout.table] for choice in choices)
     return Reading(market, tuple(names), _series(priced), _condensed(notes), problems)
 
 
-def _unit(offers: list[Offer]) -> str:
-    units = {offer.layout.unit: offer.layout.table.name for offer in offers if offer.layout.unit}
+def _unit(choices: list[Choice]) -> str:
+    units = {choice.layout.unit: choice.layout.table.name for choice in choices if choice.layout.unit}
     fullest = max(units, key=len, default="")
     if not all(fullest.startswith(unit) for unit in units):
         sides = " and ".join(f"{unit} ({name})" for unit, name in units.items())
@@ -88,20 +89,20 @@ def _unit(offers: list[Offer]) -> str:
     return fullest
 
 
-def _series(offers: list[Offer]) -> str:
-    offer = next((offer for offer in offers if any(offer.identity)), offers[0])
-    column = offer.layout.price
-    return column if offer.name in column else f"{offer.name} ({column})"
+def _series(choices: list[Choice]) -> str:
+    choice = next((choice for choice in choices if any(choice.identity)), choices[0])
+    column = choice.layout.price
+    return column if choice.name in column else f"{choice.name} ({column})"
 
 
 def _without_unpublished_zeros(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Some tools write 0 for prices that are not out yet, so whole days of zeros at the end don't count."""
+    """Drop whole days of zeros at the end, which some tools write for prices that are not out yet."""
     prices = frame["price"].dropna()
     if latest_step(prices.index) >= DAY or prices.iloc[-1] != 0 or not prices.any():
         return frame, _problems()
     days = prices.index.tz_localize(None).normalize()
     zeros = prices.index[days > days[np.flatnonzero(prices)[-1]]]
-    if len(zeros) < 23:
+    if len(zeros) < FEWEST_HOURS:
         return frame, _problems()
     notes.append(f"From {zeros[0]:%Y-%m-%d} on, every price is zero. They are taken as not published yet.")
     problem = ("price", zeros[0], zeros[-1], "the last days' prices are all zero", "taken as not published")

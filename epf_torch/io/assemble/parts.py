@@ -5,19 +5,21 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from epf_torch.io.assemble.choosing import Offer
+from epf_torch.io.assemble.choosing import Choice
 from epf_torch.io.bidding_zones import CET
 from epf_torch.io.parsing import words
-from epf_torch.io.parsing.clocks import fitting_clock, interval_starts, row_widths
+from epf_torch.io.parsing.clocks import fitting_clock, interval_starts, period_length, row_widths
 from epf_torch.io.parsing.dates import Stamps, stamps
 from epf_torch.io.parsing.ends import look_like_ends
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing, date_columns
 from epf_torch.market.calendar import on_clock
+
+_REISSUED = 0.1  # a larger share of repeated times shows versions; corrections and clock changes make fewer
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +32,22 @@ class Part:
         issued: when each row came out, if the table dates its covariates. NaT where a row doesn't say.
     """
 
-    offer: Offer
-    table: Table
+    choice: Choice
+    table: RawTable
     stamps: Stamps
     values: pd.DataFrame
     revision: np.ndarray
     issued: pd.DatetimeIndex | None = None
 
     @property
+    def priced(self) -> bool:
+        """Whether it has a column of prices."""
+        return "price" in self.values
+
+    @property
     def file_clock(self) -> str | None:
         """The time zone of the stamps, if the file or its format says."""
-        return self.stamps.clock or self.offer.layout.clock
+        return self.stamps.clock or self.choice.layout.clock
 
     def dates(self, column: str) -> bool:
         """Whether any value of a covariate has an issue time."""
@@ -51,22 +58,15 @@ class Part:
         if keep.all():
             return self
         by_row = {field.name: getattr(self.stamps, field.name) for field in fields(Stamps)}
-        kept = {
-            name: value[keep] for name, value in by_row.items() if isinstance(value, np.ndarray | pd.Index)
-        }
-        return Part(
-            self.offer,
-            self.table.where(keep),
-            replace(self.stamps, **kept),
-            self.values[keep],
-            self.revision[keep],
-            None if self.issued is None else self.issued[keep],
-        )
+        kept = {name: rows[keep] for name, rows in by_row.items() if isinstance(rows, np.ndarray | pd.Index)}
+        table, found = self.table.where(keep), replace(self.stamps, **kept)
+        issued = None if self.issued is None else self.issued[keep]
+        return Part(self.choice, table, found, self.values[keep], self.revision[keep], issued)
 
 
-def read_part(offer: Offer) -> Part:
-    """Read the numbers and the stamps of an offer."""
-    layout, table = offer.layout, offer.rows()
+def read_part(choice: Choice) -> Part:
+    """Read the numbers and the stamps of a series."""
+    layout, table = choice.layout, choice.rows()
     columns = {"price": _prices(table, layout)} if layout.price else {}
     columns |= {name: numbers(table, column) for name, column in layout.covariates.items()}
     found = layout.times(table)
@@ -92,55 +92,53 @@ def read_part(offer: Offer) -> Part:
     revision, issued = _revision(table, layout.revision)
     if issued is not None and not (layout.covariates and _are_issues(layout, found, issued)):
         issued = None
-    return Part(offer, table, found, values, revision, issued).take(keep)
+    return Part(choice, table, found, values, revision, issued).take(keep)
 
 
 def market_clock(parts: list[Part], options: Options, notes: list[str]) -> tuple[str | None, bool]:
     """The auction's zone (``None`` for a wall clock), and whether it is known or only stands in as UTC."""
     if options.timezone:
         return options.timezone, True
-    timed = [
-        part for part in parts if part.stamps.offset is not None or part.file_clock or options.file_timezone
-    ]
+    timed = [p for p in parts if p.stamps.offset is not None or p.file_clock or options.file_timezone]
     if not timed:
         return None, True
-    ranked = sorted(parts, key=lambda part: "price" not in part.values)
-    for offer in (part.offer for part in ranked):
-        if offer.zone:
-            if not offer.layout.zone:
+    ranked = sorted(parts, key=lambda part: not part.priced)
+    for choice in (part.choice for part in ranked):
+        if choice.zone:
+            if not choice.layout.zone:
                 notes.append(
-                    f"'{offer.area}' is taken as a bidding zone whose auction follows {offer.zone.clock}. "
+                    f"'{choice.area}' is taken as a bidding zone whose auction follows {choice.zone.clock}. "
                     "If it is not, set market.timezone."
                 )
-            return offer.zone.clock, True
-    timed = [part for part in timed if "price" in part.values] or timed
+            return choice.zone.clock, True
+    timed = [part for part in timed if part.priced] or timed
     named = (options.file_timezone if part.stamps.offset is None else None for part in timed)
-    if clock := next(
-        (c for c in (*named, *(part.file_clock for part in timed)) if c and not _is_utc(c)), None
-    ):
-        return clock, True
-    local = [
-        (part.stamps.wall, offset)
-        for part in timed
-        if (offset := part.stamps.offset) is not None and offset.any()
-    ]
-    if local:
-        walls, offsets = zip(*local, strict=True)
-        if clock := fitting_clock(walls[0].append(list(walls[1:])), np.concatenate(offsets)):
-            notes.append(
-                f"The offsets fit {clock}, which is taken as the market's clock. "
-                "If the auction follows another, name it with market.timezone."
-            )
+    for clock in (*named, *(part.file_clock for part in timed)):
+        if clock and clock.removeprefix("Etc/") not in ("UTC", "GMT"):
             return clock, True
-        notes.append("The offsets fit no single time zone, so the times are given in UTC.")
-    return "UTC", False
+    clock = _clock_of_offsets([part.stamps for part in timed], notes)
+    return clock or "UTC", clock is not None
+
+
+def _clock_of_offsets(found: list[Stamps], notes: list[str]) -> str | None:
+    """A time zone that has all the offsets, unless they are those of UTC."""
+    if not (local := [(s.wall, s.offset) for s in found if s.offset is not None and s.offset.any()]):
+        return None
+    walls, offsets = zip(*local, strict=True)
+    clock = fitting_clock(walls[0].append(list(walls[1:])), np.concatenate(offsets))
+    notes.append(
+        f"The offsets fit {clock}, which is taken as the market's clock. "
+        "If the auction follows another, name it with market.timezone."
+        if clock
+        else "The offsets fit no single time zone, so the times are given in UTC."
+    )
+    return clock
 
 
 def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
     """The part with its values indexed by the start of each interval."""
     table, options = part.table, part.table.options
-    own = options.file_timezone if part.offer.layout.zone is None else None
-    own = own or part.file_clock
+    own = (options.file_timezone if part.choice.layout.zone is None else None) or part.file_clock
     if part.stamps.offset is None and own is None and clock is not None:
         if not known:
             raise table.error(
@@ -155,37 +153,38 @@ def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
     if part.issued is not None:
         part = _with_issues_placed(part, own, clock)
     starts = interval_starts(table, part.stamps, own, part.values)
-    _question_ends(part, starts)
+    _check_for_ends(part, starts)
     starts = starts if starts.tz is None else starts.tz_convert(clock)
     return replace(part, values=part.values.set_axis(starts.as_unit("us"))).take(starts.notna())
 
 
-def _prices(table: Table, layout: Layout) -> np.ndarray:
+def _prices(table: RawTable, layout: TableLayout) -> np.ndarray:
     values = numbers(table, layout.price)
-    if (vast := np.abs(values) > 1e100).any():
-        row = int(vast.argmax())
+    if (huge := np.abs(values) > 1e100).any():
+        row = int(huge.argmax())
         raise table.error(f"{values[row]:g} in '{layout.price}' is no price. Correct or empty the cell.", row)
     return np.round(values * layout.scale, 10)
 
 
-def _question_ends(part: Part, starts: pd.DatetimeIndex) -> None:
+def _check_for_ends(part: Part, starts: pd.DatetimeIndex) -> None:
     """Ask where only the first and the last time suggest ends. Frames and covariates get a note."""
     table, found = part.table, part.stamps
-    if not found.unsaid or table.options.stamp or part.offer.layout.zone or not look_like_ends(found.wall):
+    if (
+        not found.ambiguous
+        or table.options.stamp
+        or part.choice.layout.zone
+        or not look_like_ends(found.wall)
+    ):
         return
     if found.offset is not None and f"{starts.min().tz_convert(CET):%H%M}" == "0000":
         return  # Europe's auction day, on an eastern clock
-    doubt = (
+    warning = (
         f"its times run from {found.wall.min():%H:%M} to midnight, as if they were the ends of intervals. "
         "Settle it with market.stamp=end or market.stamp=start."
     )
-    if "price" in part.values and not table.sheet.is_frame:
-        raise table.error(doubt)
-    table.note(f"{doubt} They are read as starts.")
-
-
-def _is_utc(clock: str) -> bool:
-    return clock.removeprefix("Etc/") in ("UTC", "GMT")
+    if part.priced and not table.sheet.is_frame:
+        raise table.error(warning)
+    table.note(f"{warning} They are read as starts.")
 
 
 def _hours(wall: pd.DatetimeIndex, clock: str | None) -> np.ndarray:
@@ -193,11 +192,11 @@ def _hours(wall: pd.DatetimeIndex, clock: str | None) -> np.ndarray:
     width = row_widths(wall)
     if width.min() < pd.Timedelta(days=1):
         return (width / pd.Timedelta(hours=1)).to_numpy()
-    ends = wall + pd.DateOffset(months=1) if 28 <= width.min().days <= 31 else wall + width
+    ends = wall + period_length(width.min())
     return ((on_clock(ends, clock) - on_clock(wall, clock)) / pd.Timedelta(hours=1)).to_numpy()
 
 
-def _revision(table: Table, revision: str | float | None) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
+def _revision(table: RawTable, revision: str | float | None) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
     """A number for each row that orders the revisions, and their times if they are times."""
     if not isinstance(revision, str):
         return np.full(len(table.cells), np.nan if revision is None else float(revision)), None
@@ -208,20 +207,20 @@ def _revision(table: Table, revision: str | float | None) -> tuple[np.ndarray, p
     given = ~(cells.str.lower().isin(PLACEHOLDERS) if cells.dtype == "str" else cells.isna()).to_numpy()
     found = stamps(table.where(given), revision)
     times = np.full(len(given), np.datetime64("NaT", "us"))
-    times[given] = found.wall - pd.to_timedelta(0 if found.offset is None else found.offset, unit="min")
+    times[given] = found.instants().tz_localize(None)
     issued = pd.DatetimeIndex(times)
     minutes = np.where(given, issued.asi8 / 6e7, np.nan)
     clock = "UTC" if found.offset is not None else found.clock
     return minutes, _localised(issued, clock) if clock else issued
 
 
-def _are_issues(layout: Layout, found: Stamps, issued: pd.DatetimeIndex) -> bool:
+def _are_issues(layout: TableLayout, found: Stamps, issued: pd.DatetimeIndex) -> bool:
     """Whether times of revision say when values came out. A lone ``updated`` may be that of the export."""
     named = words.ISSUED if layout.price else words.RELEASED
     if str(layout.revision) in named:
         return True
     pairs = pd.DataFrame({"time": found.wall, "issued": issued}).drop_duplicates()
-    return 10 * pairs["time"].duplicated().sum() > len(pairs)
+    return pairs["time"].duplicated().mean() > _REISSUED
 
 
 def _with_issues_placed(part: Part, own: str | None, clock: str | None) -> Part:
@@ -245,5 +244,5 @@ def _with_issues_placed(part: Part, own: str | None, clock: str | None) -> Part:
 
 
 def _localised(issued: pd.DatetimeIndex, clock: str) -> pd.DatetimeIndex:
-    """Where a clock change leaves a doubt, the later time is taken, so that nothing is seen too early."""
+    """Put issue times on a clock. In a repeated hour the later is taken, so nothing is seen too early."""
     return issued.tz_localize(clock, ambiguous=np.zeros(len(issued), dtype=bool), nonexistent="shift_forward")

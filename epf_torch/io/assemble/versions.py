@@ -42,13 +42,11 @@ def side_by_side(versions: pd.DataFrame) -> pd.DataFrame:
 
 def _aligned(part: Part, column: str, priced: pd.DatetimeIndex) -> pd.DataFrame:
     times = part.values.index
-    issued = (
-        pd.DatetimeIndex([pd.NaT] * len(times), dtype=times.dtype) if part.issued is None else part.issued
-    )
+    issued = times.where(times.isna()) if part.issued is None else part.issued
     rows = pd.DataFrame({"timestamp": times, "issued": issued, "value": part.values[column].to_numpy()})
     rows = rows.dropna(subset="value").drop_duplicates(_KEYS, keep="last")
     distinct = pd.DatetimeIndex(rows["timestamp"].unique()).sort_values()
-    if "price" not in part.values and (spans := spread(distinct, priced, late=False)):
+    if not part.priced and (spans := spread(distinct, priced, late=False)):
         covered = pd.DataFrame({"timestamp": distinct[spans[0]], "start": spans[1]})
         rows = rows.merge(covered).drop(columns="timestamp").rename(columns={"start": "timestamp"})
     elif not (starts := containing(distinct, priced)).equals(distinct):

@@ -12,12 +12,12 @@ from importlib import import_module
 from types import ModuleType
 
 from epf_torch.errors import InputError
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.operators import as_published, operator_of
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.statements import as_stated
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import covariate_name
 
 _GENERAL = 2
@@ -29,7 +29,7 @@ def _formats() -> list[ModuleType]:
     return sorted(modules, key=lambda module: getattr(module, "ORDER", 0))
 
 
-def recognise(table: Table) -> tuple[str, list[Layout]]:
+def recognise(table: RawTable) -> tuple[str, list[TableLayout]]:
     """The name of the first format that knows the table, and what it finds there."""
     if table.cells.empty:
         raise NoTableError(f"{table.name} has no rows. Check the export.")
@@ -43,7 +43,7 @@ def recognise(table: Table) -> tuple[str, list[Layout]]:
     )
 
 
-def is_operators(table: Table) -> bool:
+def is_operators(table: RawTable) -> bool:
     """Whether a table is in an operator's own format."""
     modules = (module for module in _formats() if getattr(module, "ORDER", 0) == 0)
     try:
@@ -53,7 +53,7 @@ def is_operators(table: Table) -> bool:
         return True  # the format knows it, and has found a fault
 
 
-def _with_added_forecasts(layout: Layout) -> Layout:
+def _with_added_forecasts(layout: TableLayout) -> TableLayout:
     """Columns of forecasts that a user has added to an operator's price file are covariates too."""
     if not layout.price or layout.zone is None or layout.per_interval:
         return layout

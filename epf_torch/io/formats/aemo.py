@@ -5,18 +5,18 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import AUSTRALIA
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "AEMO"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time, price, demand = table.find("settlementdate"), table.find("rrp"), table.find("totaldemand")
     if time and price:
         if intervention := table.find("intervention"):  # a second run of the dispatch, which sets no price
             table = table.where(table.text(intervention) != "1")
-        yield Layout(
+        yield TableLayout(
             table,
             partial(stamps, column=time, usual="d/m", ends=True),
             price,

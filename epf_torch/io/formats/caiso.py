@@ -6,13 +6,13 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import US_PACIFIC
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "CAISO OASIS"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time, kind = table.find("intervalstarttimegmt"), table.find("lmptype")
     price = table.find("mw", "prc", "value")
     run = table.find("marketrunid")
@@ -20,7 +20,7 @@ def layouts(table: Table) -> Iterator[Layout]:
         rows = table.where(table.text(kind).str.fullmatch(r"(?i)lmp\W*"))
         if rows.cells.empty:
             raise table.error(f"it has only components of the price: no row's {kind} is LMP.")
-        yield Layout(
+        yield TableLayout(
             rows,
             partial(stamps, column=time),
             price,

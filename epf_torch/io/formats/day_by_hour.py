@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from epf_torch.io.formats import ordinary
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.shapes import hours_across
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "day by hour"
 ORDER = 2
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     if long := hours_across(table):
         yield from ordinary.layouts(long)

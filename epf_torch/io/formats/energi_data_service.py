@@ -5,19 +5,19 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import CET, EUROPE
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import fold
 
 NAME = "Energi Data Service"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time = table.find("(?:hour|time)utc", "(?:hour|time)dk")
     prices = sorted(table.matching("(?:spot|dayahead)price(?:eur|dkk)"), key=lambda name: "dkk" in fold(name))
     for column in prices if time else []:
         currency, second = fold(column)[-3:].upper(), column != prices[0]
-        yield Layout(
+        yield TableLayout(
             table,
             partial(stamps, column=time),
             column,

@@ -6,17 +6,17 @@ from dataclasses import replace
 from epf_torch.io.bidding_zones import US_CENTRAL
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.hours import day_and_hour, within_hours
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "ERCOT"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     day, hour, price = map(table.find, ("deliverydate", "hourending|deliveryhour", "settlementpointprice"))
     flag, quarter = table.find("repeatedhourflag", "dstflag"), table.find("deliveryinterval")
 
-    def times(rows: Table) -> Stamps:
+    def times(rows: RawTable) -> Stamps:
         found = day_and_hour(rows, day, hour, "m/d", ending=True)
         found = within_hours(rows, found, quarter, 4) if quarter else found
         if not flag:
@@ -26,7 +26,7 @@ def layouts(table: Table) -> Iterator[Layout]:
 
     if not (day and hour and price):
         return
-    layout = Layout(
+    layout = TableLayout(
         table,
         times,
         price,

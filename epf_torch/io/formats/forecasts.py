@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "forecasts.csv"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time, forecast, actual = map(table.find, ("timestamp", "forecast", "actual"))
     if time and forecast and actual and not table.find("price"):
         usual = actual if table.sample(actual) else forecast
         for column in (actual, forecast):
-            yield Layout(
-                table, partial(stamps, column=time), column, variant=column, on_request=column != usual
-            )
+            times = partial(stamps, column=time)
+            yield TableLayout(table, times, column, variant=column, on_request=column != usual)

@@ -5,20 +5,20 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.parsing.hours import day_and_hour
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "ISO-NE daily"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     day, hour, price = map(table.find, ("date.*", "hourending.*", "locationalmarginalprice.*"))
     if not (day and hour and price):
         return
     if kind := table.find("hh?"):
         table = table.where(table.text(kind).str.match("[Dd]"))
     numbered = str(table.options.series).isdecimal()
-    yield Layout(
+    yield TableLayout(
         table,
         partial(day_and_hour, day=day, hour=hour, usual="m/d", ending=True),
         price,

@@ -10,8 +10,8 @@ import pandas as pd
 from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.hours import day_and_hour
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "ISO-NE workbook"
 
@@ -23,13 +23,13 @@ _COVARIATES = {
 }
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     day, hour, price = map(table.find, ("date", "hrend|hour", "dalmp"))
     if not (day and hour and price and table.find("dademand|dademd|daec|hrend")):
         return
     times = partial(day_and_hour, day=day, hour=hour, usual="m/d", ending=True)
     sheet = table.sheet.name if table.sheet.name.isupper() else ""
-    day_ahead = Layout(
+    day_ahead = TableLayout(
         table,
         times,
         price,

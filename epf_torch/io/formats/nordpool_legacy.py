@@ -7,17 +7,17 @@ from pathlib import PurePath
 
 from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.parsing.hours import is_time_of_day
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.roles import is_clutter
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing, date_columns
 from epf_torch.io.parsing.words import currency_in, fold, price_unit
 
 NAME = "Nord Pool legacy"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     title = fold(table.title)
     british = "n2ex" in title or bool(table.find("uktime") and table.find("cet.*"))
     if not (
@@ -30,7 +30,7 @@ def layouts(table: Table) -> Iterator[Layout]:
     # N2EX gives each hour in UK time too. The date goes with CET, the hours that start at 00.
     hours.sort(key=lambda column: ("cet" not in fold(column), not table.sample(column)[0].startswith("00")))
     currency = currency_in(PurePath(table.sheet.file).name)
-    layout = Layout(
+    layout = TableLayout(
         replace(table, decimal=","),
         Timing((days[0],), tuple(hours[:1]), usual="d-m"),
         unit=price_unit(table.title) or (f"{currency}/MWh" if currency else ""),

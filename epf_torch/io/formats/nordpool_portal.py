@@ -6,20 +6,20 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import currency_in
 
 NAME = "Nord Pool portal"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time, facts = table.find("deliverystart(?:cet|cest|cetcest|utc|eet)?"), table.sheet.facts
     for column in table.columns if time else []:
         if found := re.fullmatch(r"(?i)entry_?per_?area (.+)|(.+?)[ _]price[ _]\(?([a-z]{3})\)?", column):
             currency = currency_in(found[3] or str(facts.get("currency", "")))
             version = facts.get("version")
-            yield Layout(
+            yield TableLayout(
                 table,
                 partial(stamps, column=time),
                 column,

@@ -9,14 +9,14 @@ import pandas as pd
 from epf_torch.io.bidding_zones import CET, EUROPE
 from epf_torch.io.parsing.dates import Stamps
 from epf_torch.io.parsing.hours import whole_days
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import numbers
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "OMIE marginalpdbc"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     if not re.search("(?i)marginalpdbc", " ".join([table.title, *table.columns])):
         return
     years = [
@@ -28,7 +28,7 @@ def layouts(table: Table) -> Iterator[Layout]:
     if table.text(when[0]).iloc[-1] == "*":
         table = table.where(table.text(when[0]) != "*")
 
-    def times(rows: Table) -> Stamps:
+    def times(rows: RawTable) -> Stamps:
         year, month, day, period = (numbers(rows, column) for column in when)
         digits = np.nan_to_num(year * 10000 + month * 100 + day).astype(int).astype(str)
         days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
@@ -42,4 +42,4 @@ def layouts(table: Table) -> Iterator[Layout]:
     number = re.search(r"\.(\d+)$", table.sheet.file)
     revision = int(number[1]) if number else None
     for area, column in (("Spain", spain), ("Portugal", portugal)):
-        yield Layout(table, times, column, area=area, unit="EUR/MWh", zone=EUROPE, revision=revision)
+        yield TableLayout(table, times, column, area=area, unit="EUR/MWh", zone=EUROPE, revision=revision)

@@ -5,20 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epf_torch.io.bidding_zones import zone_named
-from epf_torch.io.parsing import words
-from epf_torch.io.parsing.kinds import Kind, Role, file_stem, role_of, split_kinds, statements
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing import roles, words
+from epf_torch.io.parsing.kinds import RowGroup, RowKind, file_stem, kind_of, split_kinds, statements
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers
-from epf_torch.io.parsing.roles import (
-    counts_rows,
-    is_clutter,
-    is_price,
-    label_column,
-    neighbour_name,
-    second_label,
-)
 from epf_torch.io.parsing.shapes import with_stated_days
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing, date_columns, find_timing, stated_clock
 
 NAME = "table"
@@ -27,7 +19,7 @@ ORDER = 9
 _NEUTRAL = words.Words(whole=r"values? wert valeur valor valore waarde vaerdi varde state column.\d+ \d*")
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     table = with_stated_days(table) or table
     timing = find_timing(table)
     when = [*timing.columns, timing.local, timing.revision, *date_columns(table)]
@@ -42,20 +34,20 @@ def layouts(table: Table) -> Iterator[Layout]:
                 yield replace(layout, remark=f"{layout.remark} {left_out}".strip())
 
 
-def _without_totals(table: Table, timing: Timing) -> Table:
+def _without_totals(table: RawTable, timing: Timing) -> RawTable:
     """A day's total or average may carry the date, with its name in place of the hour."""
     hours = table.text(timing.hour[0]) if timing.hour else None
-    if hours is None or not (totals := [label for label in hours.unique() if label in words.TOTAL]):
+    if hours is None or not (totals := words.TOTAL.among(hours.unique())):
         return table
     table.note(f"the rows of {', '.join(totals[:5])} are left out, as totals.")
     return table.where(~hours.isin(totals))
 
 
-def _of_kind(layout: Layout, kind: Kind) -> Layout:
+def _of_kind(layout: TableLayout, kind: RowGroup) -> TableLayout:
     """Rows that are not the usual price are a covariate, or a series that has to be asked for."""
     if not layout.price:
         return layout
-    if kind.is_input and words.fold(kind.name) != words.fold(layout.table.options.series):
+    if kind.is_input and not layout.table.options.asks_for(kind.name):
         name = words.covariate_name(kind.name)
         return replace(layout, price="", variant="", covariates={name: layout.price}, remark="")
     variant = f"{kind.name} {layout.variant * (not layout.guessed)}".strip()
@@ -63,13 +55,13 @@ def _of_kind(layout: Layout, kind: Kind) -> Layout:
     return replace(layout, variant=variant, on_request=True, guessed=False, real_time=real_time, remark="")
 
 
-def _labelled(table: Table, timing: Timing, when: list[str]) -> Iterator[Layout]:
+def _labelled(table: RawTable, timing: Timing, when: list[str]) -> Iterator[TableLayout]:
     """The layouts of rows of one kind, which one label or two may divide into series."""
     keys = [*timing.columns, *filter(None, [timing.revision])]
-    by = label_column(table, keys, when)
+    by = roles.label_column(table, keys, when)
     values = _value_columns(table, [column for column in table.columns if column not in (*when, by)])
-    priced = [column for column in values if is_price(column)] or values
-    second = second_label(table, [*keys, *filter(None, [by])], priced[:1], when)
+    priced = [column for column in values if roles.is_price(column)] or values
+    second = roles.second_label(table, [*keys, *filter(None, [by])], priced[:1], when)
     divider = second or table.find("currency")
     if not divider or len(labels := table.text(divider).unique()) == 1 or not (second or by):
         yield from _series(table, timing, by, values)
@@ -79,9 +71,9 @@ def _labelled(table: Table, timing: Timing, when: list[str]) -> Iterator[Layout]
             yield replace(layout, variant=f"{label} {layout.variant}".strip()) if second else layout
 
 
-def _series(table: Table, timing: Timing, by: str, values: list[str]) -> Iterator[Layout]:
+def _series(table: RawTable, timing: Timing, by: str, values: list[str]) -> Iterator[TableLayout]:
     prices, covariates, guessed = _prices_and_covariates(table, values)
-    layout = Layout(
+    layout = TableLayout(
         table,
         timing,
         area=table.sheet.name if zone_named(table.sheet.name) else "",
@@ -94,20 +86,20 @@ def _series(table: Table, timing: Timing, by: str, values: list[str]) -> Iterato
     if len(values) == 1 and values[0] in _NEUTRAL:
         yield _unnamed(layout, values[0])
     elif prices:
-        named = {column: neighbour_name(column, table) for column in prices}
+        named = {column: roles.neighbour_name(column, table) for column in prices}
         yield from (_priced(layout, column, named) for column in prices)
     elif covariates:
         yield layout
 
 
-def _unnamed(layout: Layout, column: str) -> Layout:
+def _unnamed(layout: TableLayout, column: str) -> TableLayout:
     """Only the title, a label or the file's name can say what a column such as "value" holds."""
     table, stem = layout.table, file_stem(layout.table)
     said = statements(table)
     if not any(text in words.PRICE or words.price_unit(text) or words.currency_in(text) for text in said):
         if "volume" in words.fold(table.title):
             return replace(layout, covariates={"volume": column})
-        subjects = [text for text in said if role_of(text) is Role.INPUT]
+        subjects = [text for text in said if kind_of(text) is RowKind.INPUT]
         subjects += [stem] * (_describes(stem) and stem not in words.PRICE)
         if subjects:
             remark = f"'{column}' is read as the price, though '{subjects[0]}' suggests something else."
@@ -115,20 +107,17 @@ def _unnamed(layout: Layout, column: str) -> Layout:
     return replace(layout, price=column, guessed=False, unit=_unit(table, column))
 
 
-def _value_columns(table: Table, columns: list[str]) -> list[str]:
+def _value_columns(table: RawTable, columns: list[str]) -> list[str]:
     """A column called "price" counts whatever it holds, so that its fault is the one reported."""
     numeric = [column for column in columns if holds_numbers(table, column) or column in words.PLAIN_PRICE]
-    return [column for column in numeric if not is_clutter(table, column)] or [
-        column
-        for column in numeric
-        if column in _NEUTRAL and (len(numeric) == 1 or not counts_rows(table, column))
-    ]
+    unnamed = [c for c in _NEUTRAL.among(numeric) if len(numeric) == 1 or not roles.counts_rows(table, c)]
+    return [column for column in numeric if not roles.is_clutter(table, column)] or unnamed
 
 
-def _prices_and_covariates(table: Table, values: list[str]) -> tuple[list[str], list[str], bool]:
+def _prices_and_covariates(table: RawTable, values: list[str]) -> tuple[list[str], list[str], bool]:
     """The columns that could be the price, the covariates, and whether the former are only guesses."""
-    asked = [column for column in values if words.fold(column) == words.fold(table.options.series or "?")]
-    priced = [column for column in values if is_price(column)]
+    asked = [column for column in values if table.options.asks_for(column)]
+    priced = [column for column in values if roles.is_price(column)]
     if not priced:
         covariates = [column for column in values if _describes(column) and column not in asked]
         return [column for column in values if column not in covariates], covariates, True
@@ -139,7 +128,7 @@ def _prices_and_covariates(table: Table, values: list[str]) -> tuple[list[str], 
     return list(dict.fromkeys(prices + asked)), covariates, False
 
 
-def _priced(layout: Layout, column: str, prices: dict[str, str]) -> Layout:
+def _priced(layout: TableLayout, column: str, prices: dict[str, str]) -> TableLayout:
     """The layout of one of the possible prices. One that is plainly called "price" goes before the rest.
 
     ``prices`` has each one's name as a neighbour, or nothing.
@@ -186,7 +175,7 @@ def _named(columns: list[str]) -> dict[str, str]:
     return named
 
 
-def _unit(table: Table, column: str) -> str:
+def _unit(table: RawTable, column: str) -> str:
     """The unit in the column's name, its cells, a column of units or the title."""
     places = [column, *table.sample(column)[:1], table.title]
     about = table.matching(".*(?:units?(?:ofmeasurement)?|currency|einheit)")

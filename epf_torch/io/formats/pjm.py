@@ -5,22 +5,20 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import US_EASTERN
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "PJM"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
-    time, prices = (
-        table.find("datetimebeginningutc", "datetimebeginningept"),
-        table.matching("totallmp(?:da|rt)"),
-    )
+def layouts(table: RawTable) -> Iterator[TableLayout]:
+    time = table.find("datetimebeginningutc", "datetimebeginningept")
+    prices = table.matching("totallmp(?:da|rt)")
     if not (time and prices):
         return
     if current := table.find("rowiscurrent"):
         table = table.where(~table.text(current).str.fullmatch("(?i)false|falsch|0"))
-    yield Layout(
+    yield TableLayout(
         table,
         partial(stamps, column=time, usual="m/d"),
         table.find("totallmpda") or prices[0],

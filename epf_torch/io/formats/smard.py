@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import find_timing
 from epf_torch.io.parsing.words import fold
 
@@ -23,17 +23,14 @@ _QUANTITIES = {
 }
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     german = table.find("datumvon", "uhrzeit|anfang")
     bare = {column: re.split(r"\s*\[", column)[0] for column in table.columns}
     priced = [column for column in table.columns if re.search(r"(?i)\[(?:€|euro?|\W{1,3})/MWh\]", column)]
     zones = [column for column in priced if zone_named(bare[column])]
     energy = {fold(bare[column]): column for column in table.columns if re.search(r"(?i)\[MWh\]", column)}
     found = {
-        name: column
-        for name, pattern in _QUANTITIES.items()
-        for text, column in energy.items()
-        if re.fullmatch(pattern, text)
+        name: energy[text] for name, p in _QUANTITIES.items() for text in energy if re.fullmatch(p, text)
     }
     total = energy.get("gesamt") or energy.get("total")
     if total and not found and re.search("verbrauch|consumption", _origin(table)):
@@ -44,7 +41,7 @@ def layouts(table: Table) -> Iterator[Layout]:
     if len(found.keys() - {"load{}"}) > 1:
         found.pop("wind_solar{}", None)
     suffix, remark = _kind(table, list(energy)) if found else ("", "")
-    layout = Layout(
+    layout = TableLayout(
         replace(table, decimal="," if german else "."),
         find_timing(table),
         covariates={name.format(suffix): column for name, column in found.items()},
@@ -57,20 +54,19 @@ def layouts(table: Table) -> Iterator[Layout]:
     yield from [replace(layout, price=column, area=bare[column]) for column in zones] or [layout]
 
 
-def _origin(table: Table) -> str:
+def _origin(table: RawTable) -> str:
     return fold(f"{table.title} {table.sheet.name} {PurePath(table.sheet.file).name}")
 
 
-def _kind(table: Table, columns: list[str]) -> tuple[str, str]:
+def _kind(table: RawTable, columns: list[str]) -> tuple[str, str]:
     """The suffix of the covariates' names, and a remark. Forecasts and actual values share their headers."""
     origin, names = _origin(table), " ".join(columns)
     if "intraday" in origin:
         return "_intraday", ""
     if re.search("realisiert|actual", origin) or re.search("pump|biomass|erdgas|fossil", names):
         return "", ""
-    if re.search("prognos|forecast", origin + names) or {"gesamt", "total", "sonstige", "other"} & set(
-        columns
-    ):
+    summed = {"gesamt", "total", "sonstige", "other"} & set(columns)
+    if summed or re.search("prognos|forecast", origin + names):
         return "_forecast", ""
     if re.search("residual", names):
         return "_forecast", (

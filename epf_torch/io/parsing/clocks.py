@@ -7,35 +7,32 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.io.parsing.dates import Stamps
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.market.calendar import on_clock
 
 _HOUR, _DAY, _MINUTE = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(minutes=1)
+_ORDERED = 3  # rows are in order if they step one way more than so many times as often as the other
 _NAME_THE_CLOCK = "Name the clock, for example market.timezone=Europe/Berlin."
 
 # The clocks of large markets. A file of one season fits several zones, and the first of these is taken.
 _LIKELY_CLOCKS = (
     *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Chicago"),
     *("America/Los_Angeles", "America/Denver", "Etc/GMT-10", "Australia/Sydney", "Australia/Adelaide"),
-    *(
-        "Pacific/Auckland",
-        "Asia/Tokyo",
-        "Asia/Shanghai",
-        "Asia/Kolkata",
-        "Europe/Istanbul",
-        "America/Sao_Paulo",
-    ),
+    *("Pacific/Auckland", "Asia/Tokyo", "Asia/Shanghai", "Asia/Kolkata", "Europe/Istanbul"),
+    "America/Sao_Paulo",
 )
 
 
-def interval_starts(table: Table, stamps: Stamps, clock: str | None, rows: pd.DataFrame) -> pd.DatetimeIndex:
+def interval_starts(
+    table: RawTable, stamps: Stamps, clock: str | None, rows: pd.DataFrame
+) -> pd.DatetimeIndex:
     """When each row's interval starts: in UTC, or on the wall clock if no offset or ``clock`` is known.
 
     A row in an hour that the clock skips gets NaT. ``rows`` holds the values, which tell a repeated hour from
     a repeated line.
     """
     if stamps.offset is not None:
-        instants = (stamps.wall - pd.to_timedelta(stamps.offset, unit="min")).tz_localize("UTC")
+        instants = stamps.instants()
         return _less_one_step(instants) if stamps.ends else instants
     if clock is None:
         _require_no_clock_change(table, stamps, rows)
@@ -71,9 +68,14 @@ def row_widths(times: pd.DatetimeIndex, *, ends: bool = False) -> pd.TimedeltaIn
     return widths(distinct, ends=ends)[distinct.get_indexer(times)]
 
 
+def period_length(width: pd.Timedelta) -> pd.Timedelta | pd.DateOffset:
+    """A calendar month for a width of 28 to 31 days, and else the width."""
+    return pd.DateOffset(months=1) if 28 <= width.days <= 31 else width
+
+
 def fitting_clock(wall: pd.DatetimeIndex, offset: np.ndarray) -> str | None:
     """A real time zone that has each of these offsets, in minutes, at these wall-clock times."""
-    instants = (wall - pd.to_timedelta(offset, unit="min")).tz_localize("UTC")
+    instants = Stamps(wall, offset).instants()
     fixed = [f"Etc/GMT{-int(offset[0]) // 60:+d}"] if offset[0] % 60 == 0 and abs(offset[0]) <= 720 else []
     few = slice(None, None, max(1, len(wall) // 50))
 
@@ -95,7 +97,7 @@ def _less_one_step(ends: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return ends - row_widths(ends, ends=True)
 
 
-def _require_no_clock_change(table: Table, stamps: Stamps, rows: pd.DataFrame) -> None:
+def _require_no_clock_change(table: RawTable, stamps: Stamps, rows: pd.DataFrame) -> None:
     """Without a zone, the rows must lie on a plain grid of wall-clock times."""
     wall = stamps.wall
     if stamps.day is not None:
@@ -106,10 +108,8 @@ def _require_no_clock_change(table: Table, stamps: Stamps, rows: pd.DataFrame) -
             raise table.error(
                 f"{odd[0]:%Y-%m-%d} does not have 24 hours, as when a clock changes. {_NAME_THE_CLOCK}"
             )
-    twins = np.flatnonzero(wall.duplicated(keep=False))
-    differing = (
-        rows.iloc[twins].set_axis(wall[twins].rename("")).reset_index(names="@").drop_duplicates()["@"]
-    )
+    twice = np.flatnonzero(wall.duplicated(keep=False))
+    differing = rows.iloc[twice].assign(**{"@": wall[twice]}).drop_duplicates()["@"]
     repeated = pd.DatetimeIndex(differing[differing.duplicated()])
     at_night = (repeated.hour <= 4) & (repeated.day_of_week == 6) & repeated.month.isin([3, 4, 9, 10, 11])
     if len(repeated) and at_night.all() and (wall != wall.normalize()).any():
@@ -120,18 +120,14 @@ def _require_no_clock_change(table: Table, stamps: Stamps, rows: pd.DataFrame) -
         )
 
 
-def _localise(table: Table, stamps: Stamps, clock: str, rows: pd.DataFrame) -> pd.DatetimeIndex:
+def _localise(table: RawTable, stamps: Stamps, clock: str, rows: pd.DataFrame) -> pd.DatetimeIndex:
     wall = stamps.wall
     if (wall == wall.normalize()).all():
         return on_clock(wall, clock).tz_convert("UTC")
     stamps = _with_extra_hour_placed(stamps, clock)
     wall = stamps.wall
-    early, late = (
-        wall.tz_localize(clock, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-        .tz_convert(None)
-        .to_numpy()
-        for summer in (True, False)
-    )
+    passes = (np.full(len(wall), summer) for summer in (True, False))
+    early, late = (wall.tz_localize(clock, dst, "NaT").tz_convert(None).to_numpy() for dst in passes)
     skipped = np.isnat(early)
     instants = np.minimum(early, late)
     counted = np.zeros(len(wall), dtype=bool)
@@ -173,7 +169,7 @@ def _with_extra_hour_placed(stamps: Stamps, clock: str) -> Stamps:
 
 
 def _counted_from_midnight(
-    table: Table, wall: pd.DatetimeIndex, days: pd.DatetimeIndex, clock: str, skipped: np.ndarray
+    table: RawTable, wall: pd.DatetimeIndex, days: pd.DatetimeIndex, clock: str, skipped: np.ndarray
 ) -> np.ndarray:
     """The rows of days whose periods run 1 to 23 or 1 to 25, and so don't follow the clock."""
     since = wall - days
@@ -182,16 +178,16 @@ def _counted_from_midnight(
     length = on_clock(days + _DAY, clock) - on_clock(days, clock)
     if (beyond := (since >= _DAY) & (since >= length)).any():
         row = int(beyond.argmax())
-        raise table.error(
-            f"{days[row]:%Y-%m-%d} has no 25th hour in {clock}. Check the date and market.timezone.",
-            row,
-        )
+        problem = f"{days[row]:%Y-%m-%d} has no 25th hour in {clock}."
+        raise table.error(f"{problem} Check the date and market.timezone.", row)
     reach = pd.Series(since).groupby(days).transform("max").to_numpy()
     unbroken = days[skipped & (wall - _HOUR).isin(wall)]
     return (reach >= _DAY) | (days.isin(unbroken) & (reach < length))
 
 
-def _second_passes(table: Table, wall: pd.DatetimeIndex, twice: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
+def _second_passes(
+    table: RawTable, wall: pd.DatetimeIndex, twice: np.ndarray, rows: pd.DataFrame
+) -> np.ndarray:
     """Which of the rows at positions ``twice`` come later, judging by the order of their day's rows."""
     days = wall.normalize()
     near = np.flatnonzero(days.isin(days[twice]))
@@ -200,15 +196,15 @@ def _second_passes(table: Table, wall: pd.DatetimeIndex, twice: np.ndarray, rows
     for day in days[twice].unique():
         moves = np.diff(wall[near[days[near] == day]]) / _MINUTE
         rising, falling = (moves > 0).sum(), (moves < 0).sum()
-        mine = np.flatnonzero(days[twice] == day)[:: -1 if falling > 3 * rising else 1]
+        mine = np.flatnonzero(days[twice] == day)[:: -1 if falling > _ORDERED * rising else 1]
         first_seen: dict[pd.Timestamp, int] = {}
         for at, time in zip(mine, wall[twice[mine]], strict=True):
-            twins = content[mine][wall[twice[mine]] == time]
+            copies = content[mine][wall[twice[mine]] == time]
             first = first_seen.setdefault(time, at)
-            later[at] = at != first and (content[at] != content[first] or len(set(twins)) == 1)
+            later[at] = at != first and (content[at] != content[first] or len(set(copies)) == 1)
         if not later[mine].any():
             table.note(f"the hour that {day:%Y-%m-%d} has twice is given once. Its second pass is a gap.")
-        elif 3 * min(rising, falling) >= max(rising, falling):
+        elif _ORDERED * min(rising, falling) >= max(rising, falling):
             table.note(
                 f"the rows are not in time order, so nothing tells the two passes through the repeated hour "
                 f"of {day:%Y-%m-%d} apart. The one that stands first is taken as the earlier."

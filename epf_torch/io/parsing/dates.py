@@ -12,7 +12,7 @@ from epf_torch.errors import InputError
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.spelling import RESPELLINGS, Day, TimeOfDay, parse_day, parse_time
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.titles import dates_in_name
 
 # A clock, its winter offset in minutes, and its names in winter, in summer and all year.
@@ -39,6 +39,7 @@ _SUFFIXES = {
     for summer, names in enumerate(seasons)
     for name in names.split()
 }
+_SERIAL_OF_1970 = 25569  # a spreadsheet's number for 1 January 1970
 _MARKS = {"A": 0, "B": 1, "X": 1, "*": 1}  # of the passes through a repeated hour
 
 
@@ -53,7 +54,7 @@ class Stamps:
         day: each row's date, if its time is a numbered period, which may count the time since midnight.
         ends: the stamps mark the ends of intervals.
         clock: the time zone that the file names.
-        unsaid: nothing in the file says whether the stamps are starts or ends.
+        ambiguous: nothing in the file says whether the stamps are starts or ends.
     """
 
     wall: pd.DatetimeIndex
@@ -62,10 +63,15 @@ class Stamps:
     day: pd.DatetimeIndex | None = None
     ends: bool = False
     clock: str | None = None
-    unsaid: bool = False
+    ambiguous: bool = False
+
+    def instants(self) -> pd.DatetimeIndex:
+        """The times in UTC. Without offsets, the wall clock is taken to show UTC."""
+        ahead = pd.to_timedelta(0 if self.offset is None else self.offset, unit="min")
+        return (self.wall - ahead).tz_localize("UTC")
 
 
-def stamps(table: Table, column: str, usual: str = "", *, ends: bool = False) -> Stamps:
+def stamps(table: RawTable, column: str, usual: str = "", *, ends: bool = False) -> Stamps:
     """Read a column of dates, or of dates and times. Of a range, the start is taken.
 
     ``usual`` is the order in which this format is published, with its separator: ``"m/d"`` or ``"d-m"``. It
@@ -108,7 +114,9 @@ def passes(wall: pd.DatetimeIndex, later: np.ndarray, lettered: np.ndarray) -> n
     return np.where(np.isnan(later) & wall.isin(wall[later == 1]), 0, later) if (later == 1).any() else later
 
 
-def with_times(table: Table, column: str, days: pd.DatetimeIndex, texts: pd.Series, *, ends: bool) -> Stamps:
+def with_times(
+    table: RawTable, column: str, days: pd.DatetimeIndex, texts: pd.Series, *, ends: bool
+) -> Stamps:
     """Stamps from dates and the text of each row's time of day, which may be empty for midnight."""
     codes, distinct = pd.factorize(texts)
     parsed = [parse_time(text) if text else TimeOfDay(0) for text in distinct]
@@ -121,14 +129,11 @@ def with_times(table: Table, column: str, days: pd.DatetimeIndex, texts: pd.Seri
     minutes = np.array([time.minutes for time in times], dtype=int)
     wall = days + pd.to_timedelta(minutes[codes], unit="min")
     named = [_SUFFIXES.get(time.suffix) for time in times]
-    offset = np.array(
-        [name[1] if name else time.offset for time, name in zip(times, named, strict=True)], float
-    )
+    offset = np.array([name[1] if name else t.offset for t, name in zip(times, named, strict=True)], float)
     if any(time.offset is not None or time.suffix == "Z" for time in times) and np.isnan(offset).any():
         row = int(np.isnan(offset)[codes].argmax())
-        raise table.error(
-            f"'{table.text(column).iloc[row]}' has no UTC offset, and other times do. Add it.", row
-        )
+        cell = table.text(column).iloc[row]
+        raise table.error(f"'{cell}' has no UTC offset, and other times do. Add it.", row)
     marks = _MARKS | {name: 1 - summer for name, (_, _, summer) in _SUFFIXES.items()}
     later = np.array([marks.get(time.suffix, np.nan) for time in times])
     clocks = [name[0] for name in sorted(filter(None, named), key=lambda name: -name[2])]
@@ -157,7 +162,7 @@ def clock_named(text: str) -> str | None:
     return "UTC" if any(re.search(r"^(UTC|GMT)|(UTC|GMT)$", name) for name in names) else None
 
 
-def not_a_time(table: Table, column: str, bad: np.ndarray) -> InputError:
+def not_a_time(table: RawTable, column: str, bad: np.ndarray) -> InputError:
     """The error for the first row marked ``bad``."""
     row = int(bad.argmax())
     cell = table.text(column).iloc[row][:60]
@@ -199,7 +204,7 @@ def _split(texts: pd.Series) -> tuple[pd.Series, pd.Series]:
     return days, times
 
 
-def _days(table: Table, column: str, texts: pd.Series, usual: str) -> pd.DatetimeIndex:
+def _days(table: RawTable, column: str, texts: pd.Series, usual: str) -> pd.DatetimeIndex:
     codes, distinct = pd.factorize(texts)
     days = [parse_day(text) for text in distinct]
     readings = {first: [day and day.resolve(first) for day in days] for first in (True, False)}
@@ -225,7 +230,7 @@ def _span(dates: list[date | None]) -> int:
 
 
 def _is_dayfirst(
-    table: Table, column: str, days: list[Day | None], readings: dict[bool, list[date | None]], usual: str
+    table: RawTable, column: str, days: list[Day | None], readings: dict[bool, list[date | None]], usual: str
 ) -> bool:
     """The order of dates none of which has a day above 12."""
     if table.options.dayfirst is not None:
@@ -247,7 +252,7 @@ def _is_dayfirst(
     )
 
 
-def _from_numbers(table: Table, column: str) -> tuple[pd.DatetimeIndex, bool]:
+def _from_numbers(table: RawTable, column: str) -> tuple[pd.DatetimeIndex, bool]:
     """Spreadsheet serials, digits such as 20240131, or Unix time. The flag is true for Unix time."""
     values = numbers(table, column)
     middle = np.nanmedian(values)
@@ -260,11 +265,9 @@ def _from_numbers(table: Table, column: str) -> tuple[pd.DatetimeIndex, bool]:
             raise not_a_time(table, column, times.isna())
         return _to_minute(times), False
     epoch = middle > 1e8
-    seconds = values / 1000 ** ((len(digits) - 9) // 3) if epoch else (values - 25569) * 86400
-    if (bad := ~((seconds > 3e8) & (seconds < 4e9))).any():
+    seconds = values / 1000 ** ((len(digits) - 9) // 3) if epoch else (values - _SERIAL_OF_1970) * 86400
+    if (bad := ~((seconds > 3e8) & (seconds < 4e9))).any():  # 1979 to 2096
         raise not_a_time(table, column, bad)
     if not epoch:
         table.note(f"'{column}' is read as a spreadsheet's serial dates, counted from 1900.")
-    return pd.DatetimeIndex(np.round(seconds / 60).astype("int64").astype("datetime64[m]")).as_unit(
-        "us"
-    ), epoch
+    return _to_minute(pd.DatetimeIndex(np.round(seconds / 60).astype("int64").astype("datetime64[m]"))), epoch

@@ -17,7 +17,7 @@ from epf_torch.errors import require
 from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.sources import Budget, NoTableError
-from epf_torch.io.parsing.spelling import is_date, is_number
+from epf_torch.io.parsing.spelling import FEWEST_HOURS, is_date, is_number
 from epf_torch.io.parsing.text import cell_text
 
 Path = tuple[str, ...]
@@ -152,7 +152,7 @@ def _parallel(lists: dict[Path, dict[Path, list[Any]]], path: Path, around: dict
             columns = timed.get((parent, len(values)), by_length.get(len(values)))
             if columns is not None:
                 columns[key] = values
-            elif len(values) >= 23 and not _SOME_DAY.search(words.spaced(key[-1])):  # a day's periods
+            elif len(values) >= FEWEST_HOURS and not _SOME_DAY.search(words.spaced(key[-1])):
                 yield _Run(path + key, around, [{"period": n, "value": v} for n, v in enumerate(values, 1)])
     for columns in timed.values():
         steps = zip(*(key[:-1] for key in columns), strict=False)

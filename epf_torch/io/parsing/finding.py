@@ -15,24 +15,24 @@ from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.sheets import Sheet
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date, is_number
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 Row = list[str]
 
-_HEAD_ROWS = 100
+_HEAD_ROWS = 100  # within which the data must begin
 _MAX_TABLES = 400
 _LONGEST_NAME = 300
 
 
-def find_tables(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
+def find_tables(sheet: Sheet, options: Options, notes: list[str]) -> list[RawTable]:
     """A sheet's tables, without titles, rows of units, empty rows, repeated headers, totals and summaries."""
     if sheet.named:
         cells = sheet.cells.set_axis(_distinct(list(sheet.cells.columns)), axis=1)
-        return [Table(sheet, cells, options, notes)]
-    told = len(notes)
+        return [RawTable(sheet, cells, options, notes)]
+    earlier = len(notes)
     found = [_table(sheet, options, notes)]
     if starts := _further_tables(*found[0]):
-        del notes[told:]
+        del notes[earlier:]
         found = []
         for start, end in pairwise([0, *starts, len(sheet.cells)]):
             cells = sheet.cells.iloc[start:end]
@@ -53,7 +53,7 @@ def find_tables(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]
     return [table for table, _ in found]
 
 
-def _further_tables(table: Table, header: Row) -> list[int]:
+def _further_tables(table: RawTable, header: Row) -> list[int]:
     """The positions in the sheet at which other tables begin, each with its title or its header."""
     cells = table.sheet.cells
     kept = cells.index.get_indexer(table.cells.index)
@@ -73,6 +73,10 @@ def _further_tables(table: Table, header: Row) -> list[int]:
     return starts
 
 
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
 def _is_header(row: Row) -> bool:
     names = [cell for cell in row if cell and not is_number(cell)]
     if len(names) < 2 or row[0].startswith("#") or any(is_date(cell) or cell.endswith(":") for cell in names):
@@ -81,13 +85,13 @@ def _is_header(row: Row) -> bool:
     return any(name in words.TIME or name in words.HOUR for name in short)
 
 
-def _is_summary(table: Table) -> bool:
+def _is_summary(table: RawTable) -> bool:
     """Whether most rows are labelled as totals, averages or blocks of hours."""
     rows = table.cells.iloc[:20, :12].to_numpy().tolist()
-    return 2 * sum(any(cell in words.TOTAL for cell in row) for row in rows) > len(rows)
+    return 2 * sum(bool(words.TOTAL.among(row)) for row in rows) > len(rows)
 
 
-def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row]:
+def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[RawTable, Row]:
     """The sheet as one table, and the row of its header."""
     filled = np.zeros(len(sheet.cells), dtype=bool)
     for _, column in sheet.cells.items():
@@ -106,21 +110,22 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Table, Row
     at = _header_row(head[:start], dated=bool(dated))
     if at is None:
         header, above = [""] * cells.shape[1], head[:start]
-        start = next(
-            (row for row in range(start) if sum(map(bool, head[row])) > 1 and _is_data(head[row])), start
-        )
+        start = next((n for n in range(start) if _filled(head[n]) > 1 and _is_data(head[n])), start)
     else:
         header, above = head[at], head[:at]
         start = next((row for row in range(at + 1, start) if any(map(is_number, head[row]))), start)
-    names = _with_groups(header, above[-1] if at and above else [])
-    for row in head[at + 1 : start] if at is not None else []:
-        names = [
-            f"{name} [{unit}]" if name and unit else name or unit
-            for name, unit in zip(names, row, strict=True)
-        ]
+    units = [] if at is None else head[at + 1 : start]
+    names = _with_units(_with_groups(header, above[-1] if at else []), units)
     title = "\n".join(" ".join(filter(None, row)) for row in above)
-    table = Table(sheet, cells.iloc[start:].set_axis(_distinct(names), axis=1), options, notes, title)
+    table = RawTable(sheet, cells.iloc[start:].set_axis(_distinct(names), axis=1), options, notes, title)
     return _without_remarks(table, table.columns[key], header, by_hours=bool(hours)), header
+
+
+def _with_units(names: Row, below: list[Row]) -> Row:
+    """The names, each with the units that the rows between the header and the data give it."""
+    for row in below:
+        names = [f"{a} [{b}]" if a and b else a or b for a, b in zip(names, row, strict=True)]
+    return names
 
 
 def _with_groups(header: Row, above: Row) -> Row:
@@ -128,7 +133,7 @@ def _with_groups(header: Row, above: Row) -> Row:
     counts = Counter(filter(None, header))
     if _is_header(above):  # a name that is merged over both rows stands in the upper
         header = [name or upper for name, upper in zip(header, above, strict=True)]
-    if sum(map(bool, above)) < 2 or max(counts.values(), default=0) < 2:
+    if _filled(above) < 2 or max(counts.values(), default=0) < 2:
         return list(header)
     groups: list[str] = list(accumulate(above, lambda group, cell: str(cell or group)))
     return [
@@ -150,10 +155,9 @@ def _first_run(rows: list[Row], dated: bool) -> tuple[int, int] | None:
     fits = is_date if dated else is_number
     for at, row in enumerate(rows):
         following = rows[at + 1 : at + 4]
-        following = (
-            [below for below in following if not _is_remark(below)] if at + 4 >= len(rows) else following
-        )
-        if sum(map(bool, row)) < 2 and not any(sum(map(bool, below)) > 1 for below in following[:1]):
+        if at + 4 >= len(rows):
+            following = [below for below in following if not _is_remark(below)]
+        if _filled(row) < 2 and not any(_filled(below) > 1 for below in following[:1]):
             continue
         if not dated and any(
             cell.lower() not in PLACEHOLDERS and not is_number(cell) and is_number(under)
@@ -177,21 +181,20 @@ def _first_hours(rows: list[Row]) -> tuple[int, int] | None:
             cells = [below[column] for below in rows[at : at + 8]]
             counted = [period.number for period in map(parse_period, filter(None, cells)) if period]
             steps = {after - before for before, after in pairwise(counted)}
-            whole = len(counted) == sum(map(bool, cells)) > 2 and cells[0]
-            if (whole and counted[0] <= 1 and 1 in steps and steps <= {0, 1}) or all(
-                map(is_time_of_day, cells)
-            ):
+            whole = len(counted) == _filled(cells) > 2 and cells[0]
+            rising = whole and counted[0] <= 1 and 1 in steps and steps <= {0, 1}
+            if rising or all(map(is_time_of_day, cells)):
                 return at, column
     return None
 
 
 def _is_remark(row: Row) -> bool:
     """Whether a row is a total, a comment or a footer."""
-    if any(map(is_date, row)) and sum(map(bool, row)) > 1 and not row[0].startswith("#"):
+    if any(map(is_date, row)) and _filled(row) > 1 and not row[0].startswith("#"):
         return any(cell.endswith(":") for cell in row)
     first = next(filter(None, row), "")
     labels = (cell for cell in row if len(cell) < 30)
-    lone = sum(map(bool, row)) < 2 and not is_number(first)
+    lone = _filled(row) < 2 and not is_number(first)
     return first.startswith("#") or lone or any(cell in words.TOTAL for cell in labels)
 
 
@@ -199,18 +202,16 @@ def _is_data(row: Row) -> bool:
     """Whether a row holds values. Numbers that count upwards are the names of hours."""
     values = [cell for cell in row if is_number(cell)]
     counts = len(values) > 20 and all(cell.isdecimal() and int(cell) <= 300 for cell in values)
-    return any(map(is_date, row)) or (bool(values) and not counts and len(values) * 2 >= sum(map(bool, row)))
+    return any(map(is_date, row)) or (bool(values) and not counts and len(values) * 2 >= _filled(row))
 
 
 def _header_row(rows: list[Row], dated: bool) -> int | None:
     """Of the rows above the data, the one that reads most like names. Over no dates, they may be days."""
 
     def score(at: int) -> tuple[int, int]:
-        names = [
-            cell for cell in rows[at] if words.fold(cell) and not re.fullmatch(r"[(\[]?\S*/\w?Wh.?", cell)
-        ]
-        telling = sum(name in words.TIME or name in words.PRICE for name in names)
-        return len(names) + 2 * telling, at
+        names = [c for c in rows[at] if words.fold(c) and not re.fullmatch(r"[(\[]?\S*/\w?Wh.?", c)]
+        known = sum(name in words.TIME or name in words.PRICE for name in names)
+        return len(names) + 2 * known, at
 
     data = [at for at, row in enumerate(rows) if _is_data(row) and (dated or any(map(is_number, row)))]
     candidates = [at for at, row in enumerate(rows) if any(row[1:]) and at not in data]
@@ -220,7 +221,7 @@ def _header_row(rows: list[Row], dated: bool) -> int | None:
     return max(candidates, key=score, default=None)
 
 
-def _without_remarks(table: Table, key: str, header: Row, by_hours: bool) -> Table:
+def _without_remarks(table: RawTable, key: str, header: Row, by_hours: bool) -> RawTable:
     """Drop the rows that are not data. A row with values and a broken time stays, to be refused later."""
     keys = table.cells[key]
     dateless, wordy = (
@@ -230,7 +231,7 @@ def _without_remarks(table: Table, key: str, header: Row, by_hours: bool) -> Tab
     if by_hours:
         dateless = ~keys.isin(list(filter(is_hour, keys.unique()))).to_numpy()
     suspects = np.union1d(np.flatnonzero(dateless | wordy), np.arange(len(keys))[-3:])
-    keep, told = np.ones(len(keys), dtype=bool), []
+    keep, left_out = np.ones(len(keys), dtype=bool), []
     at = table.columns.index(key)
     footer = len(keys) - np.argmin(dateless[::-1])
     for position, row in zip(suspects, table.cells.iloc[suspects].to_numpy().tolist(), strict=True):
@@ -242,21 +243,21 @@ def _without_remarks(table: Table, key: str, header: Row, by_hours: bool) -> Tab
         if heading or not valued or _is_remark(row) or closing:
             keep[position] = False
             if valued and not heading:
-                told.append(keys.index[position])
-    if told:
-        more = f" So are {len(told) - 1} more." * (len(told) > 1)
-        table.note(f"line {told[0]} has no time and is left out, as a total or a remark.{more}")
+                left_out.append(keys.index[position])
+    if left_out:
+        more = f" So are {len(left_out) - 1} more." * (len(left_out) > 1)
+        table.note(f"line {left_out[0]} has no time and is left out, as a total or a remark.{more}")
     return table if keep.all() else table.where(keep)
 
 
-def _check_width(table: Table, header: Row) -> None:
+def _check_width(table: RawTable, header: Row) -> None:
     """Refuse digits beyond the last named column: they are what is left of a number cut at its comma."""
     named = max(at for at, name in enumerate(header) if name) + 1
     for column in table.columns[named : named + 1]:
-        spilled = table.cells[column].str.fullmatch(r"\d[\d.]*").to_numpy()
-        if spilled.any() and column.startswith("column "):
+        beyond = table.cells[column].str.fullmatch(r"\d[\d.]*").to_numpy()
+        if beyond.any() and column.startswith("column "):
             raise table.error(
                 "it has more cells than the header has names. If numbers have commas in them, "
                 "put them in quotes or separate the cells with semicolons.",
-                int(spilled.argmax()),
+                int(beyond.argmax()),
             )

@@ -11,7 +11,7 @@ from epf_torch.io.parsing import words
 from epf_torch.io.parsing.dates import Stamps, clock_named, not_a_time, passes, stamps, with_times
 from epf_torch.io.parsing.numbers import numbers
 from epf_torch.io.parsing.spelling import parse_time
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.market.calendar import on_clock
 
 _NUMBERED = re.compile(
@@ -48,15 +48,13 @@ def is_hour(cell: str) -> bool:
     return bool(parse_period(cell)) or is_time_of_day(cell)
 
 
-def day_and_hour(table: Table, day: str, hour: str, usual: str = "", *, ending: bool = False) -> Stamps:
+def day_and_hour(table: RawTable, day: str, hour: str, usual: str = "", *, ending: bool = False) -> Stamps:
     """The starts of intervals. ``ending`` says that the format counts hours from 1, even as ``01:00``.
 
     A date that stands only on its day's first row, as in merged cells, holds for the rows below it.
     """
     if isinstance(table.cells[day].dtype, pd.StringDtype) and (blank := table.cells[day] == "").any():
-        table = replace(
-            table, cells=table.cells.assign(**{day: table.cells[day].mask(blank).ffill().fillna("")})
-        )
+        table = table.with_column(day, table.cells[day].mask(blank).ffill().fillna(""))
     which, _ = pd.factorize(table.cells[day], use_na_sentinel=False)
     dates = stamps(table.where(~pd.Index(which).duplicated()), day, usual)  # each date once
     days, texts = dates.wall.normalize()[which], table.text(hour)
@@ -72,15 +70,13 @@ def day_and_hour(table: Table, day: str, hour: str, usual: str = "", *, ending: 
             raise not_a_time(table, hour, np.array([period is None for period in periods])[codes])
         found = _numbered(table, hour, days, np.array(periods, dtype=int)[codes], ending)
     else:
-        labels = [
-            f"{span[1]}:00{span[2]}" if (span := _RANGE.fullmatch(label)) else label for label in labels
-        ]
+        labels = [f"{span[1]}:00{span[2]}" if (span := _RANGE.fullmatch(text)) else text for text in labels]
         clock_times = pd.Series(pd.array([label or "?" for label in labels], "str")[codes])
         found = with_times(table, hour, days, clock_times, ends=ending)
     return replace(found, clock=found.clock or clock_named(hour) or clock_named(day))
 
 
-def within_hours(table: Table, hours: Stamps, column: str, parts: int) -> Stamps:
+def within_hours(table: RawTable, hours: Stamps, column: str, parts: int) -> Stamps:
     """Move each row from the start of its hour to that of the part, 1 to ``parts``, that ``column`` gives."""
     number = numbers(table, column)
     if (bad := ~np.isin(number, np.arange(1, parts + 1))).any():
@@ -88,7 +84,7 @@ def within_hours(table: Table, hours: Stamps, column: str, parts: int) -> Stamps
     return replace(hours, wall=hours.wall + pd.to_timedelta((number - 1) * (60 // parts), unit="min"))
 
 
-def whole_days(table: Table, days: pd.DatetimeIndex, periods: np.ndarray, clock: str) -> Stamps:
+def whole_days(table: RawTable, days: pd.DatetimeIndex, periods: np.ndarray, clock: str) -> Stamps:
     """Periods that count the time since midnight from 1. Only a day's last period tells how long they are."""
     codes, midnights = pd.factorize(days)
     start, end = (on_clock(midnights + pd.Timedelta(days=later), clock).tz_convert(None) for later in (0, 1))
@@ -123,7 +119,9 @@ def _with_colon(label: str) -> str:
     )
 
 
-def _numbered(table: Table, column: str, days: pd.DatetimeIndex, periods: np.ndarray, ending: bool) -> Stamps:
+def _numbered(
+    table: RawTable, column: str, days: pd.DatetimeIndex, periods: np.ndarray, ending: bool
+) -> Stamps:
     """``periods`` is [rows, 3]: number, mark and quarter."""
     number, mark, quarter = periods.T
     first = int(number.min() > 0)
@@ -145,14 +143,14 @@ def _numbered(table: Table, column: str, days: pd.DatetimeIndex, periods: np.nda
     if (kind == len(_SLOTS)).any():
         raise not_a_time(table, column, position >= 300)
     slots = _SLOTS[kind]
-    _require_no_stray(table, column, days, position, kind)
+    _require_no_mistyped_period(table, column, days, position, kind)
     wall = days + pd.to_timedelta(position * (1440 // slots), unit="min")
     later = passes(wall, np.array([np.nan, 0, 1])[mark], mark == 1) if mark.any() else None
     return Stamps(wall, later=later, day=days)
 
 
-def _require_no_stray(
-    table: Table, column: str, days: pd.DatetimeIndex, position: np.ndarray, kind: np.ndarray
+def _require_no_mistyped_period(
+    table: RawTable, column: str, days: pd.DatetimeIndex, position: np.ndarray, kind: np.ndarray
 ) -> None:
     """A day on which the step gets finer must show that by several periods, not by one mistyped number."""
     for finer in np.unique(kind[kind > 0]):

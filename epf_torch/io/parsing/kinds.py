@@ -1,4 +1,4 @@
-"""Tell the day-ahead price from the rest of a long table: other markets, forecasts, parts and inputs."""
+"""Tell the day-ahead price from a long table's other rows: other markets, forecasts, parts and inputs."""
 
 import re
 from collections.abc import Sequence
@@ -10,20 +10,20 @@ import pandas as pd
 
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.numbers import holds_numbers
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 _NAMES_A_KIND = words.Words(
     "market mercat mercado markt auction contract product commodit categor status source variable indicator",
     "type typ tipo kind art run",
 )
-_NAMES_A_SUBJECT = words.Words("descri currency", "name hub series title units?")
+_SUBJECT = words.Words("descri currency", "name hub series title units?")
 _NAMES_A_ROUND = words.Words(whole=r"sequence session sesion auction.(?:no|number|round)")
 _ENERGY = words.Words(word="[mkg]wh?")
 _UNIT = words.Words(whole="[mkg]wh?")
-_MAX_KINDS = 40
+_MAX_KINDS, _MAX_ROUNDS = 40, 5  # a column with more labels names places, or counts periods
 
 
-class Role(Enum):
+class RowKind(Enum):
     """What a label says about its rows."""
 
     UNKNOWN = auto()
@@ -33,94 +33,94 @@ class Role(Enum):
     INPUT = auto()
 
 
+_PRICE_KINDS = {RowKind.USUAL, RowKind.UNKNOWN}
+
+
 @dataclass(frozen=True, eq=False)
-class Kind:
+class RowGroup:
     """Rows of one kind. ``name`` is empty for the usual ones. ``is_input`` marks those that are no prices."""
 
-    rows: Table
+    rows: RawTable
     name: str = ""
     is_input: bool = False
 
 
-def role_of(label: str) -> Role:
+def kind_of(label: str) -> RowKind:
     """What a text such as ``Intraday``, ``MCC`` or ``Load forecast`` stands for."""
     priced = label in words.PRICE or bool(words.price_unit(label))
     subject = words.PREDICTED.pattern.sub("", words.spaced(label))
     if label in words.FUEL or (not priced and (subject in words.QUANTITY or label in _ENERGY)):
-        return Role.INPUT
+        return RowKind.INPUT
     if label in words.PREDICTED or label in words.INTRADAY:
-        return Role.OTHER_MARKET
+        return RowKind.OTHER_MARKET
     if label in words.COMPONENT:
-        return Role.COMPONENT
+        return RowKind.COMPONENT
     if label in words.REAL_TIME and label not in words.DAY_AHEAD:
-        return Role.OTHER_MARKET
+        return RowKind.OTHER_MARKET
     usual = priced or any(label in names for names in (words.DAY_AHEAD, words.ACTUAL, words.POWER))
-    return Role.USUAL if usual else Role.UNKNOWN
+    return RowKind.USUAL if usual else RowKind.UNKNOWN
 
 
-def split_kinds(table: Table, skip: Sequence[str]) -> list[Kind]:
+def split_kinds(table: RawTable, skip: Sequence[str]) -> list[RowGroup]:
     """The rows by kind, without the columns that say nothing but their kind."""
     names: dict[str, pd.Series] = {}
     inputs: set[str] = set()
-    spent = []
+    redundant = []
     for column in table.columns:
-        if column not in skip and (roles := _roles(table, column)):
-            special = {label: role for label, role in roles.items() if role not in (Role.USUAL, Role.UNKNOWN)}
+        if column not in skip and (kinds := _kinds(table, column)):
+            special = {label: kind for label, kind in kinds.items() if kind not in _PRICE_KINDS}
             shown = {label: f"{column} {label}" if label.isdecimal() else label for label in special}
-            inputs |= {label for label, role in special.items() if role is Role.INPUT}
-            names[column] = table.text(column).map(dict.fromkeys(roles, "") | shown)
-            spent += [column] * (len(roles.keys() - special.keys() - {""}) <= 1)
+            inputs |= {label for label, kind in special.items() if kind is RowKind.INPUT}
+            names[column] = table.text(column).map(dict.fromkeys(kinds, "") | shown)
+            redundant += [column] * (len(kinds.keys() - special.keys() - {""}) <= 1)
     if not names:
-        return [Kind(table)]
-    kinds = []
+        return [RowGroup(table)]
+    groups = []
     keys = pd.DataFrame({column: found.array for column, found in names.items()})
     for group, rows in keys.groupby(list(keys), sort=False).indices.items():
         key = group if isinstance(group, tuple) else (group,)
         labels = list(filter(None, key))
         cells, named = table.cells.iloc[rows], [label for label in labels if label not in _UNIT]
         units = [text for text in map(str, cells[list(names)].iloc[0]) if words.price_unit(text)]
-        dropped = [column for column, label in zip(names, key, strict=True) if label or column in spent]
+        dropped = [name for name, label in zip(names, key, strict=True) if label or name in redundant]
         own = replace(table, cells=cells.drop(columns=dropped), title="\n".join([*units, table.title]))
-        kinds.append(Kind(own, " ".join(named) or "volume" * bool(labels), bool(inputs & {*labels})))
-    return sorted(kinds, key=lambda kind: bool(kind.name))
+        groups.append(RowGroup(own, " ".join(named) or "volume" * bool(labels), bool(inputs & {*labels})))
+    return sorted(groups, key=lambda group: bool(group.name))
 
 
-def _roles(table: Table, column: str) -> dict[str, Role]:
-    """The role of each label in a column that tells kinds apart. Empty for any other column."""
+def _kinds(table: RawTable, column: str) -> dict[str, RowKind]:
+    """The kind of each label in a column that tells kinds apart. Empty for any other column."""
     is_round = column in _NAMES_A_ROUND
     if (not is_round and holds_numbers(table, column)) or not table.sample(column):
         return {}
     labels = table.text(column).unique()
-    if len(labels) > (5 if is_round else _MAX_KINDS) or len(labels) == len(table.cells) > 1:
+    if len(labels) > (_MAX_ROUNDS if is_round else _MAX_KINDS) or len(labels) == len(table.cells) > 1:
         return {}
     if is_round:
         later = {label: re.search(r"[2-9]\W*$", label) for label in labels}
-        return {label: Role.OTHER_MARKET if found else Role.USUAL for label, found in later.items()}
-    roles = {label: role_of(label) for label in labels}
-    found = set(roles.values())
-    if Role.USUAL in found and found - {Role.USUAL, Role.UNKNOWN}:
-        return roles
-    if len(labels) > 1 and Role.OTHER_MARKET in found and (column in _NAMES_A_KIND or len(found) == 1):
-        return {label: role if role is Role.OTHER_MARKET else Role.UNKNOWN for label, role in roles.items()}
-    if len(labels) > 1 and column in _NAMES_A_KIND and any(label in words.FUEL for label in labels):
-        return {label: Role.INPUT if label in words.FUEL else Role.UNKNOWN for label in labels}
+        return {label: RowKind.OTHER_MARKET if found else RowKind.USUAL for label, found in later.items()}
+    kinds = {label: kind_of(label) for label in labels}
+    found = set(kinds.values())
+    if RowKind.USUAL in found and found - _PRICE_KINDS:
+        return kinds
+    if len(labels) > 1 and RowKind.OTHER_MARKET in found and (column in _NAMES_A_KIND or len(found) == 1):
+        return {label: k if k is RowKind.OTHER_MARKET else RowKind.UNKNOWN for label, k in kinds.items()}
+    if len(labels) > 1 and column in _NAMES_A_KIND and words.FUEL.among(labels):
+        return {label: RowKind.INPUT if label in words.FUEL else RowKind.UNKNOWN for label in labels}
     return {}
 
 
-def statements(table: Table) -> list[str]:
+def statements(table: RawTable) -> list[str]:
     """What is said about all rows: in the title, the sheet's name, a document or a constant column."""
     said = [*table.title.split("\n"), table.sheet.name]
-    said += [str(fact) for key, fact in table.sheet.facts.items() if _is_telling(key)]
-    for column in filter(_is_telling, table.columns):
+    keys = [key for key in (*table.sheet.facts, *table.columns) if key in _NAMES_A_KIND or key in _SUBJECT]
+    said += [str(fact) for key, fact in table.sheet.facts.items() if key in keys]
+    for column in (column for column in table.columns if column in keys):
         if len(cells := set(table.sample(column))) == 1 and table.cells[column].nunique() == 1:
             said += cells
     return [text[:200] for text in said if text]
 
 
-def file_stem(table: Table) -> str:
+def file_stem(table: RawTable) -> str:
     """The file's name without its folder and its extension."""
     return PurePath(table.sheet.file).stem
-
-
-def _is_telling(name: str) -> bool:
-    return name in _NAMES_A_KIND or name in _NAMES_A_SUBJECT

@@ -7,11 +7,11 @@ import numpy as np
 
 from epf_torch.io.bidding_zones import Zone
 from epf_torch.io.parsing.dates import Stamps
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """Where one column of prices, or only covariates, stand in a table. No cell has been read yet.
 
     Attributes:
@@ -34,8 +34,8 @@ class Layout:
         remark: told to the user if this layout is read.
     """
 
-    table: Table
-    times: Callable[[Table], Stamps]
+    table: RawTable
+    times: Callable[[RawTable], Stamps]
     price: str = ""
     area: str = ""
     by: str = ""
@@ -53,3 +53,6 @@ class Layout:
     revision: str | float | None = None
     padding: Callable[[Stamps], np.ndarray] | None = None
     remark: str = ""
+
+
+Layout = TableLayout  # the name that users' own formats may import

@@ -102,7 +102,10 @@ def _count(text: str | None, most: int) -> int:
 
 
 class _Tables(HTMLParser):
-    """Collects the text of each table, row by row. A cell that spans rows is repeated in them."""
+    """Collects the text of each table, row by row. A cell that spans rows is repeated in them.
+
+    ``pandas.read_html`` drops the headings, which hold dates, and lxml runs cells together at unclosed tags.
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, UNIT_IN_CELL, bare_number, is_number
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 _GROUPING = {".": ",", ",": "."}
 _GRAMMAR = {
@@ -17,7 +17,7 @@ _GRAMMAR = {
 }
 
 
-def numbers(table: Table, column: str) -> np.ndarray:
+def numbers(table: RawTable, column: str) -> np.ndarray:
     """A column as floats, with NaN for placeholders such as ``-``, ``n/e`` and ``inf``."""
     if pd.api.types.is_numeric_dtype(table.cells[column]):
         values = table.cells[column].to_numpy(dtype=float)
@@ -26,32 +26,30 @@ def numbers(table: Table, column: str) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def holds_numbers(table: Table, column: str) -> bool:
+def holds_numbers(table: RawTable, column: str) -> bool:
     """Whether most of a column's values are numbers."""
     sample = table.sample(column)
     return 2 * sum(map(is_number, sample)) >= max(len(sample), 1)
 
 
-def _parse(table: Table, column: str) -> np.ndarray:
+def _parse(table: RawTable, column: str) -> np.ndarray:
     original = pa.chunked_array(pa.array(table.text(column))).combine_chunks()
     cells = pc.if_else(pc.is_in(pc.utf8_lower(original), pa.array(PLACEHOLDERS)), None, original)
-    dressed = pc.invert(pc.match_substring_regex(cells, r"^[-+]?[\d.,]+(?:[eE][-+]?\d+)?$")).fill_null(False)
-    if dressed.true_count:
-        texts = cells.filter(dressed).to_pylist()
+    marked = pc.invert(pc.match_substring_regex(cells, r"^[-+]?[\d.,]+(?:[eE][-+]?\d+)?$")).fill_null(False)
+    if marked.true_count:
+        texts = cells.filter(marked).to_pylist()
         if len(units := {found[0].lower() for text in texts if (found := UNIT_IN_CELL.search(text))}) > 1:
             raise table.error(
                 f"'{column}' mixes the units {' and '.join(sorted(units))}. Convert them to one."
             )
-        cells = pc.replace_with_mask(cells, dressed, pa.array(map(bare_number, texts), cells.type))
+        cells = pc.replace_with_mask(cells, marked, pa.array(map(bare_number, texts), cells.type))
     fits = {mark: pc.match_substring_regex(cells, grammar) for mark, grammar in _GRAMMAR.items()}
     if fits["."].false_count == fits[","].false_count == 0:
         mark = _mark_from_context(table, column, cells)
     else:
         mark = min(fits, key=lambda mark: fits[mark].false_count)
     if (row := pc.index(fits[mark], False).as_py()) >= 0:
-        clash = (
-            " like the others, which have another decimal mark" if fits[_GROUPING[mark]][row].as_py() else ""
-        )
+        clash = " like the others, which have another decimal mark" * fits[_GROUPING[mark]][row].as_py()
         raise table.error(
             f"'{original[row].as_py()[:40]}' in '{column}' is not a number{clash}. "
             "Correct or empty the cell; if a spreadsheet has damaged the file, download it again.",
@@ -61,7 +59,7 @@ def _parse(table: Table, column: str) -> np.ndarray:
     return digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _mark_from_context(table: Table, column: str, cells: pa.Array) -> str:
+def _mark_from_context(table: RawTable, column: str, cells: pa.Array) -> str:
     """The decimal mark of a column whose every cell, like ``1.234``, could be read with either."""
     row = pc.index(pc.match_substring_regex(cells, "[.,]"), True).as_py()
     if row < 0:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from epf_torch.io.bidding_zones import AUSTRALIA, CET, EUROPE, JAPAN, US_CENTRAL, Zone, zone_named
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.kinds import file_stem
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing
 
 
@@ -17,7 +17,7 @@ class Operator:
     """How to tell an operator's table, and what follows from that.
 
     Attributes:
-        columns: patterns for :meth:`Table.find`, divided by spaces. Each must match a column.
+        columns: patterns for :meth:`RawTable.find`, divided by spaces. Each must match a column.
         title: a pattern that the folded title and sheet's name must hold.
         usual: the order of its dates, as for :func:`stamps`.
         ending: its times are the ends of intervals, and its periods count from 1.
@@ -37,7 +37,7 @@ class Operator:
     price: str = ""
     areas: str = ""
 
-    def wrote(self, table: Table) -> bool:
+    def wrote(self, table: RawTable) -> bool:
         """Whether the table is one of this operator's."""
         titled = re.search(self.title, words.fold(f"{table.title[:2000]} {table.sheet.name}"))
         return bool(titled) and all(map(table.find, self.columns.split()))
@@ -80,12 +80,12 @@ OPERATORS = (
 )
 
 
-def operator_of(table: Table) -> Operator | None:
+def operator_of(table: RawTable) -> Operator | None:
     """The operator whose table this is, if it is known."""
     return next((operator for operator in OPERATORS if operator.wrote(table)), None)
 
 
-def as_published(layouts: list[Layout], operator: Operator) -> Iterator[Layout]:
+def as_published(layouts: list[TableLayout], operator: Operator) -> Iterator[TableLayout]:
     """What a general format has found, completed by what is known of the operator."""
     for layout in _by_area(layouts, operator.areas) if operator.areas else layouts:
         timing, table = layout.times, layout.table
@@ -109,7 +109,7 @@ def as_published(layouts: list[Layout], operator: Operator) -> Iterator[Layout]:
         )
 
 
-def _by_area(layouts: list[Layout], template: str) -> Iterator[Layout]:
+def _by_area(layouts: list[TableLayout], template: str) -> Iterator[TableLayout]:
     """A layout for each column. The one that is called a price is read unless another is asked for."""
     first = layouts[0]
     columns = [*(layout.price for layout in layouts), *first.covariates.values()]
@@ -127,13 +127,13 @@ def _by_area(layouts: list[Layout], template: str) -> Iterator[Layout]:
         )
 
 
-def _area(table: Table, zone: Zone) -> str:
+def _area(table: RawTable, zone: Zone) -> str:
     """The operator's zone that the title names or, outside Europe, the file's name."""
     names = table.title.split(" - ")[1:] + (re.split(r"[\W_]", file_stem(table)) if zone.clock != CET else [])
     return next((name for name in names if (found := zone_named(name)) and found.clock == zone.clock), "")
 
 
-def _unit(layout: Layout, operator: Operator) -> str:
+def _unit(layout: TableLayout, operator: Operator) -> str:
     currency, _, per = layout.unit.partition("/")
     if currency in ("", "$"):
         currency = operator.currency or words.currency_in(layout.table.title)

@@ -1,4 +1,4 @@
-"""The user's answers to what a file leaves open."""
+"""The options that settle what a file leaves open."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -8,6 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from epf_torch.errors import InputError, require, require_choice
+from epf_torch.io.parsing.words import fold
 
 MAX_MEGABYTES = 500
 
@@ -33,13 +34,15 @@ class Options:
             require_choice("option of reading", key, [field.name for field in fields(cls)])
         return cls(**options)
 
+    def asks_for(self, *names: object) -> bool:
+        """Whether ``series`` is one of these names."""
+        return self.series is not None and bool(wanted := fold(self.series)) and wanted in map(fold, names)
+
     def __post_init__(self) -> None:
         for key in ("series", "time_column", "timezone", "file_timezone"):
             if (value := getattr(self, key)) is not None:
-                require(
-                    isinstance(value, str | Integral | tzinfo),
-                    f"market.{key} must be one name, not {value!r}.",
-                )
+                single = isinstance(value, str | Integral | tzinfo)
+                require(single, f"market.{key} must be one name, not {value!r}.")
                 object.__setattr__(self, key, str(value))
         for key in ("timezone", "file_timezone"):
             _check_timezone(key, getattr(self, key))
@@ -47,14 +50,10 @@ class Options:
         for key, values in choices.items():
             if getattr(self, key) is not None:
                 require_choice(f"market.{key}", str(getattr(self, key)), values)
-        require(
-            str(self.dayfirst) in ("None", "True", "False", "0", "1"),
-            "market.dayfirst must be true or false.",
-        )
-        require(
-            isinstance(self.max_megabytes, Real) and 0 < self.max_megabytes < 1e12,
-            "market.max_megabytes must be a positive number.",
-        )
+        flag = str(self.dayfirst) in ("None", "True", "False", "0", "1")
+        require(flag, "market.dayfirst must be true or false.")
+        positive = isinstance(self.max_megabytes, Real) and 0 < self.max_megabytes < 1e12
+        require(positive, "market.max_megabytes must be a positive number.")
 
 
 def _check_timezone(key: str, name: object) -> None:

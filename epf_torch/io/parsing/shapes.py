@@ -10,8 +10,8 @@ import pandas as pd
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.hours import is_hour
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
-from epf_torch.io.parsing.spelling import Day, is_date, parse_day
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.spelling import FEWEST_HOURS, Day, is_date, parse_day, shows_time
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import calendar_columns, date_columns
 from epf_torch.io.parsing.titles import stated_day, stated_days
 
@@ -20,19 +20,17 @@ VALUE = "value"
 _YEARLESS = re.compile(r"(?:[^\W\d]{2,10}\.?,? )?(\d\d?)[-./](\d\d?)\.?")
 _LONGER = words.Words(whole="days? tag dia jour week woche month monat year")
 _WHOLE_DAYS = {hours * parts for hours in (23, 24, 25) for parts in (1, 2, 4, 12)}
-_FEWEST_HOURS, _MOST_PERIODS = 23, 300
+_MOST_PERIODS = 300  # 25 hours in steps of five minutes
 
 
-def hours_across(table: Table) -> Table | None:
+def hours_across(table: RawTable) -> RawTable | None:
     """A table with a column for each hour or period, with ``hour`` and ``value`` in their place."""
     labels = {column: label for column in table.columns if is_hour(label := _label(column))}
-    if len(labels) < _FEWEST_HOURS:
+    if len(labels) < FEWEST_HOURS:
         return None
     rest = replace(table, cells=table.cells.drop(columns=list(labels)))
     days = date_columns(rest)[:1] or list(calendar_columns(rest))
-    if days and any(
-        re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell) for cell in rest.sample(days[0])[:4]
-    ):
+    if days and any(map(shows_time, rest.sample(days[0])[:4])):
         return None  # the rows have their own times, so the numbers above the columns are names
     ending = all(label.lower().startswith("he") and "heure" not in label.lower() for label in labels.values())
     ending = ending or bool(re.search(r"(?i)hours?.ending", table.title))
@@ -40,7 +38,7 @@ def hours_across(table: Table) -> Table | None:
     return long if days else with_stated_days(long)
 
 
-def days_across(table: Table) -> Table | None:
+def days_across(table: RawTable) -> RawTable | None:
     """A table with a column for each day or time, with ``date`` and ``value`` in their place."""
     labels = {column: label for column in table.columns if is_date(label := _label(column))}
     yearless = {column: found for column in table.columns if (found := _YEARLESS.fullmatch(_label(column)))}
@@ -52,21 +50,19 @@ def days_across(table: Table) -> Table | None:
     if not (hour or len(labels) > 2):
         return None
     if hour and (blank := table.text(hour) == "").any():  # merged cells
-        table = replace(table, cells=table.cells.assign(**{hour: table.text(hour).mask(blank).ffill()}))
+        table = table.with_column(hour, table.text(hour).mask(blank).ffill())
     return _as_hour(_stacked(table, labels, "date", [hour] if hour else []), hour)
 
 
-def with_stated_days(table: Table) -> Table | None:
+def with_stated_days(table: RawTable) -> RawTable | None:
     """A table of hours without dates, with a column of the date that its title or its name gives."""
     if date_columns(table) or calendar_columns(table) or not (hour := _hours_down(table, table.columns)):
         return None
     days = stated_days(table)
-    if days is None:
-        return None
-    return _as_hour(replace(table, cells=table.cells.assign(date=days.array)), hour)
+    return None if days is None else _as_hour(table.with_column("date", days.array), hour)
 
 
-def _as_hour(table: Table, column: str) -> Table:
+def _as_hour(table: RawTable, column: str) -> RawTable:
     """The table with a name for its column of hours that says what it is."""
     if column in words.HOUR or column in words.TIME:
         return table
@@ -78,20 +74,20 @@ def _label(column: str) -> str:
     return re.sub(r" \[.*\]$| \(\d+\)$", "", column)
 
 
-def _hours_down(table: Table, columns: list[str]) -> str:
+def _hours_down(table: RawTable, columns: list[str]) -> str:
     """The first column that runs through a day's hours or periods."""
     for column in columns:
         sample = table.sample(column)
         named = column in words.HOUR or column in words.TIME or column == table.columns[0]
-        fits = 2 * sum(map(is_hour, sample)) > len(sample) and column not in words.PRICE
-        if named and fits and (count := table.cells[column].nunique()) >= _FEWEST_HOURS:
+        fits = table.mostly(column, is_hour) and column not in words.PRICE
+        if named and fits and (count := table.cells[column].nunique()) >= FEWEST_HOURS:
             counted = all(map(str.isdecimal, sample)) and column not in words.HOUR
             if column not in _LONGER and not (counted and count not in _WHOLE_DAYS):
                 return column
     return ""
 
 
-def _with_years(table: Table, labels: dict[str, re.Match[str]]) -> dict[str, str]:
+def _with_years(table: RawTable, labels: dict[str, re.Match[str]]) -> dict[str, str]:
     """Days such as ``Tue 20/07`` in full: those nearest to the date in the title or the name."""
     stated = parse_day(stated_day(table))
     anchors = [day for first in (True, False) if stated and (day := stated.resolve(first))]
@@ -116,18 +112,11 @@ def _with_years(table: Table, labels: dict[str, re.Match[str]]) -> dict[str, str
     return {column: day.isoformat() for column, day in zip(labels, readings.pop(), strict=True)}
 
 
-def _stacked(table: Table, labels: dict[str, str], name: str, keys: list[str]) -> Table:
+def _stacked(table: RawTable, labels: dict[str, str], name: str, keys: list[str]) -> RawTable:
     """The columns of ``labels`` under one another, beside ``keys`` and the text that describes each row."""
-    kept = [
-        column
-        for column in table.columns
-        if column in keys
-        or (
-            column not in (*labels, name, VALUE)
-            and table.sample(column)
-            and (column in words.IDENTIFIER or not holds_numbers(table, column))
-        )
-    ]
+    others = [c for c in table.columns if c not in (*labels, name, VALUE) and table.sample(c)]
+    texts = [column for column in others if column in words.IDENTIFIER or not holds_numbers(table, column)]
+    kept = [column for column in table.columns if column in keys or column in texts]
     rows, across = np.divmod(np.arange(len(table.cells) * len(labels)), len(labels))
     if len(labels) <= _MOST_PERIODS:  # each column may have its own decimal mark
         stacked = np.concatenate([numbers(table, column) for column in labels])

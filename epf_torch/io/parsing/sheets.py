@@ -15,7 +15,7 @@ from epf_torch.io.parsing.documents import document_tables
 from epf_torch.io.parsing.entsoe_xml import points
 from epf_torch.io.parsing.markup import as_document, is_page, page_rows, spreadsheet_rows, xml_root
 from epf_torch.io.parsing.semopx import index_prices, is_semopx
-from epf_torch.io.parsing.sources import Budget, NoTableError, Source
+from epf_torch.io.parsing.sources import Budget, InputFile, NoTableError
 from epf_torch.io.parsing.text import cell_text, decode, from_rows, split_cells
 from epf_torch.io.parsing.workbooks import workbook_cells
 
@@ -43,14 +43,12 @@ class Sheet:
     is_frame: bool = False
 
 
-def read_sheets(source: Source, budget: Budget) -> list[Sheet]:
+def read_sheets(source: InputFile, budget: Budget) -> list[Sheet]:
     """The sheets of a workbook, the tables of a page, or the one table of any other file."""
     name, data, modified = source.name, source.data, source.modified
     if data.startswith(_WORKBOOKS):
-        return [
-            Sheet(name, cells, title, modified=modified)
-            for title, cells in workbook_cells(source, budget).items()
-        ]
+        sheets = workbook_cells(source, budget)
+        return [Sheet(name, cells, title, modified=modified) for title, cells in sheets.items()]
     if data.startswith(b"PAR1"):
         return [frame_sheet(_parquet(source, budget), name, modified)]
     text = decode(data, name)
@@ -80,7 +78,7 @@ def frame_sheet(frame: pd.DataFrame | pd.Series, name: str, modified: float = 0.
     frame.attrs = {}  # pandas would copy them for each column
     counts = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None
     columns: dict[str, pd.Series] = {}
-    namesakes = Counter[str]()
+    repeats = Counter[str]()
     for label, column in frame.reset_index(drop=counts, allow_duplicates=True).items():
         if isinstance(column.dtype, pd.PeriodDtype):
             column = column.dt.to_timestamp()
@@ -91,13 +89,13 @@ def frame_sheet(frame: pd.DataFrame | pd.Series, name: str, modified: float = 0.
         elif not pd.api.types.is_datetime64_any_dtype(column):
             column = column.astype(object).map(cell_text).astype("str")
         words = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        columns[words + " " * namesakes[words]] = column
-        namesakes[words] += 1
+        columns[words + " " * repeats[words]] = column
+        repeats[words] += 1
     cells = pd.DataFrame(columns)
     return Sheet(name, cells.set_axis(cells.index + 1), named=True, modified=modified, facts=facts)
 
 
-def _parquet(source: Source, budget: Budget) -> pd.DataFrame:
+def _parquet(source: InputFile, budget: Budget) -> pd.DataFrame:
     from pyarrow import parquet  # slow to import, and seldom needed
 
     try:
@@ -112,7 +110,7 @@ def _parquet(source: Source, budget: Budget) -> pd.DataFrame:
         raise InputError(f"{source.name} is a damaged Parquet file. Write it again.") from error
 
 
-def _markup(text: str, source: Source, budget: Budget) -> list[Sheet]:
+def _markup(text: str, source: InputFile, budget: Budget) -> list[Sheet]:
     name, sheet = source.name, partial(Sheet, source.name, modified=source.modified)
     if is_page(text):
         return [sheet(from_rows(rows, name)) for rows in page_rows(text, name)]
@@ -136,6 +134,6 @@ def _json(text: str, name: str) -> Any:
         raise InputError(f"{name} is not valid JSON: {error}. Download it again.") from error
 
 
-def _document(document: Any, source: Source, budget: Budget) -> list[Sheet]:
+def _document(document: Any, source: InputFile, budget: Budget) -> list[Sheet]:
     tables, facts = document_tables(document, source.name, budget)
     return [Sheet(source.name, cells, named=True, modified=source.modified, facts=facts) for cells in tables]

@@ -7,27 +7,18 @@ import io
 import lzma
 import os
 import re
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 from epf_torch.errors import InputError, require
 from epf_torch.storage import protect
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    OverflowError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-)
+DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, BadZipFile, zlib.error, lzma.LZMAError)
 _MAX_NESTING = 3
 
 
@@ -36,8 +27,8 @@ class NoTableError(InputError):
 
 
 @dataclass(frozen=True)
-class Source:
-    """One file's content. ``incidental`` marks one that came with a folder, a pattern or an archive."""
+class InputFile:
+    """One file's content. ``incidental``: it came with a folder, a pattern or an archive."""
 
     name: str
     data: bytes
@@ -62,7 +53,7 @@ class Budget:
         )
 
 
-def open_sources(paths: Sequence[str | Path], budget: Budget, notes: list[str]) -> Iterator[Source]:
+def open_sources(paths: Sequence[str | Path], budget: Budget, notes: list[str]) -> Iterator[InputFile]:
     """Every file that ``paths`` name or contain, in the order given."""
     require(paths, "No file was given. Name one with market.path=FILE.")
     try:
@@ -73,8 +64,8 @@ def open_sources(paths: Sequence[str | Path], budget: Budget, notes: list[str]) 
         for file, incidental in files.items():
             status = file.stat()
             with file.open("rb") as stream:
-                data = stream.read() if file.is_file() else _drain(stream, budget, str(file))
-            yield from _unpack(Source(str(file), data, status.st_mtime, incidental), budget)
+                data = stream.read() if file.is_file() else _read_within(stream, budget, str(file))
+            yield from _unpack(InputFile(str(file), data, status.st_mtime, incidental), budget)
     except OSError as error:
         raise InputError(f"Can't read {error.filename}: {error.strerror}.") from error
 
@@ -101,15 +92,15 @@ def _expand(text: str, notes: list[str]) -> list[tuple[Path, bool]]:
 
 
 def _listed(paths: Iterator[Path]) -> list[Path]:
-    return sorted(path for path in paths if not _is_litter(path.name))
+    return sorted(path for path in paths if not _is_system_file(path.name))
 
 
-def _is_litter(name: str) -> bool:
-    """Hidden files, Excel's lock files and macOS's resource forks."""
+def _is_system_file(name: str) -> bool:
+    """Whether a file is hidden, a lock file of Excel or a resource fork of macOS."""
     return name.rpartition("/")[2].startswith((".", "~$")) or name.startswith("__MACOSX")
 
 
-def _drain(stream: io.BufferedIOBase, budget: Budget, name: str) -> bytes:
+def _read_within(stream: io.BufferedIOBase, budget: Budget, name: str) -> bytes:
     chunks = []
     while chunk := stream.read(1 << 22):
         budget.spend(len(chunk), name)
@@ -117,7 +108,7 @@ def _drain(stream: io.BufferedIOBase, budget: Budget, name: str) -> bytes:
     return b"".join(chunks)
 
 
-def _unpack(source: Source, budget: Budget, depth: int = 0) -> Iterator[Source]:
+def _unpack(source: InputFile, budget: Budget, depth: int = 0) -> Iterator[InputFile]:
     opener = next((opener for magic, opener in _STREAMS.items() if source.data.startswith(magic)), None)
     if opener is None and not source.data.startswith(b"PK\x03\x04"):
         yield source
@@ -128,22 +119,20 @@ def _unpack(source: Source, budget: Budget, depth: int = 0) -> Iterator[Source]:
         if opener is not None:
             stated = int.from_bytes(source.data[-4:], "little") if opener is gzip.open else 0
             with opener(io.BytesIO(source.data)) as stream:
-                if (
-                    stated > budget.left and len(stream.read(1 << 24)) == 1 << 24
-                ):  # a cut file states nonsense
+                if stated > budget.left and len(stream.read(1 << 24)) == 1 << 24:  # not a cut file's size
                     budget.spend(stated, source.name)
                 stream.seek(0)
-                content = _drain(stream, budget, source.name)
+                content = _read_within(stream, budget, source.name)
             yield from _unpack(replace(source, data=content), budget, depth + 1)
             return
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        with ZipFile(io.BytesIO(source.data)) as archive:
             budget.spend(sum(member.file_size for member in archive.infolist()), source.name)
             names = archive.namelist()
             if "[Content_Types].xml" in names or "META-INF/manifest.xml" in names:
                 yield source  # a workbook
                 return
-            for name in sorted(name for name in names if not name.endswith("/") and not _is_litter(name)):
-                member = Source(f"{source.name}/{name}", archive.read(name), source.modified, True)
+            for name in sorted(name for name in names if name[-1:] != "/" and not _is_system_file(name)):
+                member = InputFile(f"{source.name}/{name}", archive.read(name), source.modified, True)
                 yield from _unpack(member, budget, depth + 1)
     except InputError:
         raise

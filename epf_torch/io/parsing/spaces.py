@@ -25,11 +25,8 @@ def is_spaced(lines: list[str]) -> bool:
         timed = any(map(is_date, cells[:3])) or (bool(cells) and cells[0].isdecimal())
         return timed and is_number(cells[-1]) and len(cells) > (2 if "," in line and ":" not in line else 1)
 
-    if (
-        lines
-        and all("," in line for line in lines)
-        and not any(map(is_number, lines[0].replace(",", " ").split()))
-    ):
+    commas = lines and all("," in line for line in lines)
+    if commas and not any(map(is_number, lines[0].replace(",", " ").split())):
         return False  # the header has the commas too
     return 2 * sum(map(fits, lines)) > len(lines)
 

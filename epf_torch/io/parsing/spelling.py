@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from epf_torch.io.parsing.words import MONEY, spaced
 
+FEWEST_HOURS = 23  # of a whole day: that on which the clock goes forward
 PLACEHOLDERS = (
     *("", "-", "--", "---", ".", "..", "...", "?", "n/e", "n/a", "n.a.", "na", "#n/a", "#nv", "<na>", "nan"),
     *("null", "none", "missing", "inf", "-inf", "+inf", "infinity", "-infinity"),
@@ -25,20 +26,11 @@ RESPELLINGS = (
 )
 
 _MONTHS = (
-    "jan ene gen",
-    "feb fev",
-    "mar mrz maa mrt mae",
-    "apr avr abr",
-    "may mai mag mei maj",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic des",
+    *("jan ene gen", "feb fev", "mar mrz maa mrt mae", "apr avr abr", "may mai mag mei maj", "jun juin giu"),
+    *("jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic des"),
 )
 _PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|mo|di|mi|do|fr|sa|so)[a-z]* ")
 _TIME = re.compile(
     r"(?i)[T_ ]*(\d\d?)([ab]?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?(?: ?(?:uhr|h)\b)?"
@@ -77,11 +69,10 @@ class TimeOfDay(NamedTuple):
 def parse_day(text: str) -> Day | None:
     """A date or a month in figures or in words."""
     text = re.sub(r"(?<=\d)[Tt]$", "", text.strip(" ,_-'"))
-    if found := re.fullmatch(
-        r"(\d{4})[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?|(\d{4})(\d\d)(\d\d)", text
-    ):
-        year, month, day = (int(part) for part in found.groups() if part)
-        return Day(year, month, day)
+    if found := re.fullmatch(r"(\d{4})[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?", text):
+        return Day(int(found[1]), int(found[2]), int(found[3]))
+    if re.fullmatch(r"\d{8}", text):
+        return Day(int(text[:4]), int(text[4:6]), int(text[6:]))
     if found := re.fullmatch(r"(?:[^\W\d]{2,10}\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
         return Day(int(found[4]), int(found[3]), int(found[1]), found[2])
     if found := re.fullmatch(r"(\d{4})[-/M年](\d\d?)月?", text):
@@ -96,9 +87,7 @@ def _day_in_words(text: str) -> Day | None:
     names, figures = re.findall(r"[^\W\d]+", words), re.findall(r"\d+", words)
     if len(names) != 1:
         return None
-    month = next(
-        (at for at, starts in enumerate(_MONTHS, 1) if names[0].startswith(tuple(starts.split()))), 0
-    )
+    month = next((at for at, short in enumerate(_MONTHS, 1) if names[0].startswith(tuple(short.split()))), 0)
     if month and len(figures) == 1 and len(figures[0]) == 4:
         return Day(int(figures[0]), month, 1)
     if month and len(figures) == 2:
@@ -147,6 +136,9 @@ def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, with either decimal mark."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
-    return bool(re.fullmatch(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?", bare_number(cell))) and not is_date(
-        cell
-    )
+    return bool(_NUMBER.fullmatch(bare_number(cell))) and not is_date(cell)
+
+
+def shows_time(cell: str) -> bool:
+    """Whether a cell has a time of day other than midnight."""
+    return bool(re.search(r"(?<![\d:+-])(?!0?0:00|12:00(?::00)? ?[Aa])\d\d?:\d\d", cell))

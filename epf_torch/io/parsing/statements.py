@@ -1,48 +1,47 @@
-"""Heed what a title, a label or a file's name says about the prices: a fuel's, or another market's."""
+"""Apply what a title, a label or a file's name says about the prices: a fuel's, or another market's."""
 
 from dataclasses import replace
 
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.kinds import file_stem, statements
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 
 
-def as_stated(layouts: list[Layout]) -> list[Layout]:
+def as_stated(layouts: list[TableLayout]) -> list[TableLayout]:
     """The layouts of one table, with a fuel's prices as covariates and a warning on another market's."""
     said = {table: statements(table) for table in {layout.table for layout in layouts if layout.price}}
-    sorted_out = any(layout.on_request and layout.variant in words.INTRADAY for layout in layouts)
-    heeded = []
+    labelled = any(layout.on_request and layout.variant in words.INTRADAY for layout in layouts)
+    stated = []
     for layout in layouts:
         if layout.price and not layout.on_request:
             layout = _with_fuel(layout, said[layout.table])
-            layout = layout if sorted_out else _with_market(layout, said[layout.table])
-        heeded.append(layout)
-    return heeded
+            layout = layout if labelled else _with_market(layout, said[layout.table])
+        stated.append(layout)
+    return stated
 
 
-def _with_fuel(layout: Layout, said: list[str]) -> Layout:
+def _with_fuel(layout: TableLayout, said: list[str]) -> TableLayout:
     table, stem = layout.table, file_stem(layout.table)
-    telling = next((text for text in (*said, stem) if text in words.FUEL), "")
-    if not telling or layout.zone or words.fold(layout.price) == words.fold(table.options.series):
+    label = next(iter(words.FUEL.among([*said, stem])), "")
+    if not label or layout.zone or table.options.asks_for(layout.price):
         return layout
-    if any(text in words.POWER for text in (*said, stem, layout.price)) or _has(table, words.FUEL):
+    if words.POWER.among([*said, stem, layout.price]) or _has(table, words.FUEL):
         return layout
-    name = words.covariate_name(f"{words.FUEL.found_in(telling)} {layout.price}")
-    if telling in said:
-        remark = f"it says '{telling}', so '{layout.price}' is read as the covariate {name}."
+    name = words.covariate_name(f"{words.FUEL.found_in(label)} {layout.price}")
+    if label in said:
+        remark = f"it says '{label}', so '{layout.price}' is read as the covariate {name}."
         return replace(layout, price="", covariates={**layout.covariates, name: layout.price}, remark=remark)
-    remark = (
-        f"its name suggests {words.FUEL.found_in(stem)}, and yet '{layout.price}' is read as the power price."
-    )
+    fuel = words.FUEL.found_in(stem)
+    remark = f"its name suggests {fuel}, and yet '{layout.price}' is read as the power price."
     return replace(layout, guessed=True, variant=layout.variant or name, remark=remark)
 
 
-def _with_market(layout: Layout, said: list[str]) -> Layout:
+def _with_market(layout: TableLayout, said: list[str]) -> TableLayout:
     names = [*said, file_stem(layout.table), layout.price]
     if not layout.price or any(text in words.DAY_AHEAD and text not in words.PREDICTED for text in names):
         return layout
-    other = [text for text in names if text in words.INTRADAY]
+    other = words.INTRADAY.among(names)
     if not _has(layout.table, words.PREDICTED):
         other += [text for text in said if text in words.PREDICTED and text not in words.ACTUAL]
     if other:
@@ -51,6 +50,6 @@ def _with_market(layout: Layout, said: list[str]) -> Layout:
     return replace(layout, real_time=layout.real_time or any(text in words.REAL_TIME for text in said))
 
 
-def _has(table: Table, names: words.Words) -> bool:
+def _has(table: RawTable, names: words.Words) -> bool:
     """Whether a column is named so. What the title says may then be about that column."""
     return any(column in names and column not in words.LABEL for column in table.columns)

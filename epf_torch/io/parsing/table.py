@@ -1,6 +1,7 @@
 """Rows of data under named columns."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -18,7 +19,7 @@ _SAMPLE_ROWS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RawTable:
     """Rows of data under named columns, indexed by line number.
 
     Attributes:
@@ -65,8 +66,8 @@ class Table:
         """Some cells from all over a column, as text, leaving out those that stand for no value."""
         if column not in self._samples:
             cells = self.cells[column]
-            if len(sample := _spread(cells)) < min(len(cells), _SAMPLE_ROWS) // 4 + 1:  # a sparse column
-                sample = _spread(cells[~self.text(column).str.lower().isin(PLACEHOLDERS)])
+            if len(sample := _sampled(cells)) < min(len(cells), _SAMPLE_ROWS) // 4 + 1:  # a sparse column
+                sample = _sampled(cells[~self.text(column).str.lower().isin(PLACEHOLDERS)])
             self._samples[column] = sample
         return self._samples[column]
 
@@ -78,9 +79,18 @@ class Table:
     def _samples(self) -> dict[str, list[str]]:
         return {}
 
-    def where(self, keep: pd.Series | np.ndarray) -> "Table":
+    def where(self, keep: pd.Series | np.ndarray) -> "RawTable":
         """The table with only some rows."""
         return replace(self, cells=self.cells[keep])
+
+    def with_column(self, name: str, values: object) -> "RawTable":
+        """The table with a column added or replaced."""
+        return replace(self, cells=self.cells.assign(**{name: values}))
+
+    def mostly(self, column: str, test: Callable[[str], object]) -> bool:
+        """Whether more than half of a column's sample passes a test."""
+        sample = self.sample(column)
+        return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
     def note(self, text: str) -> None:
         """Tell the user something about this table."""
@@ -92,12 +102,15 @@ class Table:
         return InputError(f"{self.name}{place}: {text}")
 
 
+Table = RawTable  # the name that users' own formats may import
+
+
 @lru_cache(maxsize=64)
 def _picks(rows: int) -> np.ndarray:
     return np.union1d(np.arange(min(rows, 3)), np.linspace(0, rows - 1, min(rows, _SAMPLE_ROWS))).astype(int)
 
 
-def _spread(cells: pd.Series) -> list[str]:
+def _sampled(cells: pd.Series) -> list[str]:
     """The first few cells and others at even distances, less the placeholders."""
     texts = map(cell_text, cells.array.take(_picks(len(cells))).tolist())
     return [text for text in texts if text.lower() not in PLACEHOLDERS]

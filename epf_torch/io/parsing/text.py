@@ -21,20 +21,12 @@ from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.spaces import is_spaced, with_tabs
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-_LOOK_ALIKES = {
-    "\ufeff": "",
-    "\u200b": "",
-    "\u200e": "",
-    "\u2212": "-",
-    "\u2013": "-",
-    "\u2014": "-",
-    "’": "'",
-}
+_LOOK_ALIKES = dict.fromkeys("\ufeff\u200b\u200e", "") | dict.fromkeys("\u2212\u2013\u2014", "-") | {"’": "'"}
 _CODE_PAGES = ("cp932", "gb18030", "cp949", "cp950", "cp1251", "cp1253")
 _SEPARATORS = "\t;,|"  # a comma may be a decimal mark, and a bar part of a zone's name
-_SAMPLE = 200_000
-_MAX_WIDTH = 20_000
-_MAX_PADDING = 20_000_000
+_SAMPLE = 200_000  # characters from which the separator is told
+_MOST_LINES = 0.7  # a separator that is in this share of the lines of the commonest may go before it
+_MAX_WIDTH, _MAX_PADDING = 20_000, 20_000_000  # columns, and empty cells that fill up short rows
 
 
 def decode(data: bytes, name: str) -> str:
@@ -137,7 +129,7 @@ def _separator(lines: list[str]) -> tuple[str, int] | None:
         if widths := Counter(count + 1 for count in counts if count):
             shares[separator] = (widths.total(), widths.most_common(1)[0][0])
     most = max((count for count, _ in shares.values()), default=0)
-    return next(((mark, width) for mark, (count, width) in shares.items() if count >= 0.7 * most), None)
+    return next(((mark, width) for mark, (n, width) in shares.items() if n >= _MOST_LINES * most), None)
 
 
 def _parse(text: str, separator: str, width: int, name: str) -> pd.DataFrame:
@@ -162,24 +154,29 @@ def _parse(text: str, separator: str, width: int, name: str) -> pd.DataFrame:
     )
     lines = np.arange(1, len(regular) + len(ragged) + 1)
     columns = [pc.utf8_trim_whitespace(column) for column in regular.columns]
-    if ragged:
-        rows = [next(csv.reader(io.StringIO(line), delimiter=separator), []) for line in ragged.values()]
-        widest = max(width, *map(len, rows))
-        if (widest - width) * len(lines) > _MAX_PADDING or widest > _MAX_WIDTH:
-            line = max(ragged, key=lambda number: len(ragged[number]))
-            raise InputError(
-                f"{name}, line {line}: it has {widest} cells where others have {width}. Remove it."
-            )
-        columns += [pa.chunked_array([pa.repeat("", len(regular)).cast(pa.large_string())])] * (
-            widest - width
-        )
-        order = np.argsort(np.concatenate([np.delete(lines, np.array(list(ragged)) - 1), list(ragged)]))
-        for at, column in enumerate(columns):
-            extra = pa.array([row[at].strip() if at < len(row) else "" for row in rows], pa.large_string())
-            columns[at] = pa.chunked_array([*column.chunks, extra]).take(order)
+    columns = _with_ragged(columns, ragged, separator, name) if ragged else columns
     if text.count("\n") > len(lines):
         for column in columns:
-            swallowed = pc.match_substring_regex(column, rf"\n.*\d.*\{separator}|\n.*\{separator}.*\d")
-            if (at := pc.index(swallowed, True).as_py()) >= 0:
+            spanning = pc.match_substring_regex(column, rf"\n.*\d.*\{separator}|\n.*\{separator}.*\d")
+            if (at := pc.index(spanning, True).as_py()) >= 0:
                 raise InputError(f"{name}, line {at + 1}: a quote opens and is not closed. Remove it.")
     return pd.DataFrame({at: pd.array(column, dtype="str") for at, column in enumerate(columns)}, index=lines)
+
+
+def _with_ragged(
+    columns: list[pa.Array], ragged: dict[int, str], separator: str, name: str
+) -> list[pa.Array]:
+    """The columns with the lines of other widths put back in their places."""
+    rows = [next(csv.reader(io.StringIO(line), delimiter=separator), []) for line in ragged.values()]
+    width, lines = len(columns), np.arange(1, len(columns[0]) + len(rows) + 1)
+    widest = max(width, *map(len, rows))
+    if (widest - width) * len(lines) > _MAX_PADDING or widest > _MAX_WIDTH:
+        line = max(ragged, key=lambda number: len(ragged[number]))
+        raise InputError(f"{name}, line {line}: it has {widest} cells where others have {width}. Remove it.")
+    empty = pa.chunked_array([pa.repeat("", len(columns[0])).cast(pa.large_string())])
+    order = np.argsort(np.concatenate([np.delete(lines, np.array(list(ragged)) - 1), list(ragged)]))
+    extras = ([row[at].strip() if at < len(row) else "" for row in rows] for at in range(widest))
+    return [
+        pa.chunked_array([*column.chunks, pa.array(extra, pa.large_string())]).take(order)
+        for column, extra in zip(columns + [empty] * (widest - width), extras, strict=True)
+    ]

@@ -1,9 +1,8 @@
 """Find the columns that say when, in a table whose layout is not known in advance."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,8 @@ from epf_torch.io.parsing.dates import Stamps, clock_named, is_clock_suffix, sta
 from epf_torch.io.parsing.ends import says_ends
 from epf_torch.io.parsing.hours import day_and_hour, is_time_of_day, parse_period, within_hours
 from epf_torch.io.parsing.sources import NoTableError
-from epf_torch.io.parsing.spelling import is_date
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.spelling import is_date, shows_time
+from epf_torch.io.parsing.table import RawTable
 
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?$")
 _EPOCH = re.compile(r"[3-9]\d{8}|1\d{9}(?:000)*")
@@ -28,13 +27,14 @@ _CALENDAR = (
     "month|monat|mes|mese|mois|mon|maand|月",
     "day|tag|dia|giorno|jour|dag|dayofmonth|日",
 )
-_DRESSING = r"[,. '](?=\d{3}\b)|\.0$"
+_NUMBER_FORMATTING = r"[,. '](?=\d{3}\b)|\.0$"
+_AS_FINE = 0.7  # a column with this share of the most distinct times has the same step, less some gaps
 _MONTH = re.compile(r"(?:19|20)\d\d[-/]?[01]\d")
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Reads a table's stamps when it is called.
+    """The columns that give each row's time. Calling it reads a table's stamps.
 
     Attributes:
         day: the column of dates or full stamps, or the columns of year, month and day.
@@ -61,7 +61,7 @@ class Timing:
         """The columns that together give a row's time."""
         return [*self.day, *self.hour, *(self.part or ())[:1], *filter(None, [self.suffix])]
 
-    def __call__(self, table: Table) -> Stamps:
+    def __call__(self, table: RawTable) -> Stamps:
         day = self.day[0]
         if len(self.day) > 1:
             table = _joined(table, self.day, "-")
@@ -76,7 +76,7 @@ class Timing:
         found = stamps(table, day, self.usual, ends=self.ending or day in words.END)
         return self._with_ends(table, self._with_offsets(table, found) if self.local else found, day)
 
-    def _with_offsets(self, table: Table, utc: Stamps) -> Stamps:
+    def _with_offsets(self, table: RawTable, utc: Stamps) -> Stamps:
         try:
             local = stamps(table, self.local, self.usual).wall
         except InputError:
@@ -88,25 +88,20 @@ class Timing:
             return utc
         return Stamps(local, offset, ends=utc.ends, clock=clock_named(self.local))
 
-    def _with_ends(self, table: Table, found: Stamps, column: str) -> Stamps:
+    def _with_ends(self, table: RawTable, found: Stamps, column: str) -> Stamps:
         if found.ends or found.day is not None:
             return found
         beside = [name for name in table.columns if name not in (*self.columns, self.local, self.revision)]
         ends = says_ends(table, column, found.wall, beside, self.usual)
-        return replace(found, ends=bool(ends), unsaid=ends is None)
+        return replace(found, ends=bool(ends), ambiguous=ends is None)
 
 
-def find_timing(table: Table, usual: str = "") -> Timing:
+def find_timing(table: RawTable, usual: str = "") -> Timing:
     """Work out from the cells, and then from the names, which columns give the time."""
     dated = date_columns(table)
-    asked = [
-        column
-        for column in table.columns
-        if words.fold(column) == words.fold(table.options.time_column or "?")
-    ]
-    issued = [
-        column for column in dated if column in words.REVISION and column not in asked and len(dated) > 1
-    ]
+    wanted = words.fold(table.options.time_column or "?")
+    asked = [column for column in table.columns if words.fold(column) == wanted]
+    issued = [column for column in words.REVISION.among(dated) if column not in asked and len(dated) > 1]
     revision = next(iter(issued), table.find("revision(?:n[a-z]+)?|version(?:n[a-z]+)?|rev"))
     dated = asked or [column for column in dated if column not in issued] or dated
     day, local = calendar_columns(table) if len(dated) < 2 else (), ""
@@ -118,24 +113,22 @@ def find_timing(table: Table, usual: str = "") -> Timing:
             f"{table.name} has no column of dates or times among {', '.join(table.columns[:8])}. "
             "Name it with market.time_column or, if it holds one day, put that date in the file's name."
         )
-    cells = table.sample(day[0])
-    timed = any(re.search(r"(?<![\d:+-])(?!0?0:00|12:00(?::00)? ?[Aa])\d\d?:\d\d", cell) for cell in cells)
-    hour = () if timed else _hour_columns(table, day)
+    hour = () if any(map(shows_time, table.sample(day[0]))) else _hour_columns(table, day)
     part = _part_column(table, [*day, *hour]) if len(hour) == 1 else None
     return Timing(day, hour, "" if hour else local, revision, usual, part, _suffix_column(table))
 
 
-def calendar_columns(table: Table) -> tuple[str, ...]:
+def calendar_columns(table: RawTable) -> tuple[str, ...]:
     """The columns of year, month and perhaps day, or those of a month with its year and of the day."""
     year, month, day = (table.find(pattern) for pattern in _CALENDAR)
     if day and all(re.fullmatch(r"\d\d?(?:\.0)?", cell) for cell in table.sample(day)):
-        months = (column for column in table.columns if _mostly(table, column, partial(_spells, _MONTH)))
+        months = (column for column in table.columns if table.mostly(column, partial(_spells, _MONTH)))
         if both := next((column for column in months if re.search("mes|mon|mois", column.lower())), ""):
             return both, day
     return ((year, month, day) if day else (year, month)) if year and month else ()
 
 
-def stated_clock(table: Table) -> str | None:
+def stated_clock(table: RawTable) -> str | None:
     """The time zone that a line above the table gives, or a column that is the same in every row."""
     about = r"(?i)(?:time.?zone|zeitzone|(?:times|hours?(?:.ending|.beginning)?) (?:are|in|is)\b)(.*)"
     texts = re.findall(about, table.title)
@@ -144,30 +137,30 @@ def stated_clock(table: Table) -> str | None:
     return next(filter(None, map(clock_named, texts)), None)
 
 
-def date_columns(table: Table) -> list[str]:
+def date_columns(table: RawTable) -> list[str]:
     """The columns that hold dates: in writing, as Unix time or, failing both, as other numbers."""
-    written = [column for column in table.columns if _mostly(table, column, is_date)]
-    return written + [
-        column
-        for column in table.columns
-        if column not in words.PRICE
-        and (column not in words.QUANTITY or clock_named(column) or "date" in column.lower())
-        and (not written or column in words.TIME)
-        and _mostly(
-            table, column, partial(_spells, _NUMERIC_DATE if column in words.TIME and not written else _EPOCH)
-        )
-    ]
+    written = [column for column in table.columns if table.mostly(column, is_date)]
+
+    def is_numeric_date(column: str) -> bool:
+        if column in words.QUANTITY and not (clock_named(column) or "date" in column.lower()):
+            return False
+        pattern = _NUMERIC_DATE if column in words.TIME and not written else _EPOCH
+        return column not in words.PRICE and table.mostly(column, partial(_spells, pattern))
+
+    return written + list(
+        filter(is_numeric_date, words.TIME.among(table.columns) if written else table.columns)
+    )
 
 
-def _finest(table: Table, dated: list[str]) -> list[str]:
+def _finest(table: RawTable, dated: list[str]) -> list[str]:
     """The columns with the most distinct times. Those that are clearly starts go before ends."""
     if len(dated) == 1:
         return dated
     counts = {column: table.cells[column].nunique() for column in dated}
-    dated = [column for column in dated if counts[column] >= 0.7 * max(counts.values())]
-    ends = [column for column in dated if column in words.END]
+    dated = [column for column in dated if counts[column] >= _AS_FINE * max(counts.values())]
+    ends = words.END.among(dated)
     others = [column for column in dated if column not in ends]
-    if not (ends and others) or any(column in words.START for column in others):
+    if not (ends and others) or words.START.among(others):
         return others or ends
     if any(table.cells[end].equals(table.cells[other]) for end in ends for other in others):
         return ends
@@ -176,27 +169,17 @@ def _finest(table: Table, dated: list[str]) -> list[str]:
 
 
 def _spells(pattern: re.Pattern[str], cell: str) -> bool:
-    """Whether a cell has the digits of ``pattern``, even if a spreadsheet has dressed them as a number."""
+    """Whether a cell has the digits of ``pattern``, even if a spreadsheet has formatted them as a number."""
     if re.fullmatch(r"\d\.\d+[eE]\+?\d\d?", cell):
         cell = f"{float(cell):.0f}"
-    return bool(pattern.fullmatch(cell) or pattern.fullmatch(re.sub(_DRESSING, "", cell)))
+    return bool(pattern.fullmatch(cell) or pattern.fullmatch(re.sub(_NUMBER_FORMATTING, "", cell)))
 
 
-def _mostly(table: Table, column: str, test: Callable[[str], object]) -> bool:
-    sample = table.sample(column)
-    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
-
-
-def _clearest(table: Table, dated: list[str]) -> tuple[str, str]:
+def _clearest(table: RawTable, dated: list[str]) -> tuple[str, str]:
     """Of several columns of times, the one that leaves least open, and the local times that go with UTC."""
     first = {column: next(iter(table.sample(column)), "") for column in dated}
-    utc = [
-        column
-        for column in dated
-        if clock_named(column) == "UTC"
-        or first[column].endswith(("Z", "+00:00"))
-        or _EPOCH.fullmatch(first[column])
-    ]
+    marked = [c for c, cell in first.items() if cell.endswith(("Z", "+00:00")) or _EPOCH.fullmatch(cell)]
+    utc = [column for column in dated if column in marked or clock_named(column) == "UTC"]
     others = [column for column in dated if column not in utc]
     if offsets := [column for column in others if _OFFSET.search(first[column])]:
         utc, others = [], offsets
@@ -208,23 +191,19 @@ def _clearest(table: Table, dated: list[str]) -> tuple[str, str]:
     )
 
 
-def _hour_columns(table: Table, day: tuple[str, ...]) -> tuple[str, ...]:
+def _hour_columns(table: RawTable, day: tuple[str, ...]) -> tuple[str, ...]:
     others = [column for column in table.columns if column not in day and column not in words.PRICE]
-    found = [column for column in others if _mostly(table, column, is_time_of_day)]
+    found = [column for column in others if table.mostly(column, is_time_of_day)]
     if not found and table.cells.duplicated(list(day)).any():
         named = [column for column in others if column in words.HOUR or column in words.TIME]
-        found = [
-            column
-            for column in named
-            if _mostly(table, column, _counts_hours) and column not in words.QUANTITY
-        ]
-        found = _best_count(table, day, found)
+        counts = [c for c in named if c not in words.QUANTITY and table.mostly(c, _counts_hours)]
+        found = _best_count(table, day, counts)
         if found and (minute := table.find("minut[eo]s?|min")):
             return found[0], minute
     return tuple(sorted(found, key=lambda column: column in words.END)[:1])
 
 
-def _best_count(table: Table, day: tuple[str, ...], columns: list[str]) -> list[str]:
+def _best_count(table: RawTable, day: tuple[str, ...], columns: list[str]) -> list[str]:
     """Of the counts that tell most times apart, the one that begins again most often: each day, not month."""
     if len(columns) < 2:
         return columns
@@ -232,11 +211,11 @@ def _best_count(table: Table, day: tuple[str, ...], columns: list[str]) -> list[
     return [min(columns, key=lambda column: (-times[column], table.cells[column].nunique()))]
 
 
-def _distinct_rows(table: Table, columns: list[str]) -> int:
+def _distinct_rows(table: RawTable, columns: list[str]) -> int:
     return int((~table.cells.duplicated(columns)).sum())
 
 
-def _part_column(table: Table, hours: list[str]) -> tuple[str, int] | None:
+def _part_column(table: RawTable, hours: list[str]) -> tuple[str, int] | None:
     for column in table.matching(r".*(?:interval|quarter|viertel|period|cuarto|kwadrans).*|qh?"):
         if column in hours or table.cells[hours[-1]].nunique() > 26:
             continue
@@ -247,7 +226,7 @@ def _part_column(table: Table, hours: list[str]) -> tuple[str, int] | None:
     return None
 
 
-def _suffix_column(table: Table) -> str:
+def _suffix_column(table: RawTable) -> str:
     for column in table.columns:
         sample = table.sample(column)
         if sample and all(map(is_clock_suffix, sample)) and table.cells[column].nunique() > 1:
@@ -255,25 +234,20 @@ def _suffix_column(table: Table) -> str:
     return ""
 
 
-def _with_suffixes(table: Table, column: str, suffix: str) -> Table:
+def _with_suffixes(table: RawTable, column: str, suffix: str) -> RawTable:
     """The table with each row's clock written behind its time, where that is a plain time of day."""
     texts = table.text(column)
     marked = texts.mask(texts.str.contains(r"^[^:]*\d:\d\d(?::\d\d)?$"), texts + " " + table.text(suffix))
-    return replace(table, cells=table.cells.assign(**{column: marked}))
+    return table.with_column(column, marked)
 
 
 def _counts_hours(cell: str) -> bool:
     return bool(parse_period(cell) or re.fullmatch(r"0[.,]\d+|\d{3}[05]", cell))
 
 
-def _joined(table: Table, columns: tuple[str, ...], mark: str) -> Table:
+def _joined(table: RawTable, columns: tuple[str, ...], mark: str) -> RawTable:
     """The table with the first of ``columns`` replaced by all of them, written as one date or time."""
     first, *rest = (table.text(column).str.removesuffix(".0").str.zfill(2) for column in columns)
-    first = (
-        first.str.replace(r"^(\d{3})[,. ']?(\d)[-/]?(\d\d)$", r"\1\2-\3", regex=True)
-        if mark == "-"
-        else first
-    )
-    for part in rest:
-        first = first + mark + part
-    return replace(table, cells=table.cells.assign(**{columns[0]: first}))
+    if mark == "-":
+        first = first.str.replace(r"^(\d{3})[,. ']?(\d)[-/]?(\d\d)$", r"\1\2-\3", regex=True)
+    return table.with_column(columns[0], reduce(lambda left, right: left + mark + right, rest, first))

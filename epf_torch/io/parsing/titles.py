@@ -8,7 +8,7 @@ import pandas as pd
 
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.spelling import is_date, parse_day
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 _WRITTEN = re.compile(
     r"(?<![\d.])(?:\d{4}[-./年]\d\d?[-./月]\d\d?|\d\d?(?P<mark>[-./]) ?\d\d?(?P=mark) ?(?:\d{4}|\d\d)"
@@ -33,7 +33,7 @@ def dates_in(text: str) -> list[str]:
     return list({parse_day(date): date for date in found}.values())
 
 
-def dates_in_name(table: Table) -> list[str]:
+def dates_in_name(table: RawTable) -> list[str]:
     """The dates in the name of a table's sheet or, failing that, of its file."""
     for name in (table.sheet.name, PurePath(table.sheet.file).name):
         name = _COMPACT.sub(r" \1-\2-\3 ", _UNDERSCORED.sub(r" \1/\2/\3 ", name))
@@ -42,14 +42,14 @@ def dates_in_name(table: Table) -> list[str]:
     return []
 
 
-def stated_day(table: Table) -> str:
+def stated_day(table: RawTable) -> str:
     """The one date that the title gives or else the name, or nothing."""
     titled = {parse_day(date): date for line in table.title.split("\n") for date in dates_in(line)}
     found = list(titled.values()) if len(titled) == 1 else dates_in_name(table)
     return found[0] if len(found) == 1 else ""
 
 
-def stated_days(table: Table) -> pd.Series | None:
+def stated_days(table: RawTable) -> pd.Series | None:
     """Each row's date: that of the last heading above it among the rows, or the :func:`stated_day`."""
     if not (first := stated_day(table)):
         return None

@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
+
+from epf_torch.market.roles import role_by_name
 
 _CURRENCIES = (
     "EUR|USD|GBP|AUD|NZD|CAD|CHF|DKK|NOK|SEK|PLN|CZK|HUF|RON|BGN|UAH|TRY|JPY|CNY|INR|BRL|MXN|SGD|KRW|"
@@ -24,31 +27,30 @@ _SYMBOLS |= _LOCAL_MONEY
 MONEY = rf"(?:€|£|\$|¥|(?<![a-z])(?:euro|{_CURRENCIES})(?![a-z]))"
 _PER_ENERGY = (
     rf"(?i)({MONEY}|(?<![a-z])(?:cent|ct|c|p|öre|øre|kr|{'|'.join(map(re.escape, _LOCAL_MONEY))}))"
-    r"\.?[\s_]*(?:/|per)?[\s_]*([mk](?=wh)|[мк](?=вт))"
+    r"\.?[\s_]*(?:/|per)?[\s_]*([mk](?=wh|egawatt.?h|ilowatt.?h)|[мк](?=вт))"
 )
-
-
 _LONGEST = 500  # characters of a name that are looked at
 
 
 def _unaccented(text: str) -> str:
-    return "".join(
-        letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
-    )
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 class Words:
-    """A set of patterns, sought in a name written in lower case with spaces between its words."""
+    """Patterns for a name in lower case with spaces between its words, and the roles that count as well."""
 
-    def __init__(self, anywhere: str = "", word: str = "", whole: str = "") -> None:
+    def __init__(self, anywhere: str = "", word: str = "", whole: str = "", roles: str = "") -> None:
         forms = ((anywhere, "{}"), (word, r"\b(?:{})\b"), (whole, "^(?:{})$"))
-        self.pattern = re.compile(
-            _unaccented("|".join(form.format("|".join(p.split())) for p, form in forms if p))
-        )
+        pattern = "|".join(form.format("|".join(listed.split())) for listed, form in forms if listed)
+        self.pattern, self._roles = re.compile(_unaccented(pattern)), roles.split()
         self._search = lru_cache(maxsize=4096)(lambda name: self.pattern.search(spaced(name[:_LONGEST])))
 
     def __contains__(self, name: str) -> bool:
-        return self._search(name) is not None
+        return bool(self._search(name) or (self._roles and role_by_name(spaced(name)) in self._roles))
+
+    def among(self, names: Iterable[str]) -> list[str]:
+        """The names that hold one of these words."""
+        return [name for name in names if name in self]
 
     def found_in(self, name: str) -> str:
         """The first of these words that ``name`` holds, or nothing."""
@@ -79,11 +81,11 @@ FUEL = Words(
     r"(?:erd|nat\w*|aard|bio|fossil)?gas(?:pr\w+|oil|\d+)? gazu? газа? lng oil crude wti co2 euas? ets "
     "ttf nbp henry therm bbl barrel",
 )
-QUANTITY = Words(
-    "load demand demanda consum verbrauch wind solar photovolt temp generation erzeugung production "
-    "hydro nuclear renewable forecast prognos previs volum capacity weather humid irradia radiation cloud "
-    "bulb dew.?point exogenous export import flow holiday percentage 负荷",
-    r"\w*last pv mw gw rain",
+QUANTITY = Words(  # what is neither a price of power nor a fuel
+    "temp generation erzeugung production hydro nuclear renewable forecast prognos previs volum capacity "
+    "weather humid irradia radiation cloud bulb dew.?point exogenous export import flow holiday percentage",
+    "mw gw rain",
+    roles="load wind solar temperature",
 )
 FORECAST = Words("forecast prognos vorhersage previs day.?ahead", "fcst")
 LATE = Words("intraday current error actual hour.?ahead")

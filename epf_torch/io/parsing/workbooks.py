@@ -9,7 +9,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from epf_torch.errors import InputError
-from epf_torch.io.parsing.sources import DAMAGE, Budget, NoTableError, Source
+from epf_torch.io.parsing.sources import DAMAGE, Budget, InputFile, NoTableError
 from epf_torch.io.parsing.text import cell_text
 
 _ROW = re.compile(rb"""\br=["'][A-Za-z]{0,3}(\d{1,9})["']""")
@@ -17,9 +17,10 @@ _COLUMN = re.compile(rb"""\br=["']([A-Za-z]{1,3})\d""")
 _PLACE = re.compile(rb"""\br=["']([A-Za-z]{0,3})(\d{1,9})["']""")
 _FAR = re.compile(rb"""r=["'](?:[A-Za-z]{2,3}\d|[A-Za-z]?\d{6})""")  # beyond column Z or row 99,999
 _BYTES_PER_CELL = 32
+_SPARE_CELLS = 100_000  # so many empty ones cost no memory to speak of
 
 
-def workbook_cells(source: Source, budget: Budget) -> dict[str, pd.DataFrame]:
+def workbook_cells(source: InputFile, budget: Budget) -> dict[str, pd.DataFrame]:
     """Each sheet's cells as text, indexed by row number."""
     try:
         data, lines = _compacted(source, budget) if source.data.startswith(b"PK") else (source.data, None)
@@ -52,23 +53,19 @@ def _cells(sheet: CalamineSheet, lines: np.ndarray | None) -> pd.DataFrame:
     return pd.DataFrame(cells, index=numbers + 1)
 
 
-def _compacted(source: Source, budget: Budget) -> tuple[bytes, np.ndarray | None]:
-    """An .xlsx whose empty rows and columns are closed up, if a stray cell makes its rectangle vast.
+def _compacted(source: InputFile, budget: Budget) -> tuple[bytes, np.ndarray | None]:
+    """An .xlsx without its empty rows and columns, if a stray cell makes its rectangle too large.
 
     Also gives each new row's original number. The reader would otherwise hold the whole rectangle.
     """
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        sheets = {
-            name: archive.read(name) for name in archive.namelist() if re.search(r"sheets/.*\.xml$", name)
-        }
+        sheets = {n: archive.read(n) for n in archive.namelist() if re.search(r"sheets/.*\.xml$", n)}
         if not any(map(_FAR.search, sheets.values())):
             return source.data, None
         rows = {name: set(map(int, set(_ROW.findall(xml)))) for name, xml in sheets.items()}
         columns = {name: sorted(set(_COLUMN.findall(xml)), key=_position) for name, xml in sheets.items()}
         filled = [name for name in sheets if rows[name] and columns[name]]
-        if all(
-            max(rows[name]) * _position(columns[name][-1]) < 1e5 + len(sheets[name]) / 4 for name in filled
-        ):
+        if all(max(rows[n]) * _position(columns[n][-1]) < _SPARE_CELLS + len(sheets[n]) / 4 for n in filled):
             return source.data, None
         lines = sorted(set().union(*rows.values()))
         new_rows = {line: at for at, line in enumerate(lines, 1)}
