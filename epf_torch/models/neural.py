@@ -19,6 +19,7 @@ from epf_torch.models.later.later_days import LaterDays
 from epf_torch.nn.stacked import SideBySide
 from epf_torch.training.descent import Descent, seeded
 from epf_torch.training.learner import Learner
+from epf_torch.training.own_inputs import DaysWithoutAnswers, check_inputs
 from epf_torch.training.refits import RefitSchedule
 from epf_torch.training.samples import Shape, SlotObjective, SlotSamples, split_ages
 
@@ -89,7 +90,7 @@ class NeuralForecaster(Descent, Composite):
         raise NotImplementedError(f"{self.name} sets levels, so it needs quantiles(output).")
 
     def inputs(self, days: ScaledDays) -> tuple[list[np.ndarray], np.ndarray]:
-        """The curves [days, slots] that make ``x``, and ``day`` [days, day_inputs]."""
+        """The curves [days, slots] that make ``x``, and ``day`` [days, day_inputs], from the past alone."""
         return slot_inputs(days), day_inputs(days)
 
     def networks(self, shape: Shape) -> nn.Module:
@@ -190,6 +191,8 @@ class NeuralForecaster(Descent, Composite):
         start = _first_sample(len(view), base)
         count = len(view) - start
         self._scaler = DayScaler.fit(view.last(_MAX_DAYS))
+        if not self.inputs.__module__.startswith("epf_torch."):
+            check_inputs(self.inputs, view, self._scaler)
         days, samples = self._samples(view, start, base)
         self._refits, self._range = RefitSchedule.start(view.target, count), [0.0, 0.0]
         self._build(Shape(view.slots, samples.x.shape[-1], samples.day.shape[-1]))
@@ -236,7 +239,7 @@ class NeuralForecaster(Descent, Composite):
 
     def _samples(self, view: View, start: int, base: np.ndarray | None) -> tuple[ScaledDays, SlotSamples]:
         days = ScaledDays(view, self._scaler, start)
-        curves, of_day = self.inputs(days)
+        curves, of_day = self.inputs(DaysWithoutAnswers(days))
         correction = [] if base is None else correction_inputs(days, base)
         offset = correction[0] if correction else np.zeros_like(days.target)
         x = np.stack([*curves, *correction], axis=-1, dtype=np.float32)

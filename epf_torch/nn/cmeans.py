@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from epf_torch.nn.shapes import as_batch, like
+from epf_torch.solvers.waits import steps_between_waits
 
 
 class FuzzyCMeans(nn.Module):
@@ -50,22 +51,21 @@ class FuzzyCMeans(nn.Module):
         total = (costs if weights is None else costs * weights).sum(dim=1)
         return total[0] if self._single else total
 
+    @torch.no_grad()
     def step(self, x: Tensor, weights: Tensor | None = None, active: Tensor | None = None) -> Tensor:
         """One alternating update of the members where ``active`` [batch] holds. Returns [batch] the move."""
-        return self._alternate(x, weights, active, rounds=1, tolerance=0.0)
+        centres = self._batched(x)[1]
+        before = centres.clone()
+        self.fit(x, weights, rounds=1)
+        if active is not None:
+            centres.copy_(centres.where(active[:, None, None], before))
+        return (centres - before).abs().amax(dim=(1, 2))
 
+    @torch.no_grad()
     def fit(
         self, x: Tensor, weights: Tensor | None = None, rounds: int = 300, tolerance: float = 1e-6
     ) -> "FuzzyCMeans":
         """Alternate until no centre moves by ``tolerance``. Each member stops on its own, as if alone."""
-        self._alternate(x, weights, None, rounds, tolerance)
-        return self
-
-    @torch.no_grad()
-    def _alternate(
-        self, x: Tensor, weights: Tensor | None, active: Tensor | None, rounds: int, tolerance: float
-    ) -> Tensor:
-        """[batch] each member's last move. Members leave the batch as they settle, and cost nothing after."""
         x, stored = self._batched(x)
         origin = stored.mean(dim=1, keepdim=True)
         x = (x - origin).mT
@@ -73,19 +73,20 @@ class FuzzyCMeans(nn.Module):
         rows = torch.cat([x, torch.ones_like(x[:, :1]), x.square().sum(dim=1, keepdim=True)], dim=1)
         weighted = rows[:, :-1] if weights is None else rows[:, :-1] * weights[..., None, :]
         members, centres = torch.arange(len(x), device=x.device), stored - origin
-        moves, work = x.new_zeros(len(x)), x.new_empty(*centres.shape[:2], x.shape[2])
-        for _ in range(rounds):
-            if active is not None and not active.all():
-                members, centres, rows, weighted = (
-                    part[active] for part in (members, centres, rows, weighted)
-                )
-            if not len(members):
-                break
+        moving, work = torch.ones_like(members, dtype=torch.bool), x.new_empty(*centres.shape[:2], x.shape[2])
+        for done in range(1, rounds + 1):
             moved = self._next_centres(centres, rows, weighted, work[: len(members)])
-            move = (moved - centres).abs_().amax(dim=(1, 2))
-            moves[members], centres, active = move, moved, move > tolerance
-            stored[members] = centres + origin[members]
-        return moves
+            moved = moved.where(moving[:, None, None], centres)
+            moving, centres = (moved - centres).abs_().amax(dim=(1, 2)) > tolerance, moved
+            if done < rounds and done % steps_between_waits(x.device) == 0 and not moving.all():
+                stored[members] = centres + origin[members]  # those that rest leave, and cost nothing after
+                kept = moving.nonzero()[:, 0]
+                if not len(kept):
+                    return self
+                parts = (members, centres, rows, weighted, moving)
+                members, centres, rows, weighted, moving = (part[kept] for part in parts)
+        stored[members] = centres + origin[members]
+        return self
 
     @property
     def _single(self) -> bool:

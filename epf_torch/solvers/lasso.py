@@ -9,6 +9,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from epf_torch.solvers.waits import steps_between_waits
+
 _TINY = 1e-9
 _PATIENCE = 12.0  # a path ends when its criterion has risen this far above its least value
 _MAX_KNOTS = 500
@@ -37,11 +39,14 @@ def choose_penalties(inputs: Tensor, targets: Tensor) -> Tensor:
     signs = torch.zeros_like(start).scatter(1, first[:, None], start.gather(1, first[:, None]).sign())
     least, chosen = total / variance, level
     going = level > _TINY
-    for _ in range(_MAX_KNOTS):
-        if not going.any():
-            break
-        signs = signs * going[:, None]
-        direction = _equiangular(gram, signs)
+    width = 0  # at least the size of the largest active set, which a knot raises by one at most
+    for knot in range(_MAX_KNOTS):
+        signs, width = signs * going[:, None], min(width + 1, len(gram))
+        if knot % steps_between_waits(inputs.device) == 0:
+            width, any_going = torch.stack([(signs != 0).sum(dim=1).max(), going.sum()]).tolist()
+            if not any_going:
+                break
+        direction = _equiangular(gram, signs, width)
         slope = direction @ gram
         to_join, joining = _join_distances(level, correlation, slope, signs != 0).min(dim=1)
         to_leave, leaving = torch.where(weights * direction < 0, -weights / direction, torch.inf).min(dim=1)
@@ -63,9 +68,9 @@ def choose_penalties(inputs: Tensor, targets: Tensor) -> Tensor:
     return chosen / rows
 
 
-def _equiangular(gram: Tensor, signs: Tensor) -> Tensor:
+def _equiangular(gram: Tensor, signs: Tensor, width: int) -> Tensor:
     """[targets, inputs] the change of weights that lowers every active correlation by one."""
-    active, columns = signs.abs().topk(int((signs != 0).sum(dim=1).max()), dim=1)
+    active, columns = signs.abs().topk(width, dim=1)
     block = gram[columns[:, :, None], columns[:, None, :]] * active[:, :, None] * active[:, None, :]
     block = block + torch.diag_embed(1 - active + _TINY**1.5)  # smaller active sets are padded
     solution, _ = torch.linalg.solve_ex(block, signs.gather(1, columns))
@@ -115,14 +120,18 @@ def solve_lasso(
     if start is not None:
         dual = (targets - inputs @ start).T @ inputs / (rows * rho)
         state = start.T.float() + dual.float().clamp(-threshold, threshold)
-    floor = -threshold
+    floor, done = -threshold, torch.zeros((), dtype=torch.bool, device=inputs.device)
+    checked, wait_every = state, max(_CHECK_EVERY, 2 * steps_between_waits(inputs.device))
     for step in range(1, max_steps + 1):
         dual = state.clamp(floor, threshold)
         weights = state - dual
         change = shrink(weights - dual).add_(ridge).sub_(weights)
         state = state.add(change, alpha=_RELAXATION)
-        if step % _CHECK_EVERY == 0 and (change.norm(dim=1) <= tolerance * weights.norm(dim=1) + 1e-6).all():
-            break
+        if step % _CHECK_EVERY == 0:
+            state = checked = checked.where(done, state)  # steps after convergence are undone
+            done = done | (change.norm(dim=1) <= tolerance * weights.norm(dim=1) + 1e-6).all()
+            if step % wait_every == 0 and done:
+                break
     return (state - state.clamp(floor, threshold)).T.to(inputs.dtype).contiguous()
 
 

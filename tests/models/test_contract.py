@@ -1,20 +1,22 @@
 """What every model of the zoo has to keep, whatever is added to configs/model."""
 
-import sys
+from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 import torch
 from omegaconf import OmegaConf
-from torch.overrides import TorchFunctionMode
 
 from epf_torch.commands.launch import CONFIGS
 from epf_torch.core.registry import model_classes
+from epf_torch.core.runtime import Runtime
 from epf_torch.errors import InputError
 from epf_torch.testing import CHECKS, Trial
+from epf_torch.training import task
 from epf_torch.workflows.job.direct import train
+from tests.pretend_gpu import FIRST, SECOND, pretend_gpus
 
 CONFIG_FILES = sorted((CONFIGS / "model").glob("*.yaml"))
 MARKS = {
@@ -56,36 +58,62 @@ def test_too_short_a_history_is_refused_with_the_least_that_would_do(name):
         train(region, model, test_days=days)
 
 
-FACTORIES = {torch.tensor, torch.as_tensor, torch.asarray, torch.zeros, torch.ones, torch.empty, torch.full}
-FACTORIES |= {torch.eye, torch.arange, torch.linspace, torch.logspace, torch.tril_indices, torch.triu_indices}
-FACTORIES |= {torch.rand, torch.randn, torch.randint, torch.randperm}
+class GpuTrial(Trial):
+    def new(self):
+        return super().new().using(Runtime(FIRST, max_epochs=self.max_epochs))
 
 
-class DefaultDeviceWatch(TorchFunctionMode):
-    """Notes each place in the package that makes a tensor without naming its device."""
+@pytest.fixture
+def gpus(monkeypatch):
+    """Pretend GPUs, on which every fit also runs as a second process would: as a copy, on the second GPU."""
 
-    def __init__(self):
-        super().__init__()
-        self.places = set()
+    def fit(module, data, runtime, label, callbacks, *rest, alone=task.fit):
+        alone(deepcopy(module), data, replace(runtime, device=SECOND), label, deepcopy(callbacks), *rest)
+        alone(module, data, runtime, label, callbacks, *rest)
 
-    def __torch_function__(self, function, types, args=(), kwargs=None):
-        kwargs = kwargs or {}
-        if function in FACTORIES and kwargs.get("device") is None:
-            caller = sys._getframe(1)
-            if caller.f_globals["__name__"].startswith("epf_torch"):
-                self.places.add(f"{Path(caller.f_code.co_filename).name}:{caller.f_lineno}")
-        return function(*args, **kwargs)
-
-
-def test_the_watch_sees_a_tensor_on_the_default_device():
-    with DefaultDeviceWatch() as watch:
-        exec("torch.zeros(1); torch.ones(1, device='cpu')", {"torch": torch, "__name__": "epf_torch.example"})
-    assert len(watch.places) == 1
+    monkeypatch.setattr(task, "fit", fit)
+    with pretend_gpus() as mode:
+        yield mode
 
 
 @every_model
-def test_no_tensor_is_made_on_a_default_device(name):
-    with DefaultDeviceWatch() as watch:
-        outcome = trial(name).walk(trial(name).region(), findings=True)
-        assert len(outcome.run.table)
-    assert not watch.places
+def test_every_tensor_meets_the_others_on_its_gpu(name, request):
+    expected = trial(name).reference.run.table["forecast"]
+    mode, moved = request.getfixturevalue("gpus"), GpuTrial(trial(name).spec)
+    moved.expect_same(moved.reference.run.table["forecast"], expected, "forecasts otherwise on a GPU.")
+    CHECKS["explanation"](moved)
+    CHECKS["checkpoint"](moved)
+    assert mode.calls or not moved.model.trains
+
+
+@pytest.mark.parametrize(
+    ("spec", "days_ahead"),
+    [
+        ({"name": "dnn"}, 2),
+        ({"name": "agfinn", "updates": "pair"}, 1),
+        ({"name": "fcm", "training": "gradient"}, 1),
+        ({"name": "clustered_mlp", "form": "published", "optimizer": "marquardt", "end_to_end": True}, 1),
+    ],
+    ids=str,
+)
+def test_other_ways_of_training_run_on_a_gpu(gpus, spec, days_ahead):
+    moved = GpuTrial(spec)
+    assert moved.walk(moved.region(), days_ahead=days_ahead).run.table["forecast"].notna().all()
+    assert gpus.calls
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (
+            ("epf_torch.core.runtime.Runtime.tensor", lambda _, x, dtype=None: torch.tensor(x, dtype=dtype)),
+            "cpu",
+        ),
+        (("epf_torch.training.task._moved", lambda value, device: value), "index=1"),
+    ],
+    ids=["samples left on the CPU", "samples left on the first GPU"],
+)
+def test_the_pretend_gpus_catch_a_planted_fault(gpus, monkeypatch, fault, words):
+    monkeypatch.setattr(*fault)
+    with pytest.raises(RuntimeError, match=f"same device.*{words}"):
+        GpuTrial("dnn").walk(trial("dnn").region())

@@ -53,6 +53,7 @@ class CoupledModel(Descent, JointForecaster):
     leg_days = 91
     trains = True
     adamw_decay = 0.8
+    whole_days = False  # whether a step trains on all slots of a day, and not on a few
     averaging = 0.004  # the share of a step's weights in those that forecast
 
     steps: int = 1500
@@ -199,7 +200,7 @@ class CoupledModel(Descent, JointForecaster):
         return Learner(network, self._optimisation(self._refits), self.name, averaging)
 
     def _samples(self, view: Panel, scaler: ZoneScaler) -> ZoneSamples:
-        return ZoneSamples(ZoneDays.of(view, scaler), view.target_names)
+        return ZoneSamples(ZoneDays.of(view, scaler), view.target_names, self.whole_days)
 
     def _batches(self, samples: ZoneSamples, origin: int, steps: int) -> tuple[ZoneObjective, Tensor]:
         """The objective and the batches of so many steps on the days before ``origin``."""

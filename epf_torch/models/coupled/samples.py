@@ -32,8 +32,8 @@ class ZoneSamples:
     weigh no more than the ``targets``.
     """
 
-    def __init__(self, days: ZoneDays, targets: tuple[str, ...]) -> None:
-        self.days, self.history = days, days.history
+    def __init__(self, days: ZoneDays, targets: tuple[str, ...], whole_days: bool = False) -> None:
+        self.days, self.history, self._whole_days = days, days.history, whole_days
         history = days.history
         scaled, real = history.curves[0], history.observed & history.settled[..., None]
         wanted = np.array([name in targets for name in history.names])
@@ -97,8 +97,10 @@ class ZoneSamples:
         return torch.cat([days[:, None], first, dropouts], dim=1)
 
     def slots_from(self, first: Tensor) -> Tensor:
-        """[days, some] slots that are spread evenly over the day, from each of ``first`` on."""
+        """[days, some] slots that are spread evenly over the day, from each of ``first`` on, or all."""
         slots = self.history.slots
+        if self._whole_days:
+            return torch.arange(slots, device="cpu").expand(len(first), -1)
         count = min(slots, 24, max(_LEAST_SLOTS, math.ceil(_ROWS_A_DAY / len(self._zones))))
         return (first[:, None] + torch.arange(count, device="cpu") * slots // count) % slots
 
