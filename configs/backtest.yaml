@@ -6,6 +6,10 @@ defaults:
   - _self_
   - experiment: null
 
+months_ahead: null  # 1 to 24 whole calendar months, in place of days_ahead
+futures: null       # a file of quotes that the months' curve is to meet
+profiles: []        # covariates or files that weight the price, for capture prices
+
 test_days: null    # by default the market's own
 refit_every: null  # days between refits; by default the model's own, and 0 for never
 window: null       # days of history in a refit; by default all of it

@@ -25,4 +25,7 @@ market:
   holidays: null   # whose public holidays apply, such as DE or AU-NSW
   unit: null
   published: null  # when covariates or other zones' prices come out: {wind_forecast:'18:00',ch:'11:10',gas:2}
+  earlier: null    # the column with an earlier market's price for the same delivery, out before the gate
+  cap: null        # the market's price limits; by default found where prices pile up, and false for none
+  floor: null
   real_time: null  # true if prices come out interval by interval, as AEMO's do

@@ -13,6 +13,7 @@ below: []         # prices for which to give the chance of a lower one
 above: []
 strict: false     # refuse inputs that fail a check on the last seven days or the days to forecast
 output: null      # one more place for the forecasts: .csv, .json, .parquet or .xlsx
+output_step: null # minutes: output holds means over so many
 
 seed: 0
 validation_days: null      # days forecast before the first scored one: 91, or more for daily and monthly means

@@ -6,6 +6,10 @@ defaults:
   - _self_
   - experiment: null
 
+months_ahead: null  # 1 to 24 whole calendar months, in place of days_ahead
+futures: null       # a file of quotes that the months' curve is to meet
+profiles: []        # covariates or files that weight the price, for capture prices
+
 day: null         # a date or tomorrow; by default the first day whose prices are not complete
 checkpoint: null  # a model.ckpt or its run folder, in place of fitting anew
 window: null      # days of history to fit on; by default all of it

@@ -14,10 +14,12 @@ _TEXT_KEYS = (
     "checkpoint",
     "run",
     "output",
+    "futures",
+    "state",
     "hydra.run.dir",
     "hydra.sweep.dir",
 )
-_OPEN_KEYS = ("model.", "trainer.", "battery.", "what_if.", "market.published.", "market.roles.")
+_OPEN_KEYS = ("model.", "trainer.", "battery.", "what_if.", "download.", "market.published.", "market.roles.")
 _FLAG_WITH_VALUE = re.compile(r"--(cfg|package|info|config-(path|name|dir))|-(c[pnd]?|p|i)")
 _OVERRIDE = re.compile(r"(~[\w./@]+$)|([+~]*[\w./@]+=)")
 
