@@ -2,12 +2,11 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epf_torch.errors import log
+from epf_torch.errors import log, require
 from epf_torch.io.bidding_zones import CET
 from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.service import (
@@ -18,10 +17,13 @@ from epf_torch.io.download.service import (
     Service,
     beside_prices,
     in_quarter_hours,
+    optional,
     ranges,
+    reply_file,
     within,
 )
 from epf_torch.io.named import WITH_OFFSHORE, Entry
+from epf_torch.io.read import read_values
 
 _DAYS = 1464  # requests are strictly rationed, so they cover few, long ranges
 _FORECASTS = "/public_power_forecast"
@@ -31,29 +33,20 @@ def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp
     for start, end in ranges(first, last, _DAYS):
         # A day more on each side: the service's days are the zone's own, which need not be the auction's.
         dates = {"start": f"{start - DAY:%Y-%m-%d}", "end": f"{end + DAY:%Y-%m-%d}"}
-        prices, reply = _series(client, "/price", {"bzn": entry.code, **dates}, "price")
-        if str(reply.get("unit", entry.unit)).replace(" ", "") != entry.unit:
-            raise DownloadError(f"Energy-Charts sent prices in {reply['unit']!r}, not in {entry.unit}.")
+        prices, terms = _series(client, "/price", {"bzn": entry.code, **dates})
         forecasts = {}
         for name in EUROPEAN_TIMES:
-            try:
+            with optional(name, start):
                 forecasts[name] = _forecast(client, entry.code, name, dates)
-            except DownloadError as error:  # the prices are still worth having
-                log.warning(
-                    f"{error}\nGoing on without {name}. To fill it in, repeat with start={start:%Y-%m-%d}."
-                )
-                forecasts[name] = prices.iloc[:0]
-        yield Piece(
-            within(beside_prices(prices, forecasts), start, end), str(reply.get("license_info") or "")
-        )
+        yield Piece(within(beside_prices(prices, forecasts), start, end), terms)
 
 
 def _forecast(client: Client, zone: str, name: str, dates: dict[str, str]) -> pd.Series:
-    """In MW, by quarter hour."""
+    """A covariate in MW, by quarter hour."""
 
     def part(kind: str, country: str = zone[:2].lower()) -> pd.Series:
         query = {"country": country, "production_type": kind, "forecast_type": "day-ahead", **dates}
-        values = _series(client, _FORECASTS, query, "forecast_values")[0]
+        values = _series(client, _FORECASTS, query)[0]
         steps = pd.Series(np.gcd(values.index.minute, 60)).groupby(values.index.normalize()).transform("min")
         return in_quarter_hours(values, steps.to_numpy(dtype=int))
 
@@ -69,18 +62,23 @@ def _forecast(client: Client, zone: str, name: str, dates: dict[str, str]) -> pd
     return values + luxembourg.fillna(0)
 
 
-def _series(client: Client, path: str, query: dict[str, str], key: str) -> tuple[pd.Series, dict[str, Any]]:
-    """The values of one reply, and the reply. The service answers 404 where it has no data."""
+def _series(client: Client, path: str, query: dict[str, str]) -> tuple[pd.Series, str]:
+    """The values of one reply, and their terms. The service answers 404 where it has no data."""
     body = client.get(path, query, absent=(404,), shared=query.get("country") in ("dk", "it", "no", "se"))
     try:
-        reply = json.loads(body) if body else {"unix_seconds": [], key: []}
-        times = pd.to_datetime(np.array(reply["unix_seconds"] or [], dtype=np.int64), unit="s", utc=True)
-        values = pd.Series(reply[key] or [], index=times.tz_convert(CET), dtype=float)
-    except (ValueError, KeyError, TypeError, OverflowError) as error:
-        raise DownloadError(f"Energy-Charts' reply to {path} is not a series of '{key}'.") from error
+        reply = json.loads(body or '{"unix_seconds": []}')
+        empty = not reply["unix_seconds"] or set(reply.get("price", reply.get("forecast_values"))) <= {None}
+    except (ValueError, KeyError, TypeError) as error:
+        raise DownloadError(f"Energy-Charts' reply to {path} is not a series.") from error
     if reply.get("deprecated"):
         log.warning(f"Energy-Charts is going to retire {path}. Look for a newer release of epf-torch.")
-    return values[np.isfinite(values) & ~values.index.duplicated()].sort_index(), reply
+    if empty:
+        return pd.Series(index=pd.DatetimeIndex([], tz=CET), dtype=float), ""
+    with reply_file("Energy-Charts", "reply.json", body) as file:
+        table, unit = read_values(file, CET)
+        require(len(table), "It holds no number.")
+        require("price" not in table or "unit" not in reply or unit == "EUR/MWh", "Its unit is not EUR/MWh.")
+    return table.iloc[:, 0].groupby(level=0).first(), str(reply.get("license_info") or "")
 
 
 SERVICE = Service(
