@@ -2,6 +2,9 @@
 
 import json
 import math
+import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -15,6 +18,8 @@ from epf_torch.errors import InputError, require
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+_held: ContextVar[tuple[Path, Path, str] | None] = ContextVar("held", default=None)
+_DESCRIPTORS = (Path("/dev"), Path("/dev/fd"))  # links to what is open, such as /dev/stdout
 
 
 @contextmanager
@@ -47,28 +52,86 @@ def require_no_input(path: str | Path, also: Iterable[Path] = ()) -> None:
             )
 
 
+@contextmanager
+def holding_back(folder: Path, drafts: Path, but: str) -> Iterator[None]:
+    """Until :func:`release`, files for ``folder`` go to ``drafts``, unless their names match ``but``."""
+    token = _held.set((folder, drafts, but))
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
+def held_folder() -> Path | None:
+    """The folder whose files are being held back, if there is one."""
+    return held[0] if (held := _held.get()) else None
+
+
+def release() -> None:
+    """End :func:`holding_back` early."""
+    _held.set(None)
+
+
+def written_at(path: Path) -> Path:
+    """Where a file that is written to ``path`` lies for now."""
+    if (held := _held.get()) is None or not path.is_relative_to(held[0]) or path.match(held[2]):
+        return path
+    return held[1] / path.relative_to(held[0])
+
+
 def remove(path: Path) -> None:
     """Delete what an earlier run left, unless it is an input. The first write reports a locked folder."""
     require_no_input(path)
     with suppress(OSError):
-        path.unlink()
+        written_at(path).unlink()
 
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path beside ``path``, which replaces it if the block ends without an error."""
-    target = Path(path).expanduser()
-    require_no_input(target)
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}")
+    """Yield a temporary path, whose file becomes that of ``path`` if the block ends without an error.
+
+    A symbolic link is followed, a file keeps its mode and owner, and a pipe or a device is written into.
+    """
+    named = Path(path).expanduser()
+    require_no_input(named)
+    try:
+        if named.exists() and not os.access(named, os.W_OK):
+            raise PermissionError("it is read-only")
+        target = written_at(named)
+        is_stream = target.parent in _DESCRIPTORS or (target.exists() and not target.is_file())
+        with (_appending if is_stream else _replacing)(target) as draft:
+            yield draft
+    except OSError as error:
+        raise InputError(f"Can't write {named}: {error.strerror or error}. Choose another place.") from error
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        earlier = target.stat() if os.path.lexists(target) else None  # raises for a loop of links
+        if earlier is not None:
+            draft.touch(0o600)  # no one else sees it before it has the earlier file's mode
         yield draft
+        if earlier is not None:
+            with suppress(OSError, AttributeError):  # not every user may, and Windows has no owners
+                os.chown(draft, earlier.st_uid if os.geteuid() == 0 else -1, earlier.st_gid)
+            with suppress(OSError):  # nor has every file system modes
+                draft.chmod(earlier.st_mode & 0o7777)
         draft.replace(target)
-    except OSError as error:
-        raise InputError(f"Can't write {target}: {error.strerror or error}. Choose another place.") from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def _appending(path: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield (draft := Path(folder, f"draft{path.suffix}"))
+        with draft.open("rb") as source, path.open("ab") as stream:
+            shutil.copyfileobj(source, stream)
 
 
 def write_text(path: str | Path, text: str) -> None:

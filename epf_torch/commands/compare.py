@@ -7,6 +7,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from epf_torch.commands.markets import market_from, plain
 from epf_torch.commands.terminal import notes, say, show_formatted, show_table
+from epf_torch.errors import require
+from epf_torch.evaluation.folder import RUN_FILE
 from epf_torch.evaluation.groups import ComparisonGroup, grouped
 from epf_torch.evaluation.leaderboard import CONFIDENCE, MAIN_TEST
 from epf_torch.evaluation.run import MIXED
@@ -26,6 +28,10 @@ _SHOWN = ["seeds", "mae", "mae_spread", "rmae", "rmse", "pinball", "coverage_90"
 
 def run(cfg: DictConfig, folder: Path) -> None:
     """Compare, write the tables, the figures and the report, and print each ranking."""
+    require(
+        not (folder / RUN_FILE).exists(),
+        f"{folder} holds a run, which the comparison would replace. Choose another hydra.run.dir.",
+    )
     battery, sources = battery_of(plain(cfg.battery)), plain(cfg.runs) or []
     options = accepted(
         read_market, {key: value for key, value in plain(cfg.market).items() if value is not None}

@@ -1,5 +1,6 @@
 """What every command does once its walk is over: write the run's folder, and sum it up."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,18 +11,19 @@ import pandas as pd
 from epf_torch.commands.setup import typed_overrides
 from epf_torch.commands.summary import show_run
 from epf_torch.commands.tensorboard import Board
-from epf_torch.commands.terminal import end_progress, notes, say, show_findings
+from epf_torch.commands.terminal import end_progress, notes, say, show_findings, standard_output
 from epf_torch.core.explaining import RULE_CORRECTIONS
 from epf_torch.core.findings import Curves, Explanation, Figures, Finding, Influence, Table
 from epf_torch.errors import log
-from epf_torch.evaluation.export import write_output
-from epf_torch.evaluation.folder import write_run
+from epf_torch.evaluation.export import STANDARD_OUTPUT, write_output
+from epf_torch.evaluation.folder import FORECASTS_FILE, write_run
+from epf_torch.evaluation.publishing import publish, require_no_run_file
 from epf_torch.evaluation.run import MIXED, Run
 from epf_torch.report import plots
 from epf_torch.report.canvas import Picture
 from epf_torch.report.digest import UNLIKE_UNITS
 from epf_torch.report.display import marks
-from epf_torch.storage import write_csv
+from epf_torch.storage import write_csv, written_at
 
 if TYPE_CHECKING:
     from epf_torch.evaluation.battery.battery import Battery
@@ -59,8 +61,6 @@ def finish(
         _keep_picture("error_by_hour", plots.hourly_error_figure(run), folder, board)
     run = replace(run, notes=tuple(dict.fromkeys([*run.notes, *notes()])))
     metrics = write_run(run, folder, figures)
-    if output is not None:
-        write_output(run, output)
     if tested:
         _log_scores(run, metrics, folder, board)
     if report:
@@ -76,13 +76,17 @@ def finish(
             battery=battery,
         )
 
+    publish(folder)
     end_progress()
+    if output is not None and os.path.realpath(output) != os.path.realpath(folder / FORECASTS_FILE):
+        require_no_run_file(output)  # the names of a model's own tables are known only now
+        write_output(run, output, standard_output())
     if not run.zones:
         show_findings(findings)
     show_run(run, metrics)
     if run.zones:
         show_findings(findings)
-    say(f"Outputs: {folder}" + ("" if output is None else f" and {output}"))
+    say(f"Outputs: {folder}" + ("" if output in (None, STANDARD_OUTPUT) else f" and {output}"))
     return metrics
 
 
@@ -125,13 +129,13 @@ def explanation_tables(explanation: Explanation | None) -> list[Finding]:
 def _keep_picture(name: str, figure: Picture, folder: Path, board: Board) -> None:
     """Draw the figure once, for the folder and for TensorBoard."""
     figure.save(folder / f"{name}.png")
-    board.picture(folder / f"{name}.png")
+    board.picture(written_at(folder / f"{name}.png"))
 
 
 def _log_scores(run: Run, metrics: dict[str, Any], folder: Path, board: Board) -> None:
     """The error of each hour and lead, and a row for the HParams tab with a column for each setting."""
     for name in ("hour", "lead") if "lead" in run.table else ("hour",):
-        table = pd.read_csv(folder / f"scores_by_{name}.csv", index_col=name)
+        table = pd.read_csv(written_at(folder / f"scores_by_{name}.csv"), index_col=name)
         for key, mae in table["mae"].dropna().items() if len(table) > 1 else ():
             board.log_metrics({f"by_{name}/test_mae": mae}, key)
     typed = (override.removeprefix("model.").partition("=") for override in typed_overrides())

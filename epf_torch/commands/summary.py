@@ -6,10 +6,12 @@ import pandas as pd
 
 from epf_torch.commands.terminal import say, show_formatted
 from epf_torch.evaluation.run import BASELINES, MIXED, Run, chance_columns, quantile_levels
-from epf_torch.evaluation.scores import point_scores
+from epf_torch.evaluation.scores import scores
 from epf_torch.market.market import DAY
 from epf_torch.report import digest, display
 from epf_torch.report.formats import joined
+
+_MOST_LINES = 25  # a day of hours; more intervals are summed up by the hour
 
 
 def show_run(run: Run, metrics: dict[str, Any]) -> None:
@@ -57,12 +59,16 @@ def _show_scores(run: Run, metrics: dict[str, Any]) -> None:
 
 def _beside_baselines(run: Run) -> pd.DataFrame:
     table = run.table.dropna(subset=["actual"])
-    columns = {run.model: "forecast"} | {label: name for name, label in BASELINES.items() if name in table}
+    labels = {name: label for name, label in BASELINES.items() if name in table}
     if table["naive"].equals(table["yesterday"]):
-        columns = {run.model: "forecast", "naive forecast (last value)": "naive"}
-    scores = pd.DataFrame({name: point_scores(table["actual"], table[c]) for name, c in columns.items()}).T
-    scores["rmae"] = scores["mae"] / (scores["mae"].iloc[1] or float("nan"))
-    return scores.reindex(columns=["mae", "rmse", "rmae", "mape", "smape"]).rename_axis("model")
+        labels["naive"] += " (last value)"
+        del labels["yesterday"]
+    known = table[["actual", "naive"]]
+    names = {"forecast": run.model} | labels
+    found = pd.DataFrame(
+        {label: scores(known.assign(forecast=table[name])) for name, label in names.items()}
+    ).T
+    return found.reindex(columns=["mae", "rmse", "rmae", "mape", "smape"]).rename_axis("model")
 
 
 def _show_forecast(run: Run) -> None:
@@ -78,7 +84,11 @@ def _show_forecast(run: Run) -> None:
     elif several_days and display.within_day(run):
         show_formatted(_title(run, when), digest.with_day_names(digest.day_forecasts(run)))
     else:
-        show_formatted(_title(run, when), _intervals(run))
+        hourly = run.step < 60 and len(run.table) > _MOST_LINES
+        rows = digest.hour_forecasts(run) if hourly else _intervals(run)
+        times = rows.index.strftime("%Y-%m-%d" if run.step >= DAY else "%H:%M %Z").str.strip()
+        title = _title(run, when, f"each hour's {60 // run.step} intervals" * hourly)
+        show_formatted(title, rows.set_axis(pd.Index(times, name="from")))
         if run.blocks is not None and len(run.blocks):
             blocks = run.blocks.set_index("block")
             show_formatted("Blocks", blocks[["forecast", *digest.main_interval(blocks)[1]]])
@@ -88,9 +98,10 @@ def _intervals(run: Run) -> pd.DataFrame:
     table = run.table
     quantiles = list(quantile_levels(table).values())
     columns = ["forecast", *dict.fromkeys(quantiles[:1] + quantiles[-1:]), *chance_columns(table)]
-    columns += [name for name in ("what_if", "actual") if name in table and table[name].notna().any()]
-    times = table.index.strftime("%Y-%m-%d" if run.step >= DAY else "%H:%M %Z").str.strip()
-    return table[columns].set_axis(pd.Index(times, name="from"))
+    columns += [
+        name for name in ("what_if", "earlier", "actual") if name in table and table[name].notna().any()
+    ]
+    return table[columns]
 
 
 def _title(run: Run, *parts: str) -> str:

@@ -3,10 +3,11 @@
 import logging
 import math
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from statistics import median_high
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 from rich import box
@@ -25,6 +26,7 @@ _CHATTY = ("matplotlib", "fontTools")  # of a font cache on a first run, and of 
 _errors = Console(stderr=True)
 _notes: list[str] = []
 _bars: list[Progress] = []
+_outputs: list[TextIO] = []
 
 
 def say(text: str, style: str = "") -> None:
@@ -93,6 +95,22 @@ def end_progress() -> None:
     for bar in _bars:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def reserving_output(reserved: bool = True) -> Iterator[None]:
+    """If ``reserved``, print to standard error, and keep standard output for :func:`standard_output`."""
+    _outputs.append(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr if reserved else sys.stdout):
+            yield
+    finally:
+        _outputs.pop()
+
+
+def standard_output() -> TextIO:
+    """The program's standard output, also while it is reserved."""
+    return _outputs[-1] if _outputs else sys.stdout
 
 
 def notes() -> tuple[str, ...]:

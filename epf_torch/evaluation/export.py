@@ -6,34 +6,47 @@ Each may travel alone, so each says so if it holds hindsight or simulated data.
 import io
 import json
 import math
+import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
 from epf_torch.errors import require
 from epf_torch.evaluation.frames import in_order
-from epf_torch.evaluation.run import BASELINES, SIDE_TABLES, Run, change_words, on_clock_named
+from epf_torch.evaluation.issued import issue_times
+from epf_torch.evaluation.run import BASELINES, KEYS, SIDE_TABLES, Run, change_words, on_clock_named
 from epf_torch.storage import atomic, iso_stamps, write_csv, write_text
 
+STANDARD_OUTPUT = Path("-")
 _SHEET_ROWS = 2**20 - 1
 _LONG = 1000  # rows
 _BARE = r'([^-=+@\t,"\r\n][^,"\r\n]*)?'  # text that needs no quotes, and that no spreadsheet would run
 
 
-def write_output(run: Run, path: str | Path) -> None:
-    """Write the rows of ``forecasts.csv`` in the format that the extension names, or else as CSV."""
+def write_output(run: Run, path: str | Path, stream: TextIO | None = None) -> None:
+    """Write the rows of ``forecasts.csv`` in the format that the extension names, or else as CSV.
+
+    The path ``-`` stands for JSON on ``stream``, by default standard output.
+    """
     suffix = Path(path).suffix.lower()
-    if suffix == ".parquet":
+    if Path(path) == STANDARD_OUTPUT:
+        try:
+            print(_json(run), end="", file=stream, flush=True)
+        except BrokenPipeError:  # the reader has had enough, as head does
+            with suppress(OSError):
+                (stream or sys.stdout).close()
+    elif suffix == ".parquet":
         _write_parquet(_forecasts(run), run, path)
     elif suffix == ".json":
-        records = (json.dumps(record, allow_nan=False) for record in _records(forecast_rows(run)))
-        write_text(path, "[\n" + ",\n".join(records) + "\n]\n")
+        write_text(path, _json(run))
     elif suffix == ".xlsx":
         facts = [*_about(run).items(), *run.figures.items(), *(("note", note) for note in run.notes)]
-        about = pd.DataFrame(facts, columns=["fact", "value"])
-        _write_workbook({"forecast": forecast_rows(run), **side_rows(run), "about": about}, path)
+        sheets = {"forecast": forecast_rows(run), **side_rows(run)}
+        sheets = {name: _with_dates(rows) for name, rows in sheets.items()}
+        _write_workbook(sheets | {"about": pd.DataFrame(facts, columns=["fact", "value"])}, path)
     else:
         write_rows(path, forecast_rows(run))
 
@@ -56,7 +69,9 @@ def write_rows(path: str | Path, rows: pd.DataFrame) -> None:
 def write_paths(run: Run, path: str | Path) -> None:
     """Write the paths, row for row with the forecasts. Simulated data is marked in the file's metadata."""
     paths = pd.DataFrame(run.paths).set_axis(run.table.index)
-    _write_parquet(paths.assign(hindsight="true") if run.hindsight else paths, run, path)
+    keys = {name: run.table[name].to_numpy() for name in KEYS if name in run.table}
+    more = pd.DataFrame(({"hindsight": "true"} if run.hindsight else {}) | keys, run.table.index)
+    _write_parquet(pd.concat([paths, more], axis=1), run, path)
 
 
 def forecast_rows(run: Run) -> pd.DataFrame:
@@ -74,6 +89,8 @@ def side_rows(run: Run) -> dict[str, pd.DataFrame]:
             frame = frame.assign(first=frame["first"].map(_iso), last=frame["last"].map(_iso))
         else:
             frame = marked(frame, run)
+        if name == "schedule" and "lead" in frame:  # after the columns that were there before it
+            frame = frame[[*frame.columns.drop("lead"), "lead"]]
         if "day" in frame:
             frame = frame.assign(day=pd.DatetimeIndex(frame["day"]).strftime("%Y-%m-%d"))
         found[name] = _stamped(frame, run) if isinstance(frame.index, pd.DatetimeIndex) else frame
@@ -117,6 +134,25 @@ def _about(run: Run) -> dict[str, Any]:
     return facts | ({"what_if": change_words(run.what_if)} if run.what_if else {})
 
 
+def _json(run: Run) -> str:
+    """A record for each row. It may travel alone, so it names its unit, market and time of issue."""
+    rows, now = forecast_rows(run), pd.Timestamp.now("UTC")
+    facts = np.empty((len(rows), 3), object)
+    for zone, part in run.by_zone().items():
+        own = (rows["zone"] == zone).to_numpy() if run.zones else slice(None)
+        facts[own, :2] = part.unit or None, "simulated" if part.simulated else part.market
+        facts[own, 2] = iso_stamps(issue_times(part, now))
+    rows = rows.assign(unit=facts[:, 0], market=facts[:, 1], issued=facts[:, 2])
+    return "[\n" + ",\n".join(json.dumps(record, allow_nan=False) for record in _records(rows)) + "\n]\n"
+
+
+def _with_dates(rows: pd.DataFrame) -> pd.DataFrame:
+    """``rows`` with date cells. A cell holds no offset, so a time stays as text, and its cell comes last."""
+    cells = {"day": "day", "timestamp": "local_time", "first": "local_first", "last": "local_last"}
+    walls = {cell: rows[name].astype(str).str[:19] for name, cell in cells.items() if name in rows}
+    return rows.assign(**{k: pd.to_datetime(v, format="ISO8601", errors="coerce") for k, v in walls.items()})
+
+
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """The rows, with ``None`` for a value that is missing."""
 
@@ -134,24 +170,25 @@ def _write_parquet(frame: pd.DataFrame, run: Run, path: str | Path) -> None:
 
 
 def _write_workbook(sheets: dict[str, pd.DataFrame], path: str | Path) -> None:
-    """Times are text, as a cell can't hold the offset that tells a repeated hour from the first."""
     import xlsxwriter
 
     longest = max(map(len, sheets.values()))
     require(longest <= _SHEET_ROWS, f"{longest:,} rows don't fit a sheet. Name a .parquet or .csv file.")
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        bold = book.add_format({"bold": True})
+    with xlsxwriter.Workbook(content, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"}) as book:
+        bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
         for name, frame in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 1)
             for column, (title, values) in enumerate(frame.items()):
                 texts = [title, *(value for value in values[:200] if isinstance(value, str))]
-                sheet.set_column(column, column, min(max(10, *map(len, texts)) + 2, 80))
+                least = 16 if values.dtype.kind == "M" else 10  # a time that doesn't fit shows as ###
+                sheet.set_column(column, column, min(max(least, *map(len, texts)) + 2, 80))
                 sheet.write_string(0, column, title, bold)
             for row, record in enumerate(_records(frame), 1):
-                for column, value in enumerate(record.values()):
+                for column, (title, value) in enumerate(record.items()):
                     if value is not None:  # write() would take text for a formula or a link
-                        (sheet.write_string if isinstance(value, str) else sheet.write)(row, column, value)
+                        write = sheet.write_string if isinstance(value, str) else sheet.write
+                        write(row, column, value, day if title == "day" else None)
     with atomic(path) as draft:
         draft.write_bytes(content.getvalue())

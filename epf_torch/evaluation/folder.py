@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ _OPTIONAL_FILES = (
     *(f"{name}.csv" for name in SIDE_TABLES),
     *(f"scores_by_{name}.csv" for name in ("hour", *KEYS)),
 )
+RUN_FILES = (RUN_FILE, FORECASTS_FILE, "baselines.csv", "metrics.json", *_OPTIONAL_FILES)
 _SINCE_VERSION_2 = ("provenance", "figures", "zones", "what_if")
 _FIELD_TYPES: dict[str, type] = {
     "model": str,
@@ -74,12 +76,13 @@ def write_run(run: Run, folder: str | Path, figures: dict[str, float] | None = N
     record = {"format_version": FORMAT_VERSION, "timezone": clock_name(run.table.index)}
     for name in (*_FIELD_TYPES, *_SINCE_VERSION_2):
         record[name] = getattr(run, "resolution" if name == "horizon" else name)
+    record |= {"lead_unit": run.lead_unit, "created": datetime.now(UTC).isoformat(timespec="milliseconds")}
     write_json(folder / RUN_FILE, plain(record, constants_as_text=True))
     return metrics
 
 
 def read_run(folder: str | Path, *, whole: bool = True) -> Run:
-    """The run that :func:`write_run` left in ``folder``. Unless ``whole``, only its table is read."""
+    """The run that :func:`write_run` left in ``folder``. Unless ``whole``, only what is scored is read."""
     folder = Path(folder).expanduser()
     record = _read_record(folder / RUN_FILE)
     forecasts = _read_table(folder / FORECASTS_FILE, ["forecast", "actual"], record)
@@ -97,21 +100,32 @@ def read_run(folder: str | Path, *, whole: bool = True) -> Run:
 
     values = {name: record[name] for name in (*_FIELD_TYPES, *_SINCE_VERSION_2)}
     values.update(resolution=Resolution(values.pop("horizon")), notes=tuple(map(str, record["notes"])))
+    values["lead_unit"] = str(record.get("lead_unit", "day"))
     for facts in (values, *values["zones"].values()):  # JSON has no NaN
         with _reading(folder / RUN_FILE):
             facts["figures"] = {name: float(value) for name, value in facts.get("figures", {}).items()}
-    if whole and record["format_version"] > 1:
-        values |= _read_extras(folder, table, record)
+    if record["format_version"] > 1:
+        values |= _read_extras(folder, table, record, ("paths", *SIDE_TABLES) if whole else ("months",))
     return Run(table if keys or "paths" in values else table.sort_index(), **values)
 
 
-def _read_extras(folder: Path, table: pd.DataFrame, record: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def created(folder: Path) -> float:
+    """When the run in ``folder`` was made, as Unix time. If ``run.json`` does not say, that file's time."""
+    try:
+        return datetime.fromisoformat(_read_record(folder / RUN_FILE)["created"]).timestamp()
+    except (KeyError, TypeError, ValueError):
+        return (folder / RUN_FILE).stat().st_mtime
+
+
+def _read_extras(
+    folder: Path, table: pd.DataFrame, record: dict[str, Any], names: Sequence[str]
+) -> dict[str, pd.DataFrame]:
     extras = {}
-    if (path := folder / _PATHS_FILE).is_file():
+    if "paths" in names and (path := folder / _PATHS_FILE).is_file():
         with _reading(path):
             extras["paths"] = pd.read_parquet(path).filter(like="path_").set_axis(table.index)
             extras["paths"].attrs = {}
-    for name in SIDE_TABLES:
+    for name in (name for name in SIDE_TABLES if name in names):
         if (path := folder / f"{name}.csv").is_file() and name == "schedule":
             extras[name] = _read_table(path, ["charge", "discharge", "stored"], record)
         elif path.is_file():

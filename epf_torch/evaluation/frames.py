@@ -19,7 +19,18 @@ from epf_torch.evaluation.run import (
 from epf_torch.market.market import latest_step
 from epf_torch.market.view import Resolution
 
-_FACTS = ("model", "market", "unit", "hindsight", "simulated", "step", "command", "seed", "settings")
+_FACTS = (
+    "model",
+    "market",
+    "unit",
+    "hindsight",
+    "simulated",
+    "step",
+    "command",
+    "seed",
+    "settings",
+    "lead_unit",
+)
 _MORE_FACTS = ("figures", "zones", "what_if")  # only where there are any
 
 
@@ -55,6 +66,8 @@ def run_of(frame: pd.DataFrame, model: str | None = None) -> Run:
     facts["hindsight"] = bool(marks["hindsight"].isin([True, "true"]).any())
     facts["simulated"] = bool(marks["market"].isin(["simulated"]).any())
     facts |= {name: attrs[name] for name in (*_FACTS, "figures", "what_if") if name in attrs}
+    if attrs.get("months"):
+        facts["months"] = pd.DataFrame(list(attrs["months"])).drop(columns=list(marks), errors="ignore")
     rows = table.drop(columns=[*marks, *paths], errors="ignore").rename_axis("timestamp")
     run = Run(
         rows if "actual" in rows else rows.assign(actual=float("nan")),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epf_torch.evaluation.run import Run, central_intervals, chance_columns, delivery_days
+from epf_torch.evaluation.run import Run, central_intervals, chance_columns, chance_event, delivery_days
 from epf_torch.market.view import Resolution
 
 _MOST_PAIRED = 1000  # paths whose distances from each other are measured
@@ -66,11 +66,10 @@ def _paths(run: Run) -> dict[str, float]:
 def _chances(table: pd.DataFrame) -> dict[str, float]:
     found = {}
     for column in chance_columns(table):
-        _, side, price = column.split("_", 2)
-        rows = table[["actual", column]].dropna()
-        happened = rows["actual"] < float(price) if side == "below" else rows["actual"] > float(price)
+        rows = table.dropna(subset=["actual", column])
+        happened = chance_event(column, rows[["actual"]].to_numpy(), rows)[:, 0]
         if len(rows):
-            found[f"brier_{side}_{price}"] = float(((rows[column] - happened) ** 2).mean())
+            found[f"brier_{column.removeprefix('p_')}"] = float(((rows[column] - happened) ** 2).mean())
     return found
 
 

@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epf_torch.market.calendar import on_clock
 from epf_torch.market.market import DAY, MONTH
 from epf_torch.market.view import Resolution
 
 # Each baseline's column, and its label. Scores, tables, figures and files all go by this list.
-BASELINES = {"naive": "naive forecast", "yesterday": "yesterday's price", "weekday_median": "weekday median"}
+BASELINES = {
+    "naive": "naive forecast",
+    "yesterday": "yesterday's price",
+    "weekday_median": "weekday median",
+    "earlier": "earlier price",
+}
 ALWAYS_BASELINES = ("naive", "yesterday")  # the others are there only where they apply
 KEYS = ("lead", "zone")  # with the timestamp, these columns tell one row from another
 MIXED = "mixed units"
-SIDE_TABLES = ("blocks", "schedule", "checks")  # fields of a run, each written as NAME.csv and as a sheet
+# Fields of a run, each written as NAME.csv and as a sheet.
+SIDE_TABLES = ("blocks", "schedule", "checks", "months", "quarters", "quotes")
 _OWN_FACTS = ("market", "unit", "step", "hindsight", "simulated", "settings", "figures")
 
 
@@ -30,7 +37,7 @@ class Run:
             (``timestamp``) on the market's clock, or in UTC if the zones' clocks differ. Columns:
             ``forecast``, ``actual`` (NaN when unknown), ``naive``, ``yesterday`` (the previous period's
             price), and quantiles such as ``q0.05``. Where they apply: ``lead``, ``weekday_median``,
-            ``p_below_0``, ``p_above_200``, ``what_if`` and ``zone``.
+            ``earlier``, ``p_below_0``, ``p_above_200``, ``what_if`` and ``zone``.
         step: minutes per interval, as in ``Market.step``.
         settings: all that tells this run from another of the same model and market, but for the seed.
         notes: what the user was told along the way.
@@ -42,6 +49,8 @@ class Run:
         figures: numbers for ``metrics.json`` that ``table`` does not give.
         what_if: the changes behind the column of that name, such as ``{"wind_forecast": "-20%"}``.
         profits: a battery's on each day of one market's test period. They are not stored.
+        lead_unit: what ``lead`` counts: ``day``, or ``month`` with ``months_ahead``.
+        months, quarters, quotes: with ``months_ahead``, the means as they are traded, and the futures.
         zones: each zone's ``timezone``, and its own values of the fields in which zones may differ.
     """
 
@@ -66,6 +75,10 @@ class Run:
     zones: dict[str, dict[str, Any]] = field(default_factory=dict)
     what_if: dict[str, Any] = field(default_factory=dict)
     profits: pd.DataFrame | None = None
+    lead_unit: str = "day"
+    months: pd.DataFrame | None = None
+    quarters: pd.DataFrame | None = None
+    quotes: pd.DataFrame | None = None
 
     @classmethod
     def of_zones(cls, runs: Mapping[str, "Run"]) -> "Run":
@@ -155,12 +168,6 @@ class Run:
                 frames[name] = own if _timed(own) else own.reset_index(drop=True)
         return frames
 
-    def to_frame(self) -> pd.DataFrame:
-        """The Python API's frame: the table, then any paths, with the other facts in ``attrs``."""
-        from epf_torch.evaluation.frames import frame_of
-
-        return frame_of(self)
-
 
 def common_unit(units: Iterable[str]) -> str:
     """The unit of all that name one, or ``MIXED``."""
@@ -197,6 +204,13 @@ def _timed(frame: pd.DataFrame) -> bool:
 def chance_columns(table: pd.DataFrame) -> list[str]:
     """The columns that hold a probability, such as ``p_below_0``."""
     return [name for name in table.columns if str(name).startswith(("p_below_", "p_above_"))]
+
+
+def chance_event(column: str, prices: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+    """[rows, draws] whether ``prices`` are as a chance's column says: beyond a level, or beyond a column."""
+    _, side, level = column.split("_", 2)
+    bound = table[[level]].to_numpy() if level in table else float(level)
+    return prices < bound if side == "below" else prices > bound
 
 
 def is_quantile(name: object) -> bool:
@@ -236,3 +250,10 @@ def central_intervals(table: pd.DataFrame) -> dict[float, tuple[str, str]]:
 def delivery_days(table: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:
     """The day of each row on the market's clock."""
     return table.index.tz_localize(None).normalize().rename("day")
+
+
+def interval_hours(starts: pd.DatetimeIndex) -> np.ndarray:
+    """The length of each of one zone's intervals: up to the next, or to midnight if that is sooner."""
+    midnights = on_clock(starts.tz_localize(None).normalize() + pd.Timedelta(days=1), starts.tz)
+    ends = starts[1:].append(midnights[-1:])
+    return (np.minimum(ends - starts, midnights - starts) / pd.Timedelta(hours=1)).to_numpy()

@@ -17,12 +17,13 @@ def battery_of(keys: object) -> Battery | None:
     """From the ``battery.*`` keys: none for ``None`` or false, and the usual one for true."""
     if keys is None or isinstance(keys, bool | Battery):
         return keys if isinstance(keys, Battery) else Battery() if keys else None
-    names = [item.name for item in fields(Battery)]
+    names = [item.name for item in fields(Battery) if item.name != "carry"]
     require(
         isinstance(keys, Mapping) and set(keys) <= set(names),
         f"Set {', '.join(f'battery.{name}' for name in names)}, or battery=null for none.",
     )
-    return Battery(**keys)  # type: ignore[arg-type]
+    assert isinstance(keys, Mapping)
+    return Battery(**{**keys, "initial": 0, "carry": True} if keys.get("initial") == "carry" else keys)
 
 
 def valued(run: Run, battery: Battery | None, histories: Mapping[str, pd.Series]) -> Run:

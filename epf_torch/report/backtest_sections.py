@@ -190,6 +190,9 @@ def _battery(comparison: Comparison, drawn: list[str]) -> Iterator[Block]:
     )
     caption += f" It may cycle {battery.cycles:g} times a day." if battery.cycles is not None else ""
     caption += f" Wear costs {battery.wear:g} a MWh." if battery.wear else ""
+    caption += f" Each MWh bought costs a fee of {battery.fee:g}." if battery.fee else ""
+    caption += f" It charges with {battery.charge_power:g} MW at most." if battery.charge_power else ""
+    caption += f" It ends each day with {battery.closing:g} MWh." if battery.closing else ""
     if (perfect := profits[PERFECT].sum()) > 0:
         share = percent(profits[NO_FORECAST].sum() / perfect)
         caption += f" Without a forecast, on the last four weeks' mean curve, it earns {share} of the most."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epf_torch.evaluation.means import period_starts
 from epf_torch.evaluation.run import (
     ALWAYS_BASELINES,
     BASELINES,
@@ -50,21 +51,20 @@ def lead_scores(run: Run) -> pd.DataFrame:
 def day_forecasts(run: Run) -> pd.DataFrame:
     """A row for each day of one zone's forecast: the mean with its interval, and the extremes.
 
-    The interval is that of the block ``base``. A chance is the highest among the day's intervals.
+    The interval is that of the block ``base``.
     """
-    by_day = run.table.groupby(delivery_days(run.table))
-    columns = {"mean": by_day["forecast"].mean()}
     blocks = pd.DataFrame(columns=["day", "block", "forecast"]) if run.blocks is None else run.blocks
     blocks = blocks.set_axis(pd.DatetimeIndex(blocks["day"]).tz_localize(None))
     base = blocks[blocks["block"] == "base"]
-    columns |= {name: base[name] for name in main_interval(base)[1]}
-    if display.within_day(run):
-        columns |= {"lowest": by_day["forecast"].min(), "highest": by_day["forecast"].max()}
-    columns |= {name: by_day[name].max() for name in chance_columns(run.table)}
-    if "what_if" in run.table:
-        columns["what_if"] = by_day["what_if"].mean()
-    columns["price"] = by_day["actual"].mean().where(by_day["actual"].count() == by_day.size())
-    return pd.DataFrame(columns).dropna(axis=1, how="all")
+    interval = {name: base[name] for name in main_interval(base)[1]}
+    return _summed_up(run.table.groupby(delivery_days(run.table)), interval, display.within_day(run))
+
+
+def hour_forecasts(run: Run) -> pd.DataFrame:
+    """A row for each hour of one zone's forecast: the mean, and the extremes among the hour's intervals."""
+    by_hour = run.table.groupby(period_starts(run.table.index, 60))
+    edges = zip(("min", "max"), main_interval(run.table)[1], strict=False)
+    return _summed_up(by_hour, {f"{extreme}_{name}": by_hour[name].agg(extreme) for extreme, name in edges})
 
 
 def zone_forecasts(run: Run) -> pd.DataFrame:
@@ -143,6 +143,17 @@ def main_interval(table: pd.DataFrame) -> tuple[float, tuple[str, ...]]:
     intervals = central_intervals(table)
     level = 90 if 90 in intervals else max(intervals, default=90)
     return level, intervals.get(level, ())
+
+
+def _summed_up(periods: Any, interval: dict[str, pd.Series], extremes: bool = True) -> pd.DataFrame:
+    """A row for each group of a forecast's intervals, with the columns of ``interval`` after the mean."""
+    columns, table = {"mean": periods["forecast"].mean(), **interval}, periods.obj
+    if extremes:
+        columns |= {"lowest": periods["forecast"].min(), "highest": periods["forecast"].max()}
+    columns |= {f"max_{name}" if extremes else name: periods[name].max() for name in chance_columns(table)}
+    columns |= {name: periods[name].mean() for name in ("what_if", "earlier") if name in table}
+    columns["price"] = periods["actual"].mean().where(periods["actual"].count() == periods.size())
+    return pd.DataFrame(columns).dropna(axis=1, how="all")
 
 
 def _main_scores(table: pd.DataFrame) -> pd.DataFrame:

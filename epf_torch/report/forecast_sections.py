@@ -13,8 +13,11 @@ from epf_torch.report.formats import counted, number
 
 _PATHS_DRAWN = 8
 _PATHS_DRAWN_IN_ALL = 90  # over all zones, which keeps the page small
-_CHECKS_SHOWN = 100
-_DAY_CAPTION = "The quantiles are those of the day's mean. A chance is the highest among the day's intervals."
+_CHECKS_SHOWN, _NAMES_SHOWN = 100, 6
+_RECENT_DAYS = 7  # before a forecast: the lags that weigh most in it
+_DAY_CAPTION = (
+    "The quantiles are those of the day's mean. A max P is the highest chance among the day's intervals."
+)
 
 
 def forecast_section(run: Run, history: pd.Series | None) -> Section:
@@ -134,7 +137,19 @@ def _profit_facts(run: Run) -> list[tuple[str, str, str]]:
 def _check_warning(run: Run) -> str:
     if run.checks is None or run.checks.empty or run.resolution is Resolution.MONTHLY_MEAN:
         return ""
-    since = f"{display.wall_times(run)[0] - pd.Timedelta(days=7):%Y-%m-%d}"
-    recent = run.checks[run.checks["last"].astype(str) >= since]
-    names = ", ".join(recent["column"].astype(str).unique())
-    return f"Input checks failed on the last days, for {names}. They are listed below." if names else ""
+    start, end = display.wall_times(run).normalize() + pd.to_timedelta([-_RECENT_DAYS, 1], "D")
+    firsts, lasts = (run.checks[name].astype(str) for name in ("first", "last"))
+    recent = run.checks[(lasts >= f"{start:%Y-%m-%d}") & (firsts < f"{end:%Y-%m-%d}")]
+    foreign = recent.reindex(columns=["zone"])["zone"].isin(str(run.settings.get("neighbours")).split(","))
+    own, neighbours = recent[~foreign], recent[foreign]
+    names = own["column"].astype(str) + (" in " + own["zone"].astype(str) if run.zones and len(own) else "")
+    sentences = [f"Input checks failed on the last days, for {_few(names)}."] if len(own) else []
+    if len(neighbours):
+        sentences.append(f"Among the neighbours, recent inputs failed checks in {_few(neighbours['zone'])}.")
+    return " ".join([*sentences, "They are listed below."]) if sentences else ""
+
+
+def _few(names: pd.Series) -> str:
+    distinct = list(names.unique())
+    more = len(distinct) - _NAMES_SHOWN
+    return ", ".join(distinct[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -37,6 +37,8 @@ _SHARES = ("coverage", "worst_block_coverage", "p_below_", "p_above_", "gain")  
 def label(column: object) -> str:
     """The heading of a column: ``MAE`` for ``mae``, ``in 90%`` for ``coverage_90``, ``P(<0)`` and so on."""
     match str(column).split("_", 2):
+        case ["min" | "max" as extreme, *rest] if rest:
+            return f"{extreme} {label('_'.join(rest))}"
         case ["coverage", level]:
             return f"in {level}%"
         case ["p", "below" | "above" as side, level]:
@@ -98,7 +100,7 @@ def _fixed(value: float, places: int) -> str:
 
 def _text(column: object, value: float) -> str | None:
     """A value of a column that has no unit. ``None`` for a column in the prices' unit."""
-    name = str(column)
+    name = str(column).removeprefix("max_")
     if name.startswith(_SHARES) or name.endswith(("_share", "_rate")):
         return percent(value)
     if name in ("mape", "smape"):

@@ -142,7 +142,7 @@ def _ranking_caption(board: Leaderboard) -> str:
     if (table["seeds"] > 1).any():
         parts.append("Seeds show as mean ± standard deviation.")
     if (table["intervals"] < count).any():
-        parts.append("The baselines leave out the first days, for which no earlier price is given.")
+        parts.append("A baseline leaves out the days for which the price that it repeats is not given.")
     return joined(parts, " ")
 
 

@@ -43,7 +43,7 @@ def brute_force(prices, hours, battery, unit=0.125, day=None):
 def test_a_schedule_of_several_days_earns_what_brute_force_does(cycles, initial, wear, level):
     battery = Battery(1, 2, 0.25, initial, cycles, wear)
     for prices in np.random.default_rng(initial).normal(level, 30, (3, 18)).round():
-        sold = best_trades(prices, np.ones(18), np.arange(18) // 6, battery, carry=True)
+        sold = best_trades(prices, np.ones(18), np.arange(18) // 6, battery, joined=True)
         expected = brute_force(prices, 1, battery, 0.5, day=6)
         assert battery.earned(sold, prices).sum() == pytest.approx(expected, rel=3e-4, abs=1e-6)
 

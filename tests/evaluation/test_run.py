@@ -53,7 +53,8 @@ def test_later_columns_stand_after_the_marks(tmp_path):
     assert headers["checks"] == "column,first,last,problem,action,zone"
     assert headers["blocks"].endswith("q0.95,zone,market,hindsight")
     paths = pd.read_parquet(tmp_path / "paths.parquet")
-    assert list(paths) == ["timestamp", "path_0", "path_1", "hindsight"]
+    assert list(paths) == ["timestamp", "path_0", "path_1", "hindsight", "lead", "zone"]
+    assert paths[["lead", "zone"]].equals(pd.read_csv(tmp_path / "forecasts.csv")[["lead", "zone"]])
     assert paths.attrs["simulated"]
     write_run(made_run(2), tmp_path)
     assert not {"paths.parquet", "blocks.csv"} & {path.name for path in tmp_path.iterdir()}
@@ -108,7 +109,8 @@ def test_the_extension_picks_the_format(tmp_path, name, read):
     write_output(run, tmp_path / name)
     write_run(run, tmp_path / "run")
     table = read(tmp_path / name)
-    assert list(table) == list(pd.read_csv(tmp_path / "run/forecasts.csv"))
+    columns = list(pd.read_csv(tmp_path / "run/forecasts.csv"))
+    assert list(table)[: len(columns)] == columns
     assert list(pd.to_datetime(table["timestamp"], utc=True)) == list(run.table.index)
     np.testing.assert_allclose(table["forecast"], run.table["forecast"])
     assert table["actual"].isna().all()

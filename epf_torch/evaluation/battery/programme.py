@@ -13,40 +13,42 @@ _GAP = 1e-4  # of the profit, for each day of a schedule: proving the last cent 
 def best_flows(
     prices: np.ndarray, hours: np.ndarray, days: np.ndarray, spans: np.ndarray, battery: Battery, exact: bool
 ) -> np.ndarray:
-    """[2, intervals] the MWh bought and sold. Each of ``spans`` ends with the starting charge.
+    """[2, intervals] the MWh bought and sold. Each of ``spans`` is a schedule of its own.
 
     The variables, in capacities, are: bought, sold, the charge above the starting one at each interval's end
     and, if ``exact``, a switch for each interval with a negative price, which is 1 while charging.
     """
     count, one_way, start = len(prices), battery.one_way, battery.initial / battery.capacity
-    reach, negative = hours * battery.power / battery.capacity, np.flatnonzero(prices < 0)
+    (may_buy, may_sell), negative = battery.limits(hours) / battery.capacity, np.flatnonzero(prices < 0)
+    ratio = may_sell[0] / may_buy[0]
     switches = len(negative) if exact else 0
     bought, sold, charge = (
         sparse.eye_array(count, 3 * count + switches, k=k * count, format="csr") for k in range(3)
     )
-    before = sparse.eye_array(count, k=-1, format="csr") @ charge
+    free = np.append(spans[1:] == spans[:-1], False)  # whether the span goes on after the interval
+    before = sparse.eye_array(count, k=-1, format="csr") @ sparse.diags_array(1.0 * free) @ charge
     rules = [LinearConstraint(charge - before - one_way * bought + sold / one_way, 0, 0)]
     if battery.cycles is not None:
         by_day = sparse.csr_array((np.ones(count), (np.unique_inverse(days)[1], np.arange(count))))
         rules.append(LinearConstraint(by_day @ sold / one_way, ub=battery.cycles))
     if len(negative):  # true of every real schedule, and often enough to make the switches needless
-        rules.append(LinearConstraint((bought + sold)[negative], ub=reach[negative]))
+        rules.append(LinearConstraint((ratio * bought + sold)[negative], ub=may_sell[negative]))
         rules.append(LinearConstraint((before + one_way * bought)[negative], ub=1 - start))
         rules.append(LinearConstraint((sold / one_way - before)[negative], ub=start))
     if switches:
-        allowed = sparse.diags_array(reach[negative]) @ sparse.eye_array(
+        allowed = sparse.diags_array(may_sell[negative]) @ sparse.eye_array(
             switches, 3 * count + switches, k=3 * count
         )
-        rules.append(LinearConstraint(bought[negative] - allowed, ub=0))
-        rules.append(LinearConstraint(sold[negative] + allowed, ub=reach[negative]))
-    free = np.append(spans[1:] == spans[:-1], False)
-    costs = np.concatenate([prices, battery.wear - prices, np.zeros(count + switches)])
+        rules.append(LinearConstraint(ratio * bought[negative] - allowed, ub=0))
+        rules.append(LinearConstraint(sold[negative] + allowed, ub=may_sell[negative]))
+    end = battery.closing / battery.capacity - start
+    costs = np.concatenate([prices + battery.fee, battery.wear - prices, np.zeros(count + switches)])
     result = milp(
         costs / (np.abs(prices).mean() or 1),
         constraints=rules,
         bounds=Bounds(
-            np.concatenate([np.zeros(2 * count), -start * free, np.zeros(switches)]),
-            np.concatenate([reach, reach, (1 - start) * free, np.ones(switches)]),
+            np.concatenate([np.zeros(2 * count), np.where(free, -start, end), np.zeros(switches)]),
+            np.concatenate([may_buy, may_sell, np.where(free, 1 - start, end), np.ones(switches)]),
         ),
         integrality=np.arange(3 * count + switches) >= 3 * count,
         options={

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from epf_torch.errors import log
 from epf_torch.evaluation.battery.arbitrage import best_trades
 from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.run import Run, delivery_days
@@ -72,11 +73,25 @@ def daily_profits(forecasts: pd.DataFrame, prices: pd.Series, battery: Battery) 
     days = delivery_days(hours)
     if hours.empty:
         return pd.DataFrame(index=days, columns=forecasts.columns, dtype=float)
+    if battery.closing != battery.initial and not battery.carry:
+        log.warning(
+            f"Each day starts with {battery.initial:g} MWh and ends with {battery.closing:g}, and the "
+            "profits put no price on the difference. battery.initial=carry passes it on."
+        )
     numbers, lengths = pd.factorize(days)[0], hours.to_numpy()
     planned = forecasts.loc[hours.index].to_numpy().T
-    sold = np.column_stack([best_trades(column, lengths, numbers, battery) for column in planned])
+    sold = np.column_stack([_daily_trades(column, lengths, numbers, battery) for column in planned])
     earned = battery.earned(sold, prices[hours.index].to_numpy()[:, None])
     return pd.DataFrame(earned, index=days, columns=forecasts.columns).groupby("day").sum()
+
+
+def _daily_trades(prices: np.ndarray, hours: np.ndarray, days: np.ndarray, battery: Battery) -> np.ndarray:
+    """[intervals] the MWh sold. With ``carry``, each day after the first starts with the closing charge."""
+    if not battery.carry or battery.closing == battery.initial or not days.any():
+        return best_trades(prices, hours, days, battery)
+    first, later = days == 0, battery.starting_with(battery.closing)
+    opening = best_trades(prices[first], hours[first], days[first], battery)
+    return np.append(opening, best_trades(prices[~first], hours[~first], days[~first] - 1, later))
 
 
 def _whole_days(times: pd.DatetimeIndex) -> pd.Series:

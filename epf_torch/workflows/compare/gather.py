@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epf_torch.errors import InputError, log, require
-from epf_torch.evaluation.folder import FORECASTS_FILE, RUN_FILE, read_run
+from epf_torch.evaluation.folder import FORECASTS_FILE, RUN_FILE, created, read_run
 from epf_torch.evaluation.forecast_file import ForecastFile, read_forecast_files
 from epf_torch.evaluation.run import Run
 
@@ -30,7 +30,7 @@ def gather(sources: Sequence[str | Path | Run], reading: Mapping[str, Any]) -> F
     opened = {folder: run for folder, named in folders.items() if (run := _opened(folder, named))}
 
     def made(folder: Path) -> float:
-        return (folder / RUN_FILE).stat().st_mtime if opened[folder].command == "forecast" else 0
+        return created(folder) if opened[folder].command == "forecast" else 0
 
     runs = [opened[folder] for folder in sorted(opened, key=made)]
     runs += [source for source in sources if isinstance(source, Run)]
