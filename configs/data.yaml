@@ -21,7 +21,7 @@ market:
   ignore: null     # covariates to leave out
   roles: null      # what columns are, where their names don't tell: {dem:load,TTF:gas}
   hindsight: false # let measured covariates of the target day in
-  gate: "10:00"    # when bids close on the day before
+  gate: null       # when bids close on the day before; by default a named market's own, else '10:00'
   holidays: null   # whose public holidays apply, such as DE or AU-NSW
   unit: null
   published: null  # when covariates or other zones' prices come out: {wind_forecast:'18:00',ch:'11:10',gas:2}
