@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from epf_torch.errors import log, require
+from epf_torch.io.assemble.joining import NoPriceError
 from epf_torch.io.assemble.versions import side_by_side
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.read import Reading, read_market
@@ -66,7 +68,11 @@ def readings_of(data: pd.DataFrame | pd.Series, options: Mapping[str, Any]) -> d
         part = part.drop(columns="zone", errors="ignore").dropna(axis=1, how="all")
         part = part.tz_localize(None) if facts.get("naive") else part
         part.attrs = facts
-        found[name] = _reading(part, facts, options)
+        try:
+            found[name] = _reading(part, facts, options)
+        except NoPriceError as error:
+            log.warning(f"{name}: The zone's data is left out. {error}")
+    require(found, "No zone of the frame has prices.")
     return found
 
 
@@ -82,6 +88,7 @@ def _reading(data: pd.DataFrame | pd.Series, attrs: Mapping[str, Any], options: 
     # Columns added since then go by the default rule.
     added = [name for name in market.known if name not in attrs.get("covariates", ())]
     facts["known"] = tuple(name for name in market.covariates if name in [*facts.get("known", ()), *added])
+    facts["earlier"] = facts.get("earlier") if facts.get("earlier") in market.covariates else None
     for fact in ("published", "roles"):
         facts[fact] = {name: v for name, v in facts.get(fact, {}).items() if name in market.covariates}
     problems = reading.problems

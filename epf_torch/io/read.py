@@ -14,8 +14,10 @@ import pandas as pd
 
 from epf_torch.errors import InputError, log, require
 from epf_torch.io.assemble.by_zone import split_zones
-from epf_torch.io.assemble.choosing import Choice, choose
-from epf_torch.io.assemble.market import NoPriceError, Reading, assemble
+from epf_torch.io.assemble.choosing import Choice, choices_in, choose, guess_as_covariate
+from epf_torch.io.assemble.joining import NoPriceError
+from epf_torch.io.assemble.market import Reading, assemble
+from epf_torch.io.assemble.others import not_named, with_others
 from epf_torch.io.assemble.parts import on_market_clock, read_part
 from epf_torch.io.formats import recognise
 from epf_torch.io.parsing.finding import find_tables
@@ -43,6 +45,7 @@ def read_market(
     stamp: str | None = None,
     overlap: str | None = None,
     max_megabytes: float = MAX_MEGABYTES,
+    covariates: Sequence[str] = (),
 ) -> Reading:
     """Read files, folders, patterns, archives or frames of prices and covariates into one market.
 
@@ -59,13 +62,27 @@ def read_market(
         stamp: whether an ordinary table's times mark the ``"start"`` or the ``"end"`` of intervals.
         overlap: where prices disagree, keep the ``"first"`` or the ``"last"`` given.
         max_megabytes: the limit for all input together, unpacked.
+        covariates: columns, labels or files to read as covariates, though they may be prices.
     """
     options = Options(
-        series, timezone, file_timezone, dayfirst, decimal, time_column, stamp, overlap, max_megabytes
+        series,
+        timezone,
+        file_timezone,
+        dayfirst,
+        decimal,
+        time_column,
+        stamp,
+        overlap,
+        max_megabytes,
+        covariates,
     )
     notes: list[str] = []
     formats = _find_layouts(paths, options, notes)
-    return assemble(choose(list(formats), options.series), formats, options, notes)
+    prices, extras = choices_in(list(formats))
+    chosen = with_others(choose(not_named(prices), options.series), prices)
+    used = {choice.file for choice in chosen}
+    guesses = [guess_as_covariate(c) for c in prices if c.layout.guessed and c.file not in used]
+    return assemble(chosen + extras + guesses, formats, options, notes)
 
 
 def read_zones(
@@ -87,10 +104,10 @@ def read_zones(
         try:
             reading = assemble(choices, formats, checked, notes)
             readings[name] = replace(reading, market=replace(reading.market, name=name))
-        except NoPriceError:
+        except NoPriceError as error:
             empty.append(name)
             if zones != "all" or len(empty) == len(chosen):
-                raise
+                raise InputError(f"{name}: {error}") from None
     left_out = (f"Left out, for want of prices: {', '.join(empty)}.",) if empty else ()
     return {name: replace(reading, notes=reading.notes + left_out) for name, reading in readings.items()}
 

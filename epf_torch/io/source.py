@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.errors import InputError, log, require, require_choice
+from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.catalog import load_reading, stored_zones
+from epf_torch.io.download.places import bordering
 from epf_torch.io.named import spelling
+from epf_torch.io.parsing.words import fold
 from epf_torch.io.read import Reading, read_market, read_zones
-from epf_torch.market.market import Market
+from epf_torch.market.market import Market, latest_step
 from epf_torch.market.options import accepted, keywords, with_options, with_shared_options
 from epf_torch.market.region import Region, zone_in_column
 from epf_torch.market.simulate import simulate, simulate_zones
@@ -51,6 +55,9 @@ class Source:
             self.name in (None, "simulated") or not self.zones,
             f"Give either market={self.name} or zones. For other zones as inputs, use neighbours.",
         )
+        require(
+            self.zones != "bordering", "zones=bordering won't do: name a zone, with neighbours=bordering."
+        )
         for key in ("zones", "neighbours"):
             value = getattr(self, key)
             listed = list(value) if isinstance(value, list | tuple) else [value]
@@ -59,7 +66,9 @@ class Source:
                 value is None or (valid and listed),
                 f"{key}={value} won't do: give names such as [fr,nl], or all.",
             )
-            vars(self)[key] = value if value in (None, "all") else list(dict.fromkeys(map(str, listed)))
+            vars(self)[key] = (
+                value if value in (None, "all", "bordering") else list(dict.fromkeys(map(str, listed)))
+            )
 
     @property
     def empty(self) -> bool:
@@ -96,7 +105,9 @@ class Source:
         markets = {}
         for name, reading in readings.items():
             try:
-                markets[name] = self._cut(reading.market)
+                market = self._cut(reading.market)
+                latest_step(market.prices.index)  # refuses a single price
+                markets[name] = market
             except InputError as error:
                 self._leave_out(name, error, name in own and len(own) == 1)
         targets = tuple(name for name in own if name in markets)
@@ -116,8 +127,8 @@ class Source:
         if self.name == "simulated":
             return Reading(simulate(**self._simulator_keys()), ("simulated",), "price")
         if self.name is not None:
-            return self._named(self.name, accepted(read_market, self.options))
-        return read_market(self.inputs, **accepted(read_market, self.options))
+            return self._named(self.name, reading_options(self.options))
+        return read_market(self.inputs, **reading_options(self.options))
 
     def _named(self, name: str, options: Mapping[str, Any]) -> Reading:
         span = (self.options.get("start"), self.options.get("end"))
@@ -127,14 +138,14 @@ class Source:
         if isinstance(self.inputs, Mapping):
             return _picked(self.inputs, zones, expected)
         if self.inputs:
-            options = accepted(read_market, self.options)
+            options = reading_options(self.options)
             try:
                 return read_zones(self.inputs, zones, **options)
             except InputError:
                 if not expected or zones == "all":
                     raise
                 return _picked(read_zones(self.inputs, "all", **options), zones, expected)
-        return self._stored(zones, expected, accepted(read_market, self.options))
+        return self._stored(zones, expected, reading_options(self.options))
 
     def _stored(
         self, zones: Any, expected: Collection[str], options: Mapping[str, Any]
@@ -151,37 +162,57 @@ class Source:
 
     def _neighbours(self, own: dict[str, Reading], expected: Collection[str]) -> dict[str, Reading]:
         """The neighbours: in the market's own columns, its files' other series or else the data folder."""
-        first = next(iter(own.values()))
-        found = {
-            column.removeprefix("price_"): Reading(zone_in_column(first.market, column))
-            for column in first.market.neighbours
-        }
-        wanted = None if self.neighbours == "all" else [spelling(name) for name in self.neighbours or ()]
+        if self.neighbours == "all":
+            found = self._beside(own, None) or self._stored("all", expected, {})
+            found = {name: reading for name, reading in found.items() if not _among(reading, own)}
+        elif self.neighbours == "bordering":
+            found = self._bordering(own, expected)
+        else:
+            wanted = [spelling(name) for name in self.neighbours or ()]
+            found = {name: reading for name, reading in self._beside(own, wanted).items() if name in wanted}
+            if lacking := [name for name in wanted if name not in found]:
+                found |= self._stored(lacking, expected, {})
+        found = {name: reading for name, reading in found.items() if name not in own}
+        require(found or expected, "No neighbour was found, in the files or in the data folder.")
+        return {name: replace(r, market=replace(r.market, name=name)) for name, r in found.items()}
+
+    def _beside(self, own: dict[str, Reading], wanted: list[str] | None) -> dict[str, Reading]:
+        """The other zones in a market's own columns and, unless those hold the ``wanted``, in its files."""
+        market = next(iter(own.values())).market
+        found = {c.removeprefix("price_"): Reading(zone_in_column(market, c)) for c in market.neighbours}
         if self.inputs and not (found and set(wanted or ()) <= set(found)):
-            try:
-                options = {key: value for key, value in self.options.items() if key != "series"}
+            options = {key: value for key, value in self.options.items() if key != "series"}
+            with suppress(InputError):
                 series = replace(self, options=options)._zones("all", ())
-            except InputError:
-                series = {}
-            found |= {spelling(name): reading for name, reading in series.items()}
-        found = {name: reading for name, reading in found.items() if not _among(reading, own)}
-        if wanted is None and not found:
-            found = self._stored("all", expected, {})
-        elif wanted is not None and (lacking := [name for name in wanted if name not in found]):
-            found |= self._stored(lacking, expected, {})
-        chosen = {
-            name: replace(reading, market=replace(reading.market, name=name))
-            for name, reading in found.items()
-            if name not in own and (name in wanted if wanted else not _among(reading, own))
-        }
-        require(chosen or expected, "No neighbour was found, in the files or in the data folder.")
-        return chosen
+                inputs = set() if wanted else set(map(fold, market.covariates))
+                found |= {spelling(name): r for name, r in series.items() if fold(name) not in inputs}
+        return {name: reading for name, reading in found.items() if not _among(reading, own)}
+
+    def _bordering(self, own: dict[str, Reading], expected: Collection[str]) -> dict[str, Reading]:
+        """The zones that a line joins to those that are forecast, as far as there is data for them."""
+        stems = [Path(item).stem for item in self.inputs if isinstance(item, str | Path)]
+        names = [[name, reading.market.series, *stems * (len(own) == 1)] for name, reading in own.items()]
+        homes = [next(filter(bordering, map(_market_name, spellings)), "") for spellings in names]
+        require(
+            any(homes),
+            f"neighbours=bordering: no borders are known of {', '.join(own)}. "
+            "Name the zone, as in market.series=DE-LU, or the neighbours, as in neighbours=[fr,nl].",
+        )
+        wanted = sorted({name for home in homes for name in bordering(home)} - set(homes))
+        found = {name: r for name, r in self._beside(own, wanted).items() if _market_name(name) in wanted}
+        lacking = [name for name in wanted if name not in map(_market_name, found)]
+        stored = [name for name in lacking if name in stored_zones()]
+        found |= self._stored(stored, stored, {}) if stored else {}
+        if absent := [name for name in lacking if name not in (*stored, *expected)]:
+            log.warning(f"There is no data for the bordering {', '.join(absent)}. `epf download` gets it.")
+        return found
 
     def _simulated(self) -> tuple[dict[str, Reading], dict[str, Reading]]:
-        """A row of coupled zones. A number stands for so many, and ``all`` for four."""
+        """A row of coupled zones. A number stands for so many, ``all`` for four and ``bordering`` for two."""
 
         def names(zones: Any, first: int) -> list[str]:
-            count = 4 if zones == "all" else int(zones[0]) if len(zones) == 1 and zones[0].isdigit() else 0
+            zones = ["4"] if zones == "all" else ["2"] if zones == "bordering" else zones
+            count = int(zones[0]) if len(zones) == 1 and zones[0].isdigit() else 0
             return [f"zone{first + i}" for i in range(count)] or zones
 
         own = names(self.zones, 1) if self.zones else ["simulated"]
@@ -207,11 +238,25 @@ class Source:
         log.warning(f"{name}: The zone's data is left out. {error}")
 
 
+def reading_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of :func:`read_market` among ``market.*`` options, with the covariates that they name."""
+    named: list[str] = []
+    for key in ("covariates", "known", "roles", "earlier"):
+        value = options.get(key) or ()
+        named += map(str, value if isinstance(value, list | tuple | Mapping) else [value])
+    return accepted(read_market, options) | ({"covariates": named} if named else {})
+
+
 def is_market_name(source: object) -> bool:
     """Whether text is meant as a market's name, and not as a path."""
     if not isinstance(source, str) or os.path.exists(source):  # noqa: PTH110 (takes any text)
         return False
     return source.replace("_", "").replace("-", "").isalnum()
+
+
+def _market_name(label: str) -> str:
+    """The named market that a zone's label stands for: ``de_lu`` for ``Germany``."""
+    return spelling(zone.code if (zone := zone_named(label)) else label)
 
 
 def _picked(found: Mapping[str, Reading], zones: Any, expected: Collection[str]) -> dict[str, Reading]:

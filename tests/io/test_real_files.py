@@ -9,11 +9,15 @@ from omegaconf import OmegaConf
 
 from epf_torch.errors import InputError
 from epf_torch.io.read import read_market
+from epf_torch.io.source import Source
+from tests.io.resaved import RESAVED
 
 TRUTH = Path(__file__).parents[3] / "shared" / "formats" / "truth.json"
 ENTRIES = json.loads(TRUTH.read_text(encoding="utf-8"))["files"] if TRUTH.exists() else []
 LISTING = TRUTH.parent / "cases" / "cases.json"
 CASES = json.loads(LISTING.read_text(encoding="utf-8")) if LISTING.exists() else []
+OPEN = TRUTH.parent / "open_cases" / "cases.json"
+OPEN_CASES = json.loads(OPEN.read_text(encoding="utf-8")) if OPEN.exists() else []
 
 
 def entries(expectation):
@@ -60,6 +64,26 @@ def test_a_case_is_read_to_its_true_values_or_refused_with_the_cause(case, expec
         assert case["refuse"] in str(refusal.value).replace(str(path), "")
     else:
         expect(read_market(path, **options), case["first_utc"], case["prices"], f"{case['step_minutes']}min")
+
+
+@pytest.mark.parametrize("way", RESAVED)
+@pytest.mark.parametrize("case", OPEN_CASES, ids=[case["file"] for case in OPEN_CASES])
+def test_an_open_case_holds_however_it_is_saved(case, way, write, expect):
+    text = RESAVED[way]((OPEN.parent / case["file"]).read_text(encoding="utf-8"))
+    options = OmegaConf.to_container(OmegaConf.from_dotlist(case["options"]))["market"]
+    source = Source(None, [write(text)], options)
+    if "first_day" in case:
+        reading = source.reading()
+        assert f"{reading.market.prices.index[0]:%Y-%m-%d %H:%M}" == f"{case['first_day']} 00:00"
+        assert case["refuse"] in " ".join(reading.notes)
+    elif "refuse" in case:
+        with pytest.raises(InputError, match=f"(?i)from {case['refuse']} to"):
+            source.reading()
+    else:
+        reading = source.reading()
+        expect(reading, case["first_utc"], case["prices"], f"{case['step_minutes']}min")
+        for fact in {"covariates", "known"} & set(case):
+            assert list(getattr(reading.market, fact)) == case[fact]
 
 
 @pytest.mark.parametrize("name", ["isone", "epf_de"])

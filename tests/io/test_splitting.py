@@ -53,7 +53,7 @@ def test_unknown_names_are_zones_too():
 def test_series_picks_the_column_of_every_zone():
     long = pd.concat([frame(price_da=n, price_rt=n + 5).assign(node=f"N{n}") for n in (1, 2)])
     markets = markets_in(long, "all", series="price_rt")
-    assert firsts(markets) == {"N1": {"price": 6}, "N2": {"price": 7}}
+    assert firsts(markets) == {"N1": {"price": 6, "price_da": 1}, "N2": {"price": 7, "price_da": 2}}
     assert markets["N1"].real_time
 
 

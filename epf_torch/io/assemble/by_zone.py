@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from epf_torch.errors import require
-from epf_torch.io.assemble.choosing import Choice, as_covariate, by_name, choices_in
+from epf_torch.io.assemble.choosing import Choice, by_name, choices_in, guess_as_covariate
+from epf_torch.io.assemble.others import not_named, with_others
 from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.layout import TableLayout
@@ -21,7 +22,8 @@ def split_zones(
         listed and all(isinstance(name, str | int) for name in listed),
         f"zones must be 'all' or a list of names, not {zones!r}.",
     )
-    prices, extras = _prices_and_extras(layouts, series)
+    offered, extras = choices_in(layouts)
+    prices, guesses = _possible_zones(not_named(offered), series)
     every = _every(prices)
     chosen = every if zones == "all" else {str(name): by_name(prices, str(name)) for name in listed}
     taken = {choices[0].identity: name for name, choices in chosen.items()}
@@ -29,24 +31,27 @@ def split_zones(
     tags = {tag for name, choices in (every | chosen).items() for tag in _tags(name, choices[0])}
     columns = {choice.layout.price for choices in chosen.values() for choice in choices}
     keys = {choice.key for choice in prices} - {""}
+    used = {choice.place for choices in chosen.values() for choice in choices}
+    zone_files, spare = {choice.file for choice in prices}, [c for c in offered if c.place not in used]
     shares = {}
     for name, choices in chosen.items():
         others = keys - {choice.key for choice in choices}
-        mine = [*choices, *(extra for extra in extras if extra.key not in others)]
+        files = {choice.file for choice in choices}
+        beside = [c for c in spare if c.key or c.file in files or c.file not in zone_files]
+        mine = [*with_others(choices, beside), *(c for c in extras + guesses if c.key not in others)]
         shares[name] = [_own_columns(choice, _tags(name, choices[0]), tags, columns) for choice in mine]
     return shares
 
 
-def _prices_and_extras(layouts: list[TableLayout], series: str | None) -> tuple[list[Choice], list[Choice]]:
-    """The series that may be zones, each with a name, and the tables of covariates."""
-    prices, extras = choices_in(layouts)
-    if files := {choice.file for choice in prices if not choice.layout.guessed}:
-        extras += [as_covariate(choice) for choice in prices if choice.file not in files]
-        prices = [choice for choice in prices if choice.file in files]
+def _possible_zones(prices: list[Choice], series: str | None) -> tuple[list[Choice], list[Choice]]:
+    """The series that may be zones, each with a name, and the guesses that are covariates after all."""
+    files = {choice.file for choice in prices if not choice.layout.guessed} or {c.file for c in prices}
+    guesses = [guess_as_covariate(choice) for choice in prices if choice.file not in files]
+    prices = [choice for choice in prices if choice.file in files]
     if series:
         prices = [_as_usual(choice) for choice in prices if choice.closeness(series)]
         require(prices, f"No column is called '{series}'. With zones, market.series may be left out.")
-    return _named_by_origin(prices), extras
+    return _named_by_origin(prices), guesses
 
 
 def _as_usual(choice: Choice) -> Choice:

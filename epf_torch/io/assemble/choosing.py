@@ -37,6 +37,11 @@ class Choice:
         return self.layout.table.sheet.file
 
     @property
+    def place(self) -> tuple[RawTable, tuple[str, ...], str]:
+        """Its table, the labels of its rows and its column."""
+        return self.layout.table, self.spellings, self.layout.price
+
+    @property
     def code(self) -> str:
         """The area, in a form that is the same across languages and formats."""
         return self.zone.code if self.zone and self.zone.code else self.area
@@ -63,6 +68,12 @@ class Choice:
         table = self.layout.table
         return table.where(table.text(self.layout.by).isin(self.spellings)) if self.spellings else table
 
+    def as_covariate(self, name: str, remark: str = "") -> "Choice":
+        """The same column as a covariate."""
+        return replace(
+            self, layout=replace(self.layout, price="", covariates={name: self.layout.price}, remark=remark)
+        )
+
     def closeness(self, wanted: str) -> int:
         """How well ``wanted`` names it: 2 for its own name, 1 for its area, column or sheet, else 0."""
         layout, zone = self.layout, zone_named(wanted)
@@ -73,13 +84,9 @@ class Choice:
         return int(fold(wanted) in map(fold, names) or (zone is not None and zone == self.zone))
 
 
-def choose(layouts: list[TableLayout], series: str | None) -> list[Choice]:
-    """The parts of the chosen price series, followed by the tables that hold only covariates."""
-    prices, extras = choices_in(layouts)
-    chosen = by_name(prices, series) if series else _by_default(prices)
-    used = {choice.file for choice in chosen}
-    guesses = [choice for choice in prices if choice.layout.guessed and choice.file not in used]
-    return chosen + extras + [as_covariate(choice) for choice in guesses]
+def choose(prices: list[Choice], series: str | None) -> list[Choice]:
+    """The parts of the series that the user names, or else of the only one that can be meant."""
+    return by_name(prices, series) if series else _by_default(prices)
 
 
 def choices_in(layouts: list[TableLayout]) -> tuple[list[Choice], list[Choice]]:
@@ -174,7 +181,7 @@ def _identities(choices: list[Choice]) -> set[tuple[str, str]]:
     return {choice.identity for choice in choices if any(choice.identity)}
 
 
-def as_covariate(choice: Choice) -> Choice:
+def guess_as_covariate(choice: Choice) -> Choice:
     """Turn a column that was only guessed to be a price into a covariate."""
     layout = choice.layout
     covariates = {**layout.covariates, covariate_name(layout.variant): layout.price}

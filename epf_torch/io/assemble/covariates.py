@@ -7,6 +7,7 @@ from epf_torch.io.assemble.aligning import containing, spread
 from epf_torch.io.assemble.joining import disagreeing, newest_revisions, stacked
 from epf_torch.io.assemble.parts import Part
 from epf_torch.io.assemble.versions import newest_values, versions_of
+from epf_torch.market.forecast_names import is_forecast
 
 _SAVED_TOGETHER = 60  # seconds: files saved closer together than this say nothing by their dates
 
@@ -79,9 +80,9 @@ def _covariate(
             if count := disagreeing(rows).index.nunique():
                 part.table.note(f"'{label}' has several values for {count} interval(s). The last line wins.")
             rows = rows[~rows.index.duplicated(keep="last")]
-        if not part.priced and (spans := spread(rows.index, priced, "forecast" not in label)):
+        if not part.priced and (spans := spread(rows.index, priced, not is_forecast(name))):
             rows = rows.iloc[spans[0]].set_axis(spans[1])
-            if "forecast" not in label:
+            if not is_forecast(name):
                 part.table.note(
                     f"each value of '{label}' is known only when its period is over, and stands on the next."
                 )

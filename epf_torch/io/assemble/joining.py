@@ -6,9 +6,14 @@ import pandas as pd
 from epf_torch.errors import InputError
 from epf_torch.io.assemble.parts import Part
 from epf_torch.io.parsing.clocks import row_widths
+from epf_torch.io.parsing.spelling import FEWEST_HOURS
 from epf_torch.market.market import latest_step
 
 _CENT, _ROUNDING = 0.0101, 5e-4  # copies of a figure may differ by a cent, or by this share of small ones
+
+
+class NoPriceError(InputError):
+    """A series is there, with too few prices to tell their step."""
 
 
 def join_prices(parts: list[Part], overlap: str | None, notes: list[str]) -> pd.Series:
@@ -17,7 +22,8 @@ def join_prices(parts: list[Part], overlap: str | None, notes: list[str]) -> pd.
     try:
         latest_step(prices.index)
     except InputError as error:
-        raise parts[0].table.error(str(error)) from None
+        kind = NoPriceError if len(prices) < FEWEST_HOURS else InputError
+        raise kind(f"{parts[0].table.name}: {error}") from None
     return prices
 
 

@@ -9,17 +9,14 @@ import pandas as pd
 from epf_torch.errors import InputError
 from epf_torch.io.assemble.choosing import Choice
 from epf_torch.io.assemble.covariates import with_covariates
-from epf_torch.io.assemble.joining import join_prices
+from epf_torch.io.assemble.joining import NoPriceError, join_prices
 from epf_torch.io.assemble.parts import market_clock, on_market_clock, read_part
 from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.spelling import FEWEST_HOURS
+from epf_torch.io.parsing.words import is_one_unit
 from epf_torch.io.summary import describe_steps
 from epf_torch.market.market import DAY, Market, describe_step, forecast_columns, latest_step
-
-
-class NoPriceError(InputError):
-    """A series is there, and all its cells are empty."""
 
 
 def _problems(rows: Sequence[tuple[object, ...]] = ()) -> pd.DataFrame:
@@ -82,11 +79,10 @@ def assemble(
 
 def _unit(choices: list[Choice]) -> str:
     units = {choice.layout.unit: choice.layout.table.name for choice in choices if choice.layout.unit}
-    fullest = max(units, key=len, default="")
-    if not all(fullest.startswith(unit) for unit in units):
+    if not is_one_unit(units):
         sides = " and ".join(f"{unit} ({name})" for unit, name in units.items())
         raise InputError(f"The prices are in different units: {sides}. Download them in one.")
-    return fullest
+    return max(units, key=len, default="")
 
 
 def _series(choices: list[Choice]) -> str:

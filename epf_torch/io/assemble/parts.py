@@ -14,7 +14,7 @@ from epf_torch.io.parsing.ends import look_like_ends
 from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.options import Options
-from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date
+from epf_torch.io.parsing.spelling import FEWEST_HOURS, PLACEHOLDERS, is_date
 from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing, date_columns
 from epf_torch.market.calendar import on_clock
@@ -150,6 +150,8 @@ def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
             table.note(
                 f"its times name no clock and are taken to be in {clock}. If not, set market.file_timezone."
             )
+    if part.stamps.offset is None and not (part.file_clock or options.file_timezone):
+        own = _unmarked_utc(part, clock) or own
     if part.issued is not None:
         part = _with_issues_placed(part, own, clock)
     starts = interval_starts(table, part.stamps, own, part.values)
@@ -158,12 +160,54 @@ def on_market_clock(part: Part, clock: str | None, known: bool) -> Part:
     return replace(part, values=part.values.set_axis(starts.as_unit("us"))).take(starts.notna())
 
 
+def _unmarked_utc(part: Part, clock: str | None) -> str | None:
+    """UTC, if daily rows can only be the market's midnights in it. Where times merely may be, say so."""
+    table, wall = part.table, part.stamps.wall.unique().sort_values()
+    if len(wall) < 2 or wall[0] == wall[0].normalize() or part.stamps.day is not None or part.stamps.ends:
+        return None
+    daily, times = np.diff(wall).min() >= pd.Timedelta(hours=FEWEST_HOURS), wall - wall.normalize()
+    jumps = daily and times.nunique() == 2 and times.max() - times.min() == pd.Timedelta(hours=1)
+    if clock is None and jumps and part.priced and not table.options.timezone:
+        raise table.error(
+            "the hour of its days jumps, as midnights do that are written on another clock. "
+            "Name both, for example market.timezone=Europe/Madrid market.file_timezone=UTC."
+        )
+    edges = wall if daily else pd.DatetimeIndex([wall[0], wall[-1] + row_widths(wall)[-1]])
+    local = edges.tz_localize("UTC").tz_convert(clock)
+    if (local != local.normalize()).any():
+        return None
+    fact = f"its days begin at midnight in {clock} if its times are in UTC"
+    if jumps:
+        table.note(f"{fact}, and so they are read. If they are not, set market.file_timezone.")
+        return "UTC"
+    table.note(f"{fact}. They are read as local times: if that is wrong, set market.file_timezone=UTC.")
+    return None
+
+
 def _prices(table: RawTable, layout: TableLayout) -> np.ndarray:
     values = numbers(table, layout.price)
     if (huge := np.abs(values) > 1e100).any():
         row = int(huge.argmax())
         raise table.error(f"{values[row]:g} in '{layout.price}' is no price. Correct or empty the cell.", row)
+    _require_one_unit(table, layout, np.isfinite(values))
     return np.round(values * layout.scale, 10)
+
+
+def _require_one_unit(table: RawTable, layout: TableLayout, priced: np.ndarray) -> None:
+    """Refuse prices whose currency or unit changes, as a column beside them shows."""
+    for column in table.columns:
+        named = column in words.CURRENCY and not holds_numbers(layout.table, column)
+        if named or layout.table.mostly(column, words.is_unit):
+            texts = table.text(column)[priced]
+            stated = {text: words.price_unit(text) or words.currency_in(text) for text in texts.unique()}
+            stated = {text: unit or text.upper() * named for text, unit in stated.items()}
+            units = {unit: text for text, unit in stated.items() if unit and text.lower() not in PLACEHOLDERS}
+            if not words.is_one_unit(units):
+                first, second, *_ = units.values()
+                raise table.error(
+                    f"its prices change from {first} to {second}. Convert them, or keep one unit's rows.",
+                    int(np.flatnonzero(priced)[(texts == second).argmax()]),
+                )
 
 
 def _check_for_ends(part: Part, starts: pd.DatetimeIndex) -> None:
@@ -230,6 +274,10 @@ def _with_issues_placed(part: Part, own: str | None, clock: str | None) -> Part:
     if issued.tz is not None and clock is None:
         raise part.table.error(
             "its issue times name a clock and the delivery times don't. Name theirs with market.timezone."
+        )
+    if issued.tz is None and (issued.dropna() == issued.dropna().normalize()).all():
+        part.table.note(
+            "its issues have no time of day, and count as out at 00:00. If they came later, add it."
         )
     if issued.tz is None and clock is not None:
         own = own or ("UTC" if found.offset is not None and not found.offset.any() else clock)

@@ -5,6 +5,7 @@ import pandas as pd
 from epf_torch.io.assemble.aligning import containing, spread
 from epf_torch.io.assemble.parts import Part
 from epf_torch.market.calendar import on_clock
+from epf_torch.market.forecast_names import is_forecast
 
 _KEYS = ["timestamp", "issued"]
 _DAY = pd.Timedelta(days=1)
@@ -17,7 +18,7 @@ def versions_of(name: str, sources: list[tuple[Part, str]], priced: pd.DatetimeI
         rows = rows[~(undated & rows["timestamp"].isin(rows["timestamp"][~undated]))]
     if (undated := rows["issued"].isna()).any():
         days = pd.DatetimeIndex(rows["timestamp"]).tz_localize(None).normalize()
-        ahead = "forecast" in name
+        ahead = is_forecast(name)
         usual = on_clock(days - _DAY if ahead else days + _DAY, priced.tz).as_unit("us")
         rows = rows.assign(issued=rows["issued"].where(~undated, usual))
         sources[0][0].table.note(

@@ -1,6 +1,7 @@
 """AEMO's PRICE_AND_DEMAND and NEMWeb files. Stamps mark the end of each interval, at UTC+10 all year."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from epf_torch.io.bidding_zones import AUSTRALIA
@@ -16,7 +17,7 @@ def layouts(table: RawTable) -> Iterator[TableLayout]:
     if time and price:
         if intervention := table.find("intervention"):  # a second run of the dispatch, which sets no price
             table = table.where(table.text(intervention) != "1")
-        yield TableLayout(
+        layout = TableLayout(
             table,
             partial(stamps, column=time, usual="d/m", ends=True),
             price,
@@ -27,3 +28,6 @@ def layouts(table: RawTable) -> Iterator[TableLayout]:
             clock=AUSTRALIA.clock,
             zone=AUSTRALIA,
         )
+        yield layout
+        for other in table.matching("(?:raise|lower)[a-z0-9]+rrp|rop"):  # of reserves, and before overrides
+            yield replace(layout, price=other, variant=other, on_request=True)

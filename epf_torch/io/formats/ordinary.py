@@ -78,7 +78,7 @@ def _series(table: RawTable, timing: Timing, by: str, values: list[str]) -> Iter
         timing,
         area=table.sheet.name if zone_named(table.sheet.name) else "",
         by=by,
-        covariates=_named(covariates),
+        covariates=_named(table, covariates),
         guessed=guessed,
         clock=stated_clock(table),
         revision=timing.revision or None,
@@ -117,9 +117,11 @@ def _value_columns(table: RawTable, columns: list[str]) -> list[str]:
 def _prices_and_covariates(table: RawTable, values: list[str]) -> tuple[list[str], list[str], bool]:
     """The columns that could be the price, the covariates, and whether the former are only guesses."""
     asked = [column for column in values if table.options.asks_for(column)]
-    priced = [column for column in values if roles.is_price(column)]
+    listed = table.sheet.facts.get("covariates", ())  # by a frame that this package made
+    own = [column for column in listed if not (roles.neighbour_name(column, table) or column in asked)]
+    priced = [column for column in values if roles.is_price(column) and column not in own]
     if not priced:
-        covariates = [column for column in values if _describes(column) and column not in asked]
+        covariates = [c for c in values if (_describes(c) or c in own) and c not in asked]
         return [column for column in values if column not in covariates], covariates, True
     components = [column for column in values if column in words.COMPONENT and column not in words.QUANTITY]
     components += table.matching("energy") if table.find(".*congestion.*") else []
@@ -145,9 +147,6 @@ def _priced(layout: TableLayout, column: str, prices: dict[str, str]) -> TableLa
         and (plain == [column] or (other in words.PRICE and prices[column]))
         and (zone is None or zone_named(other) != zone)
     }
-    used = {column, *neighbours.values()}
-    left_out = ", ".join(name for name in prices if name not in used)
-    remark = f"'{column}' is read as the price" + (f", and not {left_out}." if left_out else ".")
     return replace(
         layout,
         price=column,
@@ -158,7 +157,6 @@ def _priced(layout: TableLayout, column: str, prices: dict[str, str]) -> TableLa
         real_time=column in words.REAL_TIME,
         covariates={**layout.covariates, **neighbours},
         unit=_unit(layout.table, column),
-        remark=remark if layout.guessed or (left_out and plain == [column]) else "",
     )
 
 
@@ -167,12 +165,12 @@ def _describes(name: str) -> bool:
     return name in words.QUANTITY or name in words.FUEL
 
 
-def _named(columns: list[str]) -> dict[str, str]:
-    named: dict[str, str] = {}
-    for column in columns:
-        name = words.covariate_name(column) or "covariate"
-        named[f"{name}_{len(named) + 1}" if name in (*named, "price", "timestamp") else name] = column
-    return named
+def _named(table: RawTable, columns: list[str]) -> dict[str, str]:
+    """The covariates by name. Those of a frame that this package made have theirs already."""
+    listed = table.sheet.facts.get("covariates", ())
+    names = words.covariate_names([column for column in columns if column not in listed], taken=listed)
+    named = {column: name for name, column in names.items()}
+    return {named.get(column, column): column for column in columns}
 
 
 def _unit(table: RawTable, column: str) -> str:

@@ -1,6 +1,7 @@
 """PJM Data Miner's hourly LMPs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from epf_torch.io.bidding_zones import US_EASTERN
@@ -18,7 +19,7 @@ def layouts(table: RawTable) -> Iterator[TableLayout]:
         return
     if current := table.find("rowiscurrent"):
         table = table.where(~table.text(current).str.fullmatch("(?i)false|falsch|0"))
-    yield TableLayout(
+    layout = TableLayout(
         table,
         partial(stamps, column=time, usual="m/d"),
         table.find("totallmpda") or prices[0],
@@ -28,3 +29,6 @@ def layouts(table: RawTable) -> Iterator[TableLayout]:
         zone=US_EASTERN,
         revision=table.find("versionnbr") or None,
     )
+    yield layout
+    if (real_time := table.find("totallmprt")) and not layout.real_time:
+        yield replace(layout, price=real_time, variant=real_time, on_request=True, real_time=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from epf_torch.errors import InputError
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
-from epf_torch.io.parsing.spelling import RESPELLINGS, Day, TimeOfDay, parse_day, parse_time
+from epf_torch.io.parsing.spelling import RESPELLINGS, SERIAL_OF_1970, Day, TimeOfDay, parse_day, parse_time
 from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.titles import dates_in_name
 
@@ -39,7 +39,6 @@ _SUFFIXES = {
     for summer, names in enumerate(seasons)
     for name in names.split()
 }
-_SERIAL_OF_1970 = 25569  # a spreadsheet's number for 1 January 1970
 _MARKS = {"A": 0, "B": 1, "X": 1, "*": 1}  # of the passes through a repeated hour
 
 
@@ -265,7 +264,7 @@ def _from_numbers(table: RawTable, column: str) -> tuple[pd.DatetimeIndex, bool]
             raise not_a_time(table, column, times.isna())
         return _to_minute(times), False
     epoch = middle > 1e8
-    seconds = values / 1000 ** ((len(digits) - 9) // 3) if epoch else (values - _SERIAL_OF_1970) * 86400
+    seconds = values / 1000 ** ((len(digits) - 9) // 3) if epoch else (values - SERIAL_OF_1970) * 86400
     if (bad := ~((seconds > 3e8) & (seconds < 4e9))).any():  # 1979 to 2096
         raise not_a_time(table, column, bad)
     if not epoch:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.hours import is_hour, is_time_of_day, parse_period
 from epf_torch.io.parsing.options import Options
+from epf_torch.io.parsing.serials import with_serials_spelled
 from epf_torch.io.parsing.sheets import Sheet
 from epf_torch.io.parsing.sources import NoTableError
 from epf_torch.io.parsing.spelling import PLACEHOLDERS, is_date, is_number
@@ -27,7 +28,7 @@ _LONGEST_NAME = 300
 def find_tables(sheet: Sheet, options: Options, notes: list[str]) -> list[RawTable]:
     """A sheet's tables, without titles, rows of units, empty rows, repeated headers, totals and summaries."""
     if sheet.named:
-        cells = sheet.cells.set_axis(_distinct(list(sheet.cells.columns)), axis=1)
+        cells = sheet.cells.set_axis(_distinct(with_serials_spelled(list(sheet.cells.columns))), axis=1)
         return [RawTable(sheet, cells, options, notes)]
     earlier = len(notes)
     found = [_table(sheet, options, notes)]
@@ -100,6 +101,10 @@ def _table(sheet: Sheet, options: Options, notes: list[str]) -> tuple[RawTable, 
             break
     cells = sheet.cells if filled.all() else sheet.cells[filled]
     head = cells.iloc[:_HEAD_ROWS].to_numpy().tolist()
+    for number, row in enumerate(head):
+        if any(map(is_number, row[1:])):  # the first row with numbers may be a header of serial dates
+            head[number] = with_serials_spelled(row)
+            break
     dated = _first_run(head, dated=True)
     hours = None if dated else _first_hours(head)
     if not (anchor := dated or hours or _first_run(head, dated=False)):

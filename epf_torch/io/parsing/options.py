@@ -1,6 +1,6 @@
 """The options that settle what a file leaves open."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import tzinfo
 from numbers import Integral, Real
@@ -26,6 +26,7 @@ class Options:
     stamp: str | None = None
     overlap: str | None = None
     max_megabytes: float = MAX_MEGABYTES
+    covariates: Sequence[str] = ()
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Options":

@@ -11,9 +11,6 @@ from epf_torch.io.parsing.dates import is_clock_suffix
 from epf_torch.io.parsing.numbers import holds_numbers
 from epf_torch.io.parsing.table import RawTable
 
-_PLACE = words.Words(
-    "north south east west central houston neighbo", r"hub hb lz zone\w* node area", r"[abc] z\d+"
-)
 _MAX_VARIANTS = 12  # of one place's price; a column with more labels names the places
 _LEFT_OVER = 10  # a label explains repeated times if it leaves at most one in so many
 _MARKET = words.Words(whole="day.?ahead da dam mgp spot elspot sdac real.?time rt rtm intraday")
@@ -40,7 +37,7 @@ def neighbour_name(column: str, table: RawTable) -> str:
     if place in words.COMPONENT or place in words.REAL_TIME or "intraday" in place:
         return ""
     zone = zone_named(column)
-    if column in words.PRICE and place in _PLACE and place not in words.AUCTION:
+    if column in words.PRICE and place in words.PLACE and place not in words.AUCTION:
         return f"price_{place.replace(' ', '_')}"
     if zone and re.fullmatch(r"price_\w+", column) and zone_named(place):
         return column.lower()

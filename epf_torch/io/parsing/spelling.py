@@ -8,6 +8,7 @@ from typing import NamedTuple
 from epf_torch.io.parsing.words import MONEY, spaced
 
 FEWEST_HOURS = 23  # of a whole day: that on which the clock goes forward
+SERIAL_OF_1970 = 25569  # a spreadsheet's number for 1 January 1970
 PLACEHOLDERS = (
     *("", "-", "--", "---", ".", "..", "...", "?", "n/e", "n/a", "n.a.", "na", "#n/a", "#nv", "<na>", "nan"),
     *("null", "none", "missing", "inf", "-inf", "+inf", "infinity", "-infinity"),

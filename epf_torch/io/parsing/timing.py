@@ -14,7 +14,7 @@ from epf_torch.io.parsing.dates import Stamps, clock_named, is_clock_suffix, sta
 from epf_torch.io.parsing.ends import says_ends
 from epf_torch.io.parsing.hours import day_and_hour, is_time_of_day, parse_period, within_hours
 from epf_torch.io.parsing.sources import NoTableError
-from epf_torch.io.parsing.spelling import is_date, shows_time
+from epf_torch.io.parsing.spelling import is_date, is_number, shows_time
 from epf_torch.io.parsing.table import RawTable
 
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?$")
@@ -102,8 +102,16 @@ def find_timing(table: RawTable, usual: str = "") -> Timing:
     wanted = words.fold(table.options.time_column or "?")
     asked = [column for column in table.columns if words.fold(column) == wanted]
     issued = [column for column in words.REVISION.among(dated) if column not in asked and len(dated) > 1]
+    for column in words.ISSUED.among(words.ISSUE_TIME.among(table.columns)):
+        if column not in dated and table.mostly(column, is_number):
+            raise table.error(
+                f"'{table.sample(column)[0]}' in '{column}' is not the time of an issue. "
+                "Write times like 2024-01-31 09:00, or rename the column."
+            )
     revision = next(iter(issued), table.find("revision(?:n[a-z]+)?|version(?:n[a-z]+)?|rev"))
     dated = asked or [column for column in dated if column not in issued] or dated
+    if not asked and dated == words.ISSUE_TIME.among(dated[:1]) and calendar_columns(table):
+        revision, dated = next(iter(dated), revision), []
     day, local = calendar_columns(table) if len(dated) < 2 else (), ""
     if dated and not (len(day) == 2 and day[0] == dated[0]):
         chosen, local = _clearest(table, _finest(table, dated))
@@ -140,16 +148,19 @@ def stated_clock(table: RawTable) -> str | None:
 def date_columns(table: RawTable) -> list[str]:
     """The columns that hold dates: in writing, as Unix time or, failing both, as other numbers."""
     written = [column for column in table.columns if table.mostly(column, is_date)]
+    has_delivery = len(written) > len(words.ISSUE_TIME.among(written))
 
     def is_numeric_date(column: str) -> bool:
+        if column in words.ISSUE_TIME:
+            return table.mostly(column, partial(_spells, _NUMERIC_DATE))
         if column in words.QUANTITY and not (clock_named(column) or "date" in column.lower()):
             return False
-        pattern = _NUMERIC_DATE if column in words.TIME and not written else _EPOCH
-        return column not in words.PRICE and table.mostly(column, partial(_spells, pattern))
+        if column in words.PRICE or (has_delivery and column not in words.TIME):
+            return False
+        loose = column in words.TIME and not has_delivery
+        return table.mostly(column, partial(_spells, _NUMERIC_DATE if loose else _EPOCH))
 
-    return written + list(
-        filter(is_numeric_date, words.TIME.among(table.columns) if written else table.columns)
-    )
+    return written + [column for column in table.columns if column not in written and is_numeric_date(column)]
 
 
 def _finest(table: RawTable, dated: list[str]) -> list[str]:

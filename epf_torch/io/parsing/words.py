@@ -2,14 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
+from epf_torch.market.forecast_names import is_error
 from epf_torch.market.roles import role_by_name
 
 _CURRENCIES = (
     "EUR|USD|GBP|AUD|NZD|CAD|CHF|DKK|NOK|SEK|PLN|CZK|HUF|RON|BGN|UAH|TRY|JPY|CNY|INR|BRL|MXN|SGD|KRW|"
-    "RUB|RSD|PHP|CLP|ZAR"
+    "RUB|HRK|RSD|PHP|CLP|ZAR"
 )
 _SYMBOLS = {
     "€": "EUR",
@@ -65,7 +66,7 @@ PRICE = Words(
     "cmg cmo lwap",
 )
 PLAIN_PRICE = Words(whole="price y")
-AUCTION = Words("day.?ahead intraday real.?time auction auktion", "da rt dam epex")
+AUCTION = Words("day.?ahead intraday real.?time auction auktion", "da rt dam epex exaa")
 DAY_AHEAD = Words("day.?ahead elspot mercado.diario", "da dam sdac mgp mda rdn")
 INTRADAY = Words("intra.?d[ai] infragiorn xbid sidc", r"ida\d? crida\d? idm", r"id\d? mi.?a?\d")
 REAL_TIME = Words("real.?time pool.?price imbalance balancing", "rt rtm rtd rtbm hoep usep rrp")
@@ -110,10 +111,17 @@ REVISION = Words(
 )
 ISSUED = Words("issue vintage as.?of")
 RELEASED = Words("issue vintage as.?of publi", "run init")
+# Names that can only be those of issue times, so that numbers under them are times too.
+ISSUE_TIME = Words(
+    whole=r"(?:(?:forecast|model|date|time).(?:of.)?)?(?:issued?|issuance|vintage|as.?of|published|publication"
+    r"|run|init|created|updated)(?:.?(?:at|on|date|time|stamp|ts|utc|cet|unix|epoch|m?s))*"
+)
+CURRENCY = Words("currency wahrung waehrung moneda moeda valuta valuutta devise waluta")
 LABEL = Words(
     "zone area region node country location settlement.?point unique.?id series gebiet",
     "hub bzn market name land zona mapcode submercado nodo geoname",
 )
+PLACE = Words("north south east west central houston neighbo", r"hub hb lz zone\w* node area", r"[abc] z\d+")
 IDENTIFIER = Words(word="id ptid code")
 BOOKKEEPING = Words(
     "unnamed revision version",
@@ -169,14 +177,38 @@ def currency_in(text: str) -> str:
     return _currency(found[0]) if found else ""
 
 
+def is_unit(cell: str) -> bool:
+    """Whether a cell is a currency or a unit of price, and nothing else."""
+    return bool(re.fullmatch(f"(?i){MONEY}", cell) or re.fullmatch(f"{_PER_ENERGY}wh", cell))
+
+
+def is_one_unit(units: Collection[str]) -> bool:
+    """Whether units agree, as ``EUR`` and ``EUR/MWh`` do."""
+    return all(max(units, key=len).startswith(unit) for unit in units)
+
+
+def snake_case(name: str) -> str:
+    """A name in lower case, with underscores between its words."""
+    return spaced(name).replace(" ", "_")
+
+
 def covariate_name(column: str) -> str:
-    """A column's name in snake case, with "forecast" in it just when it is a forecast of the day before."""
+    """A column's name in snake case, to which a forecast of the day before adds "forecast"."""
     words = spaced(without_unit(column))
     if words in LATE:
         words = words.replace("forecast", "")
-    elif words in FORECAST and "forecast" not in words:
+    elif words in FORECAST and "forecast" not in words and not is_error(words):
         words += " forecast"
-    return "_".join(words.split())
+    return snake_case(words)
+
+
+def covariate_names(columns: Iterable[str], taken: Collection[str] = ()) -> dict[str, str]:
+    """The columns by their names as covariates. One whose name is in use gets a number."""
+    named: dict[str, str] = {}
+    for column in columns:
+        name = covariate_name(column) or "covariate"
+        named[f"{name}_{len(named) + 1}" if name in (*named, *taken, "price", "timestamp") else name] = column
+    return named
 
 
 def _currency(text: str) -> str:

@@ -79,7 +79,10 @@ def test_several_possible_prices_need_a_choice(read, header, series):
     lines = table(header, "{t},7.5,{p}")
     with pytest.raises(InputError, match=r"2 series .* market\.series"):
         read(lines)
-    assert read(lines, series=series).market.frame.to_dict("list") == {"price": list(np.arange(48) + 0.5)}
+    frame = read(lines, series=series).market.frame.drop(
+        columns="price_da", errors="ignore"
+    )  # an earlier price
+    assert frame.to_dict("list") == {"price": list(np.arange(48) + 0.5)}
     with pytest.raises(InputError, match="no series is called 'nowhere'"):
         read(lines, series="nowhere")
 
