@@ -16,7 +16,7 @@ window: null       # days of history in a refit; by default all of it
 warm_start: true   # false makes every refit start from scratch
 quantiles: true    # 0.05, the deciles and 0.95; or a list of levels; or false
 report: true       # write report.html
-battery:           # also initial, cycles and wear; or null
+battery:           # also initial, final, cycles, wear, fee and charge_power; or null
   power: 1.0       # MW
   capacity: 2.0    # MWh
   efficiency: 0.9

@@ -15,5 +15,6 @@ checkpoint: null  # a model.ckpt or its run folder, in place of fitting anew
 window: null      # days of history to fit on; by default all of it
 quantiles: true   # 0.05, the deciles and 0.95; or a list of levels; or false
 report: true      # write report.html
-battery: null     # battery.power=2 battery.capacity=4 writes a schedule; also efficiency, initial, cycles, wear
+battery: null     # battery.power=2 battery.capacity=4 writes a schedule; also efficiency, initial (or carry),
+                  # final, cycles, wear, fee and charge_power
 what_if: null     # what_if.wind_forecast=-20% or =+2000 adds the forecast for a changed covariate

@@ -10,4 +10,4 @@ test_days: null   # by default the market's own
 window: null      # days of history to fit on; by default all of it
 quantiles: false  # true, or a list of levels
 report: false     # write report.html
-battery: null     # battery.power=1 values the forecasts; also capacity, efficiency, initial, cycles, wear
+battery: null     # battery.power=1 values the forecasts; also the other battery keys of backtest

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from difflib import get_close_matches
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -29,6 +29,7 @@ from epf_torch.errors import InputError, unknown
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout keeps them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+_JOBS = ("train", "backtest", "forecast")
 _ONLY_SHOWS = re.compile(r"(--cfg|-c|--help|-h)\b")
 
 
@@ -91,13 +92,17 @@ def _lazy_help_allowed() -> Iterator[None]:
 
 
 def _run_job(command: str, cfg: DictConfig) -> float | None:
-    from epf_torch.commands.terminal import showing_notes
+    from epf_torch.commands.terminal import reserving_output, showing_notes
+    from epf_torch.evaluation.publishing import one_run
     from epf_torch.storage import protecting
 
     folder = Path(HydraConfig.get().runtime.output_dir)
     try:
-        with showing_notes(), protecting():
-            if command in ("train", "backtest", "forecast"):
+        if command == "serve":  # it has a log of its own, and is many jobs
+            return import_module("epf_torch.commands.serve").run(job_config(cfg), folder)
+        own = one_run(folder) if command in (*_JOBS, "rerun", "compare") else nullcontext()
+        with showing_notes(), protecting(), reserving_output(cfg.get("output") == "-"), own:
+            if command in _JOBS:
                 return import_module("epf_torch.commands.job").run_job(command, job_config(cfg), folder)
             return import_module(f"epf_torch.commands.{command}").run(cfg, folder)
     finally:
