@@ -10,6 +10,7 @@ from epf_torch.features.selection import OTHERS, Selection
 from epf_torch.market.view import View
 
 RULE_CORRECTIONS = "rules' corrections"  # the last column of contributions, where a model has it
+OTHER_MEMBERS, SHARED_PART = "the other members", "shared part"
 
 _WORDS = ("very low", "low", "medium", "high", "very high")
 _RANKS = (0.1, 0.35, 0.65, 0.9)
@@ -54,7 +55,7 @@ def in_ensemble(explanation: Explanation, weight: float, forecast: np.ndarray) -
     parts = explanation.contributions.copy()
     parts.iloc[:, 1:] *= weight
     place = len(parts.columns) - int(parts.columns[-1] == RULE_CORRECTIONS)
-    parts.insert(place, "the other members", forecast - parts.sum(axis=1), allow_duplicates=True)
+    parts.insert(place, OTHER_MEMBERS, forecast - parts.sum(axis=1), allow_duplicates=True)
     rules = explanation.rules.assign(effect=weight * explanation.rules["effect"])
     return replace(explanation, rules=rules, contributions=parts)
 

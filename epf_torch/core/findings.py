@@ -66,6 +66,8 @@ class Explanation:
         distance: how far the period lies from its nearest rule, in spreads, before firing is normalised.
         limit: the distance that few training days exceed.
         zone: the zone that is explained, if the model forecasts several.
+        causes: where ``contributions`` name parts of the model, the same forecast by its causes, such as
+            wind, load or a neighbour.
     """
 
     period: pd.Timestamp
@@ -74,6 +76,12 @@ class Explanation:
     distance: float
     limit: float
     zone: str = ""
+    causes: pd.DataFrame | None = None
+
+    @property
+    def reasons(self) -> pd.DataFrame:
+        """The parts that a reader is shown: the ``causes`` if there are any, or else the contributions."""
+        return self.contributions if self.causes is None else self.causes
 
     @property
     def unusual(self) -> bool:

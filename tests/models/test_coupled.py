@@ -8,14 +8,17 @@ import pytest
 import torch
 
 import epf_torch
+from epf_torch.core.causes import with_causes
 from epf_torch.core.findings import Influence
-from epf_torch.core.registry import make_model
+from epf_torch.core.registry import build_model, make_model
 from epf_torch.core.runtime import Runtime, runtime_for
 from epf_torch.errors import InputError
 from epf_torch.market.grid import Grid
 from epf_torch.market.panel import Panel
+from epf_torch.market.region import Region
 from epf_torch.market.simulate import simulate_zones
 from epf_torch.market.view import Resolution
+from epf_torch.workflows.job.direct import backtest
 
 FIT, TESTED = 170, 30
 QUICK = {"steps": 250, "batch_days": 8}
@@ -126,15 +129,44 @@ def test_a_neighbours_wind_is_put_down_to_that_neighbour():
     assert change.sum() < -3 and change["from b"] == pytest.approx(change.sum(), rel=0.35)
 
 
-def test_every_zones_parts_add_up_and_the_words_hold_on_the_day():
+def test_every_zones_parts_add_up_and_each_rule_has_words_of_its_own():
     for origin in (FIT, FIT + 3):  # a Sunday and a Wednesday
         model, zones = fitted("agfinn_coupled"), panel().until(origin)
         tables = {found.name: found.frame for found in model.findings(zones, 0)[1:]}
         parts = tables["contributions_by_zone"].set_index(["zone", "time"])
         np.testing.assert_allclose(parts.sum(axis=1), model.predict(zones).ravel(), atol=1e-3)
-        words = " ".join(tables["rules_by_zone"]["rule"])
-        assert ("the weekend" in words) == (zones.weekday[-1] >= 5)
-        assert "a weekday" not in words or zones.weekday[-1] < 5
+        words = tables["rules_by_zone"].query("zone == 'a'")["rule"].str.partition(": ")[2]
+        plain = words.str.replace(r" \(.*?\)", "", regex=True).str.split(", ").map(frozenset)
+        assert len(set(plain)) == model.rules and plain.map(len).min() >= 2
+        weekend = words[words.str.contains("the weekend")]
+        assert len(weekend) and (weekend.str.contains("weekend (not", regex=False) == (origin > FIT)).all()
+
+
+@pytest.mark.parametrize("model", ["agfinn_coupled", "coupled"])
+def test_after_a_backtest_the_tables_by_zone_explain_the_last_forecast(model):
+    spec = {"name": "agfinn_coupled", "steps": 10}
+    spec = spec if model == "agfinn_coupled" else {"name": "coupled", "members": [spec]}
+    region = Region(simulate_zones(list("ab"), days=45, step=360), ("a", "b"), (), True)
+    result = backtest(region, build_model(spec), 3, findings=True)
+    table = next(each for each in result.findings if getattr(each, "name", "") == "contributions_by_zone")
+    last = result.run.table.groupby("zone").tail(4).sort_values("zone", kind="stable")
+    assert f"{last.index[0]:%Y-%m-%d}" in table.title
+    np.testing.assert_allclose(
+        table.frame.set_index(["zone", "time"]).sum(axis=1), last["forecast"], atol=1e-3
+    )
+
+
+def test_the_causes_are_the_zones_own_covariates_and_its_neighbours():
+    model, known = fitted("agfinn_coupled"), views()["b"].known.copy()
+    known[-1, :, 1] += 15000
+    calm, windy = (
+        with_causes(model.explain(zones), model, zones).causes
+        for zones in (panel(), panel(b=replace(views()["b"], known=known)))
+    )
+    assert {"load", "wind", "solar", "neighbour b", "neighbour c"} < set(calm.columns)
+    np.testing.assert_allclose(calm.sum(axis=1), model.predict(panel())[0], atol=1e-3)
+    change = (windy - calm).mean()
+    assert change.sum() < -3 and change["neighbour b"] == pytest.approx(change.sum(), rel=0.2)
 
 
 def test_memberships_are_learned():

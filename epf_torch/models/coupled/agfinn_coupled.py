@@ -65,7 +65,8 @@ class AgfinnCoupled(CoupledModel):
         return reasons.explanation(zone) if zone in reasons.names else None
 
     def findings(self, view: Panel, count: int) -> list[Finding]:
-        return [*super().findings(view, count), *self._reasons(view).tables(view.target_names)]
+        last = view.until(len(view) - min(count, 1))  # after a test, the view's target is never forecast
+        return [*super().findings(view, count), *self._reasons(last).tables(view.target_names)]
 
     def _reasons(self, view: Panel) -> Reasons:
         samples, learner = self._fitted_to(view)

@@ -65,10 +65,11 @@ class Coupled(Ensemble):
         """The members that took part, their mean influence, and the tables of the rules."""
         scored = [each for each in super().findings(view, count) if isinstance(each, Table)]
         found: list[Finding] = [replace(each, frame=each.frame.dropna(subset="MAE")) for each in scored]
-        own = [each for member in self.logs for each in member.model.findings(view, 0)]
+        own = [each for member in self.logs for each in member.model.findings(view, count)]
         frames: list[Any] = [each.frame for each in own if isinstance(each, Influence)]
         found += [Influence(sum(frames[1:], frames[0]) / len(frames))] if frames else []
         tables = {each.name: each for each in reversed(own) if isinstance(each, Table)}
+        tables.pop("members", None)  # of a member that is an ensemble itself
         return [*found, *tables.values()]
 
 

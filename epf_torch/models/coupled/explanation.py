@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import torch
 
-from epf_torch.core.explaining import rescale_contributions
+from epf_torch.core.explaining import SHARED_PART, rescale_contributions
 from epf_torch.core.findings import Explanation, Table, slot_labels
 from epf_torch.features.days import FIRST_SAMPLE
 from epf_torch.models.coupled.influence import borrowed, pulled
-from epf_torch.models.coupled.premises import in_words, premises
+from epf_torch.models.coupled.premises import RuleProfile, in_words, premises
 from epf_torch.models.coupled.samples import ZoneSamples
-from epf_torch.nn.coupled import CoupledRules
+from epf_torch.nn.coupled import CoupledRules, ZoneBatch
 
-LEVEL, SHARED, ZERO = "recent level", "shared part", "pull to zero"
+LEVEL, ZERO = "recent level", "pull to zero"
 
 _PAST_DAYS, _EVERY = 364, 5  # which days say what is usual for a rule
 
@@ -32,17 +32,12 @@ class Reasons:
         days, past = np.array([day]), np.arange(day - 1, max(FIRST_SAMPLE, day - _PAST_DAYS), -_EVERY)
         samples.days.prepare(np.append(past, day))
         usual = samples.batch(torch.from_numpy(past), device, samples.slots_from(torch.from_numpy(past)))
-        standard, fired = network.standard(usual).flatten(0, 2), network.firing(usual).flatten(0, 2)
-        shares = fired.mean(dim=0)
-        self._shares = _array(shares)
-        centre = standard.mean(dim=0)  # what is usual may have moved since the fit
-        self._typical = _array(fired.T @ (standard - centre) / (fired.sum(dim=0)[:, None] + 1e-9))
+        shares, centre = self._profile(network, usual)
         self._limit = 1.1 * float(np.quantile(_distances(network, network.standard(usual)), 0.99))
 
         batch = samples.batch(torch.from_numpy(days), device)
         standard, firing = network.standard(batch), network.firing(batch)[:, 0]
         self._standard, self._firing = _array(standard[:, 0] - centre), _array(firing)
-        self._values = _array(standard[:, 0] * network.deviation + network.mean)
         self._distances = _distances(network, standard)[:, 0]
 
         own, sent = network.maps(batch, firing[:, None])
@@ -57,6 +52,30 @@ class Reasons:
         self._to_zero, self._to_twins = (part[0] for part in pulled(network, batch))
         self._forecasts = samples.forecasts(network, days)[0]
 
+    def _profile(self, network: CoupledRules, usual: ZoneBatch) -> tuple[torch.Tensor, torch.Tensor]:
+        """Note what is typical of each rule. Returns their mean firing, and the usual premises."""
+        firing = network.firing(usual)
+        standard, fired = network.standard(usual).flatten(0, 2), firing.flatten(0, 2)
+        shares, centre = fired.mean(dim=0), standard.mean(dim=0)  # the usual may have moved since the fit
+        weights = (fired / (fired.sum(dim=0) + 1e-30)).T
+        typical, slots = weights @ standard, self.history.slots
+        turns = np.exp(2j * np.pi * (_array(usual.slots.expand(firing.shape[:3]).flatten()) + 0.5) / slots)
+        by_zone = _array(firing.mean(dim=(1, 2)) / (shares + 1e-30)).T
+        self._shares, self._profiles = (
+            _array(shares),
+            [
+                RuleProfile(*parts)
+                for parts in zip(
+                    _array(typical - centre),
+                    _array(typical * network.deviation + network.mean),
+                    _array(weights) @ turns * (slots > 1),
+                    (dict(zip(self.names, row, strict=True)) for row in by_zone),
+                    strict=True,
+                )
+            ],
+        )
+        return shares, centre
+
     def contributions(self, zone: str) -> pd.DataFrame:
         """[slots, parts] in the zone's unit. Each row adds up to the forecast."""
         at, level = self.names.index(zone), self.history.scales[0][self._day, :, 0]
@@ -65,19 +84,22 @@ class Reasons:
         scaled = np.column_stack([self._shared[at], self._rules[at], self._neighbours[at][:, others]])
         parts = rescale_contributions(scaled, level[at], self._forecasts[at] - to_zero - to_twins.sum(axis=1))
         parts[:, 1 + len(self._labels) :] += to_twins
-        columns = [LEVEL, SHARED, *self._labels, *(f"from {self.names[other]}" for other in others), ZERO]
+        columns = [
+            LEVEL,
+            SHARED_PART,
+            *self._labels,
+            *(f"from {self.names[other]}" for other in others),
+            ZERO,
+        ]
         values = np.column_stack([np.full(len(parts), level[at]), parts, to_zero])
         return pd.DataFrame(values, slot_labels(self.history.slots), columns)
 
     def explanation(self, zone: str) -> Explanation:
-        """For one zone."""
+        """The rules in words and the contributions, for one zone."""
         at, parts = self.names.index(zone), self.contributions(zone)
         scale, firing = float(self.history.scales[1][self._day, at, 0]), self._firing[at]
-        today = self._standard[at], self._values[at]
-        words = [
-            f"{label}: " + in_words(self._premises, typical, *today, fired, scale)
-            for label, typical, fired in zip(self._labels, self._typical, firing.T, strict=True)
-        ]
+        worded = in_words(self._premises, self._profiles, firing.T @ self._standard[at], scale)
+        words = [f"{label}: {text}" for label, text in zip(self._labels, worded, strict=True)]
         effects = parts[self._labels].mean().to_numpy()
         rules = pd.DataFrame(
             {"rule": words, "share": self._shares, "effect": effects, "firing": firing.mean(axis=0)}

@@ -1,27 +1,26 @@
 """The premises of the coupled rules, and their words."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from epf_torch.models.coupled.features.days import InputNames
 
 _MOST_ROLES = 3
-_MOST_NAMED = 3
-_CLEAR = 0.4  # standard deviations from the mean at which a premise sets a rule or a day apart
-_STRONG = 1.3
-_AT_ONE_TIME = (
-    3.0  # hours; a rule whose firing spreads less than this about one time of day is said to be then
-)
+_LEAST_NAMED, _USUALLY_NAMED = 2, 3
+_CLEAR, _STRONG = 0.4, 1.3  # standard deviations from the mean: less is "slightly", and more is "far"
+_AT_ONE_TIME = 0.5  # the length of a rule's mean time of day on the unit circle, from which it is named
+_IN_FEW_ZONES = 2.0  # times a rule's mean firing, from which a zone is named
 
 
 @dataclass(frozen=True)
 class PremiseWords:
-    """One input of the rules.
+    """One input of the rules, and how it is put into words.
 
     Attributes:
         input: its name among a slot's or a day's inputs.
-        low, high: its words below and above the usual. ``{}`` stands for "far " where that is true.
+        low, high: its words below and above the usual. ``{}`` stands for "far " or "slightly ".
         price: it is a difference of scaled prices, so its size can be given in the market's unit.
     """
 
@@ -32,7 +31,7 @@ class PremiseWords:
 
 
 def premises(layout: InputNames) -> list[PremiseWords]:
-    """Those of a slot, then those of the day."""
+    """The rules' premises: those of a slot, then those of the day."""
 
     def against(name: str, subject: str, reference: str, price: bool = False) -> PremiseWords:
         return PremiseWords(
@@ -41,10 +40,8 @@ def premises(layout: InputNames) -> list[PremiseWords]:
 
     return [
         PremiseWords("hour", "", ""),
-        PremiseWords(
-            "week", "a time of day that was cheap last week", "a time of day that was dear last week"
-        ),
-        PremiseWords("week's high", "no spike last week", "a spike at this time last week"),
+        against("week", "last week's prices at this time", "the week's level"),
+        against("week's high", "last week's peak at this time", "the usual"),
         against("yesterday", "yesterday's price", "the week's", price=True),
         PremiseWords("below zero", "the first guess clear of zero", "the first guess near or below zero"),
         against("near bend", "like hours' prices", "the regression's line", price=True),
@@ -66,41 +63,65 @@ def premises(layout: InputNames) -> list[PremiseWords]:
     ]
 
 
+class RuleProfile(NamedTuple):
+    """What is typical of the samples on which a rule fires.
+
+    Attributes:
+        standard, values: [premises] their mean premises, standardised and as they are.
+        time: their mean time of day, as a point within the unit circle.
+        zones: the rule's firing in each zone, over its mean firing.
+    """
+
+    standard: np.ndarray
+    values: np.ndarray
+    time: complex
+    zones: dict[str, float]
+
+
 def in_words(
-    listed: list[PremiseWords],
-    typical: np.ndarray,
-    standard: np.ndarray,
-    values: np.ndarray,
-    firing: np.ndarray,
-    scale: float,
-) -> str:
-    """What sets a rule's samples apart, as far as it is true of this day's slots in which the rule fires.
+    listed: list[PremiseWords], profiles: list[RuleProfile], today: np.ndarray, scale: float
+) -> list[str]:
+    """Each rule's most distinctive premises, and as many more as it takes to tell it from the other rules.
 
     Args:
-        typical: [premises] the mean of the standardised premises over the rule's samples.
-        standard, values: [slots, premises] this day's premises, standardised and as they are.
-        firing: [slots].
+        today: [rules, premises] this day's standardised premises, weighted by each rule's firing.
         scale: of this day's prices.
     """
-    weights = (firing + 1e-30) / (firing + 1e-30).sum()
-    today, real = weights @ standard, weights @ values
-    holding = [
-        at
-        for at in np.argsort(-np.abs(typical)).tolist()
-        if listed[at].low
-        and abs(typical[at]) >= _CLEAR
-        and today[at] * np.sign(typical[at]) >= _CLEAR
-        and (real[at] * today[at] > 0 or listed[at].low.endswith(("usual", "weekday")))
+    clauses = [_clauses(listed, profile) for profile in profiles]
+    counts = [
+        int(np.clip(sum(abs(profile.standard[at]) >= _CLEAR for at in own), _LEAST_NAMED, _USUALLY_NAMED))
+        for profile, own in zip(profiles, clauses, strict=True)
     ]
-    words = []
-    for at in holding[:_MOST_NAMED]:
-        text = (listed[at].high if today[at] > 0 else listed[at].low).format(
-            "far " * bool(abs(today[at]) >= _STRONG)
-        )
-        words.append(f"{text} ({np.sinh(real[at]) * scale:+.3g})" if listed[at].price else text)
-    hours = (np.arange(len(firing)) + 0.5) * 24 / len(firing)
-    when = weights @ hours
-    if len(firing) > 1 and weights @ np.square(hours - when) < _AT_ONE_TIME**2:
-        words.insert(0, f"around {int(when):02d}:00")
-    ordinary = np.abs(typical).max() < _CLEAR
-    return ", ".join(words) or ("ordinary hours" if ordinary else "none of its premises holds on this day")
+    for _ in listed:
+        named = [frozenset(list(own.values())[:count]) for own, count in zip(clauses, counts, strict=True)]
+        counts = [count + (named.count(own) > 1) for own, count in zip(named, counts, strict=True)]
+    rules = []
+    for profile, own, count, now in zip(profiles, clauses, counts, today, strict=True):
+        words = _when_and_where(profile)
+        for at, text in list(own.items())[:count]:
+            notes = [f"{np.sinh(profile.values[at]) * scale:+.3g}"] * listed[at].price
+            notes += ["not on this day"] * bool(now[at] * profile.standard[at] < 0)
+            words.append(f"{text} ({'; '.join(notes)})" if notes else text)
+        rules.append(", ".join(words))
+    return rules
+
+
+def _clauses(listed: list[PremiseWords], profile: RuleProfile) -> dict[int, str]:
+    """The words for each premise by its position, the most distinctive first."""
+    clauses = {}
+    for at in np.argsort(-np.abs(profile.standard), kind="stable").tolist():
+        premise, size = listed[at], float(profile.standard[at])
+        signed = "{}" in premise.low and not premise.low.endswith("usual")  # its words tell its own sign
+        if premise.low and (profile.values[at] * size > 0 or not signed):
+            degree = "slightly " if abs(size) < _CLEAR else "far " if abs(size) >= _STRONG else ""
+            text = premise.high if size > 0 else premise.low
+            clauses[at] = text.format(degree) if "{}" in text else "more often " * (abs(size) < _CLEAR) + text
+    return clauses
+
+
+def _when_and_where(profile: RuleProfile) -> list[str]:
+    hour = int(np.angle(profile.time) % (2 * np.pi) * 24 / (2 * np.pi))
+    zones = sorted(profile.zones, key=lambda zone: -profile.zones[zone])[:_USUALLY_NAMED]
+    zones = [zone for zone in zones if profile.zones[zone] >= _IN_FEW_ZONES]
+    when = [f"around {hour:02d}:00"] if abs(profile.time) >= _AT_ONE_TIME else []
+    return when + ([f"especially in {' and '.join(zones)}"] if zones else [])

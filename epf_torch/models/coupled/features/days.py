@@ -75,6 +75,8 @@ class ZoneDays:
         if kept is not None and kept.history.begins_with(history):
             return kept
         memo[cls] = days = cls(history)
+        if kept is not None and history.share_prices(kept.history):  # only covariates differ, as in a what-if
+            days.twins = kept.twins
         if kept is not None and history.begins_with(kept.history):
             done = np.flatnonzero(kept._done)
             for day in done:

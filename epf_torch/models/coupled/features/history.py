@@ -14,6 +14,7 @@ from epf_torch.market.view import View
 from epf_torch.models.coupled.features.scaler import ZoneScaler, covariates
 
 LIKENESS_POWER = 6  # in a mean over zones, each weighs exp(this times its likeness)
+_PRICES, _FROM_PRICES = ("prices", "observed"), ("scales", "before", "curves")
 _CLIP = 8.0  # standard deviations
 _WEATHER_HOURS = 16.0  # in which the last known departure from the usual weather falls by e
 _SHARED_WEATHER = 0.7  # of the departure of like zones' covariates, which stands in for a missing one's
@@ -69,12 +70,19 @@ class ZoneHistory:
             and all(
                 np.array_equal(getattr(self, name)[:rows], getattr(other, name)[:rows])
                 for names, rows in (
-                    (("prices", "observed"), days - 1),
+                    (_PRICES, days - 1),
                     (("_bridged", "given", "holiday"), days),
                 )
                 for name in names
             )
         )
+
+    def share_prices(self, other: "ZoneHistory") -> bool:
+        """Take over what ``other`` has worked out from its prices, if they are the same. Says whether so."""
+        same = (self.dates[0], self.names, self.scaler) == (other.dates[0], other.names, other.scaler)
+        if same := same and all(np.array_equal(vars(self)[key], vars(other)[key]) for key in _PRICES):
+            vars(self).update({key: value for key, value in vars(other).items() if key in _FROM_PRICES})
+        return same
 
     @cached_property
     def values(self) -> np.ndarray:
