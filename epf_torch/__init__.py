@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from epf_torch.io.download.downloader import download
     from epf_torch.market.panel import Panel
     from epf_torch.market.view import Resolution, View
+    from epf_torch.models.coupled.joint_neural import JointNeuralForecaster
     from epf_torch.models.neural import NeuralForecaster
     from epf_torch.models.sklearn import TabularForecaster
     from epf_torch.nn.cmeans import FuzzyCMeans
@@ -29,6 +30,7 @@ __all__ = [
     "FuzzyCMeans",
     "InputError",
     "JointForecaster",
+    "JointNeuralForecaster",
     "Model",
     "NeuralForecaster",
     "Panel",
@@ -58,6 +60,7 @@ _HOMES = {
     "io.download.downloader": ("download",),
     "market.panel": ("Panel",),
     "market.view": ("Resolution", "View"),
+    "models.coupled.joint_neural": ("JointNeuralForecaster",),
     "models.sklearn": ("TabularForecaster",),
     "nn.cmeans": ("FuzzyCMeans",),
     "notebook": ("compare", "plot"),

@@ -5,11 +5,11 @@ as ``zones``, ``days_ahead`` or ``paths``, then ``market`` and ``trainer`` as di
 of the model.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -32,6 +32,7 @@ from epf_torch.workflows.job.result import Result
 
 Data: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[Any] | Mapping[str, Any] | None
 Levels = bool | Sequence[float]
+T = TypeVar("T")
 
 _DATA_KEYS = ("zones", "neighbours", "market")
 _KEYS_OF_A_FITTED_MODEL = (*_DATA_KEYS, *(key for key in KEYS["forecast"] if key != "window"))
@@ -77,17 +78,13 @@ class Model:
         """Forecast from ``day`` on, by default the first one whose prices are not complete.
 
         ``data`` may be newer than the fit, and may hold just the last days. The model learns from them as it
-        would in a backtest, and keeps what it learned.
+        would in a backtest, and keeps what it learned. A call that is refused changes nothing.
         """
-        with _reading(data) as files:
-            files |= self._files
-            frame = _frame(self._forecast(data, keys, day=day, quantiles=quantiles))
-        self._files |= files
-        return frame
+        return self._forecast(_frame, data, keys, day=day, quantiles=quantiles)
 
     def explain(self, data: Data = None, *, day: object = None, **keys: Any) -> Explanation:
         """The rules and contributions behind the first zone's forecast for ``day``."""
-        return _explanation(self._forecast(data, keys, day=day, quantiles=False))
+        return self._forecast(_explanation, data, keys, day=day, quantiles=False)
 
     def save(self, path: str | Path) -> None:
         """Write a checkpoint, which :func:`load` and ``epf forecast checkpoint=`` both take."""
@@ -95,13 +92,21 @@ class Model:
         require_no_input(path, also=self._files)
         self._checkpoint.save(path)
 
-    def _forecast(self, data: Data, keys: dict[str, Any], **fixed: Any) -> Result:
+    def _forecast(self, answer: Callable[[Result], T], data: Data, keys: dict[str, Any], **fixed: Any) -> T:
         for key in keys:
             require_choice("keyword of forecast", key, _KEYS_OF_A_FITTED_MODEL)
-        request = _request("forecast", data, None, self._checkpoint.model.runtime, keys, **fixed)
-        result = job.run(request, self._checkpoint)
-        self._checkpoint = result.checkpoint
-        return result
+        saved = self._checkpoint
+        if isinstance(data, Mapping) and keys.get("zones") is None and keys.get("neighbours") is None:
+            others = [name for name in data if name in saved.region.neighbours]
+            keys = keys | {"neighbours": others if 0 < len(others) < len(data) else None}
+            if saved.region.zoned:
+                keys["zones"] = [name for name in data if name not in (keys["neighbours"] or ())]
+        with _reading(data) as files, saved.restored_on_error():
+            files |= self._files
+            result = job.run(_request("forecast", data, None, saved.model.runtime, keys, **fixed), saved)
+            answered = answer(result)
+        self._checkpoint, self._files = result.checkpoint, files
+        return answered
 
 
 def fit(data: Data = None, model: ModelSpec | None = None, *, device: str = "auto", **settings: Any) -> Model:

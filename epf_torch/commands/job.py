@@ -6,7 +6,6 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
 
 from epf_torch.commands.markets import plain
 from epf_torch.commands.results import finish
@@ -28,9 +27,11 @@ from epf_torch.workflows.job.result import Result
 from epf_torch.workflows.job.run import run
 
 
-def run_job(command: str, cfg: DictConfig, folder: Path) -> float | None:
+def run_job(command: str, cfg: dict[str, Any], folder: Path) -> float | None:
     """Returns the validation MAE, by which Hydra's sweepers rank their jobs."""
     config = plain(cfg)
+    if config.get("checkpoint") is not None:  # config.yaml must lead a rerun to it from any folder
+        config["checkpoint"] = str(Path(str(config["checkpoint"])).expanduser().absolute())
     with running(trainer_keys(config), folder) as (runtime, board):
         request = _for_this_job(request_from(command, config, runtime, model_is_chosen(cfg)), folder)
         try:

@@ -95,11 +95,13 @@ def _starting_point(config: dict[str, Any], request: Request, own: Checkpoint) -
     if config.get("checkpoint") is None:
         return None
     with suppress(InputError):
-        earlier = Checkpoint.load(str(config["checkpoint"]), request.runtime, request.model)
+        path = Path(str(config["checkpoint"])).expanduser()
+        require(path.is_absolute(), "The folder that a relative path started from is not known.")
+        earlier = Checkpoint.load(path, request.runtime, request.model)
         if earlier.updated <= own.updated:
             return earlier
     log.warning(
-        f"The checkpoint {config['checkpoint']} is no longer there, so the forecast is made again by the "
+        f"The checkpoint {config['checkpoint']} can't be found again, so the forecast is made again by the "
         "run's own model, and its last update is not repeated."
     )
     return own

@@ -1,6 +1,8 @@
 """Save fitted models with the history that they learned from, and load them without running any code."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -58,6 +60,23 @@ class Checkpoint:
     def market(self) -> Market:
         """The first zone's history."""
         return self.region.market
+
+    @contextmanager
+    def restored_on_error(self) -> Iterator[None]:
+        """Undo what the models learn inside the block, if that raises. A job trains them in place."""
+        later = [dict(fitted.later) for fitted in self.fitted]
+        walks = [walk for fitted in self.fitted for walk in (fitted.walk, *fitted.later.values())]
+        before = [(walk.schedule, copy.deepcopy(walk.state())) for walk in walks]
+        try:
+            yield
+        except BaseException:
+            for fitted, own in zip(self.fitted, later, strict=True):
+                fitted.later.clear()
+                fitted.later.update(own)
+            for walk, (schedule, state) in zip(walks, before, strict=True):
+                walk.model, walk.schedule = walk.model.fresh(), schedule
+                walk.load_state(state)
+            raise
 
     def save(self, path: str | Path) -> None:
         """Write the checkpoint atomically."""

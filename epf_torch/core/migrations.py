@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
+from epf_torch.market.market import DAY, latest_step
+
 Content = dict[str, Any]
 
 
@@ -11,6 +15,8 @@ def _from_1(content: Content) -> Content:
     market = content["market"]
     name = market["facts"]["name"]
     fitted = {"targets": [name], "record": content["record"], "later": {}, "days_ahead": 1, "day_start": None}
+    priced = market["seconds"][market["values"][:, market["columns"].index("price")].isfinite()]
+    step = min(latest_step(pd.to_datetime(priced.cpu().numpy(), unit="s")), DAY)
     covariates = [column for column in market["columns"] if column != "price"]
     return {
         "format": content["format"],
@@ -21,7 +27,7 @@ def _from_1(content: Content) -> Content:
         "schedule": content["schedule"],
         "region": {"targets": (name,)},
         "markets": {name: market | {"versions": None}},
-        "fitted": [fitted | {"step": None, "inputs": {name: {"first": None, "covariates": covariates}}}],
+        "fitted": [fitted | {"step": step, "inputs": {name: {"first": None, "covariates": covariates}}}],
     }
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,4 +60,5 @@ class Resume:
         """Remove the progress files of a backtest that has finished."""
         for paths in self._paths.values():
             for path in paths:
-                path.unlink(missing_ok=True)
+                with suppress(OSError):  # it may lie in another run's folder, which is read-only
+                    path.unlink()

@@ -19,7 +19,7 @@ from epf_torch.io.parsing.dates import stamps
 from epf_torch.io.parsing.numbers import holds_numbers, numbers
 from epf_torch.io.parsing.options import Options
 from epf_torch.io.parsing.roles import is_clutter, is_price, neighbour_name
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing, date_columns, find_timing
 
 _PRICE = ("price", "actuals?|(?:real|actual|true)prices?|priceactual|observed|realised|realized|y|ytrue")
@@ -93,7 +93,7 @@ def read_forecast_files(path: Path, timezone: str | None = None, **options: Any)
     return found
 
 
-def _columns(table: Table) -> _Columns | None:
+def _columns(table: RawTable) -> _Columns | None:
     if table.cells.empty or is_operators(table):
         return None
     dated = date_columns(table)
@@ -128,13 +128,13 @@ def _columns(table: Table) -> _Columns | None:
     return _Columns(timing, price, models, tuple(quantiles), model * (len(models) == 1), zone, lead, origin)
 
 
-def _is_input(column: str, table: Table) -> bool:
+def _is_input(column: str, table: RawTable) -> bool:
     """Whether a name says that its column is a covariate or another zone's price."""
     subject = re.sub("forecast|prognos|previs|temporal", "", words.spaced(column))
     return subject in words.QUANTITY or subject in words.FUEL or bool(neighbour_name(column, table))
 
 
-def _models(table: Table, price: str, columns: list[str]) -> tuple[str, ...]:
+def _models(table: RawTable, price: str, columns: list[str]) -> tuple[str, ...]:
     """The columns on the prices' scale, provided that at least one of them follows the prices."""
     if not columns or (columns == ["forecast"] and price == "actual"):
         return tuple(columns)
@@ -148,7 +148,7 @@ def _models(table: Table, price: str, columns: list[str]) -> tuple[str, ...]:
     return tuple(misses.index[misses <= _FARTHEST * size]) if (close & ~unrelated).any() else ()
 
 
-def _files(path: Path, table: Table, columns: _Columns) -> Iterator[ForecastFile]:
+def _files(path: Path, table: RawTable, columns: _Columns) -> Iterator[ForecastFile]:
     hindsight, market = (table.find(name) for name in ("hindsight", "market"))
     marked = hindsight and table.text(hindsight).str.lower().isin(["true", "1"]).any()
     simulated = bool(market) and table.text(market).iloc[0].lower() == "simulated"
@@ -164,7 +164,7 @@ def _files(path: Path, table: Table, columns: _Columns) -> Iterator[ForecastFile
             yield ForecastFile(path, frame, models, known, bool(marked), simulated, str(zone), ahead, unit)
 
 
-def _leads(table: Table, columns: _Columns) -> np.ndarray:
+def _leads(table: RawTable, columns: _Columns) -> np.ndarray:
     """Each row's lead in days, or -1 if the file doesn't say."""
     if columns.lead:
         leads = numbers(table, columns.lead)
@@ -181,7 +181,7 @@ def _leads(table: Table, columns: _Columns) -> np.ndarray:
     return leads
 
 
-def _frame(table: Table, columns: _Columns, zone: str) -> tuple[pd.DataFrame, bool]:
+def _frame(table: RawTable, columns: _Columns, zone: str) -> tuple[pd.DataFrame, bool]:
     """The rows of one zone and lead, with a column for each model."""
     shared = {"price": columns.price} if columns.price else {}
     if not columns.model:
@@ -197,7 +197,7 @@ def _frame(table: Table, columns: _Columns, zone: str) -> tuple[pd.DataFrame, bo
 
 
 def _by_interval(
-    table: Table, columns: _Columns, names: dict[str, str], zone: str
+    table: RawTable, columns: _Columns, names: dict[str, str], zone: str
 ) -> tuple[pd.DataFrame, bool]:
     """One row for each interval. Of several issues the last counts, and a repeated hour is averaged."""
     if columns.origin:

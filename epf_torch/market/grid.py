@@ -179,7 +179,9 @@ class Grid:
         if delay:
             values = np.concatenate([np.full((delay, self._slots), np.nan), values])[: len(values)]
         if lead > 1:  # a real-time market's second period runs past the end of tomorrow
-            values[:, (DAY - (self.day_start or 0)) // self.step * (lead == 2) :] = np.nan
+            # A neighbour's prices of a day earlier would be those of the rest of today.
+            is_out = lead == 2 and not (name in market.neighbours and delay == 1)
+            values[:, (DAY - (self.day_start or 0)) // self.step * is_out :] = np.nan
         return values
 
     def _lay_out(self, by_day: pd.DataFrame) -> None:
@@ -218,14 +220,16 @@ class Grid:
         grid = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(-1, self._slots)
         present = ~np.isnan(grid)
         widths = np.ones(len(grid), dtype=int)
-        for minutes in (15, 30, 60):
+        for minutes in sorted({15, 30, 60, min(self.market.step, DAY)}):
             if minutes > self.step and minutes % self.step == 0:
                 width = minutes // self.step
                 count = present.sum(axis=1)
-                widths[(count > 2) & (present[:, ::width].sum(axis=1) == count)] = width
+                enough = count > (0 if minutes == self.market.step else 2)
+                widths[enough & (present[:, ::width].sum(axis=1) == count)] = width
         for width in np.unique(widths[widths > 1]):
             grid[widths == width] = grid[widths == width, ::width].repeat(width, axis=1)
-        return grid, widths
+        priced = np.maximum.accumulate(np.arange(len(grid)) * present.any(axis=1))
+        return grid, widths[priced]  # a day without values, such as one to forecast, keeps the last step
 
     def _day_intervals(self, widths: np.ndarray) -> pd.DataFrame:
         """Every real interval of the grid's days, with its day as the period."""

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 
 import pandas as pd
 
@@ -76,10 +77,14 @@ class Region:
         """The targets that one copy of a model forecasts together.
 
         An earlier auction stands apart: its price is the others' input, and would reach its own forecast.
+        Real-time zones on different clocks have different origins, and are forecast apart too.
         """
         apart = [name for name in self.targets if not joint or name in self.early]
-        together = tuple(name for name in self.targets if name not in apart)
-        return [*([together] if together else []), *((name,) for name in apart)]
+        together: dict[str | None, tuple[str, ...]] = {}
+        for name in (name for name in self.targets if name not in apart):
+            clock = self.markets[name].timezone if self.market.real_time else None
+            together[clock] = (*together.get(clock, ()), name)
+        return [*together.values(), *((name,) for name in apart)]
 
     def inputs(self, group: Sequence[str], joint: bool) -> dict[str, Market]:
         """The markets that the model of ``group`` sees, its targets first.
@@ -102,7 +107,11 @@ class Region:
         for market in list(seen.values()):
             for column in market.neighbours:
                 seen.setdefault(column.removeprefix("price_"), zone_in_column(market, column))
-        return {name: market.without(*_held_by_zones(market, group)) for name, market in seen.items()}
+        targets = [self.markets[name] for name in group]
+        return {
+            name: _at_origin_of(targets, market.without(*_held_by_zones(market, group)))
+            for name, market in seen.items()
+        }
 
     def _with(self, market: Market, zone: str, covariates: bool) -> Market:
         """``market`` with another zone's price, and if asked, what is known ahead there."""
@@ -129,6 +138,33 @@ def zone_in_column(market: Market, column: str) -> Market:
     return Market(frame, column.removeprefix("price_"), **facts)
 
 
+def _at_origin_of(targets: Sequence[Market], market: Market) -> Market:
+    """``market`` as those in ``targets`` see it: on their clock in real time, or until their first gate."""
+    if market.real_time:
+        clock, versions = targets[0].timezone, market.versions
+        if None in (clock, market.timezone) or clock == market.timezone:
+            return market
+        if versions is not None:
+            versions = versions.assign(
+                **{key: versions[key].dt.tz_convert(clock) for key in ("timestamp", "issued")}
+            )
+        return replace(market, frame=market.frame.tz_convert(clock), versions=versions)
+    gate = max(min(own.gate_minutes - _minutes_ahead(own.timezone, market.timezone) for own in targets), 0)
+    return (
+        market if gate >= market.gate_minutes else replace(market, gate=f"{gate // 60:02d}:{gate % 60:02d}")
+    )
+
+
+@cache
+def _minutes_ahead(clock: str | None, other: str | None) -> int:
+    """The most that one clock is ahead of another in the course of a year. Unnamed clocks count as equal."""
+    if clock is None or other is None or clock == other:
+        return 0
+    noons = pd.date_range("2025-01-01 12:00", periods=365, tz="UTC")
+    ahead = noons.tz_convert(clock).tz_localize(None) - noons.tz_convert(other).tz_localize(None)
+    return int(ahead.max() // pd.Timedelta(minutes=1))
+
+
 def _held_by_zones(market: Market, group: Sequence[str]) -> list[str]:
     """The columns of other zones' prices that a joint model gets from those zones, or must not get at all."""
 
@@ -141,8 +177,13 @@ def _held_by_zones(market: Market, group: Sequence[str]) -> list[str]:
 
 
 def _on_clock_of(frame: pd.DataFrame, market: Market) -> pd.DataFrame:
-    """Another zone's values at the same wall-clock times on this market's clock."""
+    """Another zone's values at the same wall-clock times on this market's clock.
+
+    In real time it is at the same instants, since a clock that is behind would give prices from the future.
+    """
     zone = market.frame.index.tz
+    if market.real_time and zone is not None and frame.index.tz is not None:
+        return frame.tz_convert(zone)
     if str(frame.index.tz) != str(zone):
         frame = (
             frame.tz_localize(None)

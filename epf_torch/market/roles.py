@@ -1,6 +1,7 @@
 """What a covariate is: its role. Models and checks go by it, and ``market.roles`` sets it."""
 
 import re
+import unicodedata
 from functools import cache
 
 ROLES = ("load", "wind", "solar", "temperature", "gas", "carbon", "coal", "flag", "other")
@@ -8,15 +9,18 @@ FUELS = ("gas", "carbon", "coal")
 
 # The first pattern that matches a name's words, in lower case with spaces between them, gives its role.
 _PATTERNS = {
-    "flag": r"\b(flag|dummy|indicator|holidays?|feiertag|ferien|weekend|workday|school ?days?)\b|^is\b",
-    "temperature": r"temperat|\b(temp|tavg|tmean|t2m|dry ?bulb)\b|lampotila",
+    "flag": r"\b(flag|dummy|indicator|holidays?|feiertag|ferien|weekend|workday|school( ?day)?s?"
+    r"|schul(e|tag))\b|^is\b",
+    "temperature": r"temperat|\b(temp|tavg|tmean|t2m|(dry|wet) ?bulb)\b|lampotila"
+    r"|dew ?po?i?nt|feels ?like|wind ?chill",
     "wind": r"wind(?!ow)|\beol|\btuuli|\bvind",
     "solar": r"solar|solaire|[pf]h?otovolt|\bpv",
     "gas": r"\b(erd|nat\w*|aard)?gas(pr\w+)?\b|\b(gaz|ttf|nbp|lng|henry ?hub)\b|天然气|ガス",
     "carbon": r"\b(carbon|co2|euas?|ets)(pr\w+)?\b|emission",
     "coal": r"\b(coal|kohle|charbon|api ?2)(pr\w+)?\b",
-    "load": r"\bload|(system|total)load|demand|consum|consommation|verbrauch|forbru[gk]|kulutus|负荷"
-    r"|(netz|gesamt|residual)last|\blast(prognose|gang|( (prognose|forecast|ist|mwh?|gwh?))*$)",
+    "load": r"(?<!down)(?<!base)(?<!peak)(?<!up)load|demand|consum|consommation|verbrauch|nachfrage"
+    r"|forbru[gk]|kulutus|负荷|zapotrzeb|fabbisogno"
+    r"|\wlast\b|\blast(prognose|gang|( (prognose|forecast|ist|mwh?|gwh?|\w\w))*$)",
 }
 # With one of these, a fuel's name stands for an amount of power or fuel, and not for its price.
 _AMOUNT = re.compile(
@@ -29,7 +33,9 @@ _NO_POWER = re.compile(r"speed|direction|gust|radia|temper|price|cost|share")
 @cache
 def role_by_name(name: str) -> str:
     """The role that a column's name tells, or else ``other``."""
-    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()).strip()
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name))  # without accents
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", plain))
+    words = re.sub(r"[\W_]+", " ", plain.lower()).strip()
     role = next((role for role, pattern in _PATTERNS.items() if re.search(pattern, words)), "other")
     return "other" if role in FUELS and _AMOUNT.search(words) else role
 

@@ -9,10 +9,11 @@ from epf_torch.market.simulate import simulate, simulate_zones
 from epf_torch.market.view import Resolution
 
 NAMES = {
-    "load": "stromverbrauch TOTALDEMAND load_forecast_fr netzlast last last_prognose SystemLoad",
+    "load": "stromverbrauch TOTALDEMAND load_forecast_fr netzlast last last_prognose SystemLoad "
+    "NEload Höchstlast",
     "wind": "wind_forecast pv_wind_forecast wind_speed_100m eolien",
     "solar": "solar_forecast photovoltaik pv",
-    "temperature": "temperature_2m temp dry_bulb",
+    "temperature": "temperature_2m temp dry_bulb lämpötila",
     "gas": "gas_price TTF last_week_gas erdgaspreis",
     "carbon": "carbon_price EUA co2",
     "coal": "coal api2",

@@ -104,7 +104,7 @@ def test_five_weeks_will_do_and_the_lack_of_quantiles_is_stated(caplog):
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        (lambda: simulate(50, 15), "its step is hourly"),
+        (lambda: simulate(50, 360), "its step is hourly"),
         (lambda: simulate(50, seed=1), "its prices differ"),
         (lambda: replace(simulate(50), unit="GBP/MWh"), "its unit is EUR/MWh"),
         (lambda: simulate(50, timezone="Europe/London"), "its clock is Europe/Berlin"),

@@ -7,8 +7,8 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.parsing.dates import Stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.timing import Timing, find_timing
 from epf_torch.io.parsing.words import price_unit, without_unit
 
@@ -22,12 +22,14 @@ _MEASURED = {
 }
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     auctions = table.matching("dayaheadau[ck]tion.*")
     if not (auctions and table.find("dat(?:e|um)(?:mez|mesz|gmt|cet|cest|utc).*")):
         return
     covariates = {name: column for name, pattern in _MEASURED.items() if (column := table.find(pattern))}
-    layout = Layout(table, partial(_times, find_timing(table)), covariates=covariates, clock=CET, zone=EUROPE)
+    layout = TableLayout(
+        table, partial(_times, find_timing(table)), covariates=covariates, clock=CET, zone=EUROPE
+    )
     for column in auctions + table.matching("intraday.*"):
         name = without_unit(column)
         area = re.search(r"\((.*)\)", name)
@@ -42,7 +44,7 @@ def layouts(table: Table) -> Iterator[Layout]:
         )
 
 
-def _times(timing: Timing, rows: Table) -> Stamps:
+def _times(timing: Timing, rows: RawTable) -> Stamps:
     """The header says MEZ or GMT+1 all year, though the times follow summer time."""
     found = timing(rows)
     return replace(found, clock=CET) if found.clock == "Etc/GMT-1" else found

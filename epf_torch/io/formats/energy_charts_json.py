@@ -6,18 +6,18 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import fold, price_unit
 
 NAME = "Energy-Charts JSON"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     if not (time := table.find("unixseconds")):
         return
     facts = {fold(key): str(value) for key, value in table.sheet.facts.items()}
-    layout = Layout(table, partial(stamps, column=time), zone=EUROPE)
+    layout = TableLayout(table, partial(stamps, column=time), zone=EUROPE)
     if price := table.find("price"):
         yield replace(layout, price=price, unit=price_unit(facts.get("unit", "")))
     elif values := table.find("forecastvalues"):

@@ -10,9 +10,9 @@ import pandas as pd
 from epf_torch.io.bidding_zones import CET, EUROPE, zone_named
 from epf_torch.io.named import QUARTER_HOURS_FROM
 from epf_torch.io.parsing.dates import stamps
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.sources import NoTableError
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "ENTSO-E"
 
@@ -21,11 +21,11 @@ _GENERATION = {"B16": "solar{}", "B18": "wind{}+offshore", "B19": "wind{}+onshor
 _PROCESSES = {"A01": "_forecast", "A16": ""}
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     if {"document", "psr_type", "domain", "start", "value"} <= set(table.columns):
         names = {code: zone.code for code in table.cells["domain"].unique() if (zone := zone_named(code))}
         table = replace(table, cells=table.cells.assign(domain=table.cells["domain"].replace(names)))
-        layout = Layout(table, partial(stamps, column="start"), by="domain", zone=EUROPE)
+        layout = TableLayout(table, partial(stamps, column="start"), by="domain", zone=EUROPE)
         if (table.cells["document"] == "A44").any() or (table.cells["currency"] != "").any():
             yield from _auctions(replace(layout, price="value"), "contract", "minutes")
         else:
@@ -36,11 +36,11 @@ def layouts(table: Table) -> Iterator[Layout]:
         by = table.find("(?:area)?mapcode") or by
         revision = table.find("updatetime(?:utc)?") or None
         times = partial(stamps, column=time, usual="d/m")
-        layout = Layout(table, times, price, by=by, clock="UTC", zone=EUROPE, revision=revision)
+        layout = TableLayout(table, times, price, by=by, clock="UTC", zone=EUROPE, revision=revision)
         yield from _auctions(layout, table.find("contracttype"), step)
 
 
-def _auctions(layout: Layout, contract: str, step: str) -> Iterator[Layout]:
+def _auctions(layout: TableLayout, contract: str, step: str) -> Iterator[TableLayout]:
     """The coupled day-ahead auction, and on request each of the others."""
     table = layout.table
     columns = {"contract": contract, "sequence": table.find("sequence"), "currency": table.find("currency")}
@@ -72,7 +72,7 @@ def _auctions(layout: Layout, contract: str, step: str) -> Iterator[Layout]:
         )
 
 
-def _second_steps(layout: Layout, step: str) -> np.ndarray:
+def _second_steps(layout: TableLayout, step: str) -> np.ndarray:
     """Where a zone's day comes in two steps, a name for the rows of the one that is another auction's."""
     table = layout.table
     steps = table.text(step)
@@ -85,7 +85,7 @@ def _second_steps(layout: Layout, step: str) -> np.ndarray:
     return np.where(beside & ~coupled, steps.str.replace(r"^\D*(\d+).*", r"\1 minutes", regex=True), "")
 
 
-def _quantities(layout: Layout) -> list[Layout]:
+def _quantities(layout: TableLayout) -> list[TableLayout]:
     cells, found = layout.table.cells, []
     for (document, process, source), rows in cells.groupby(["document", "process", "psr_type"]):
         name = "load{}" if document == "A65" else _GENERATION.get(source, "")

@@ -7,8 +7,8 @@ from pathlib import PurePath
 
 from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import clock_named, stamps
-from epf_torch.io.parsing.layout import Layout
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.layout import TableLayout
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import fold, spaced
 
 NAME = "ENTSO-E load and generation"
@@ -23,7 +23,7 @@ _QUANTITIES = {
 }
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time = table.find("mtu.*", "time(?:cet|utc|eet|wet).*")
     megawatts = [column for column in table.columns if re.search(r"(?i)[\[(]MW[\])]", column)]
     if not (time and clock_named(time) and megawatts) or table.find(".*price.*"):
@@ -33,7 +33,7 @@ def layouts(table: Table) -> Iterator[Layout]:
         for column in megawatts:
             if column not in late and (name := _name(rows, column, subject)):
                 area = re.search(r"(?i)(?:BZN|CT[AY]|MBA)\|.*|(?<=[-/] )[\w .]+ \([A-Z]{2}\)$", column)
-                yield Layout(
+                yield TableLayout(
                     rows,
                     partial(stamps, column=time, usual="d/m"),
                     area=area[0] if area else "",
@@ -45,7 +45,7 @@ def layouts(table: Table) -> Iterator[Layout]:
                 )
 
 
-def _by_production_type(table: Table) -> Iterator[tuple[Table, str]]:
+def _by_production_type(table: RawTable) -> Iterator[tuple[RawTable, str]]:
     """Groups of rows, each with the text that says what they hold where the columns' names don't."""
     if kind := table.find("(?:production)?type"):
         for value in table.text(kind).unique():
@@ -55,7 +55,7 @@ def _by_production_type(table: Table) -> Iterator[tuple[Table, str]]:
         yield table, re.sub("total load|wind (?:and )?solar", "", spaced(name))
 
 
-def _name(table: Table, column: str, subject: str) -> str:
+def _name(table: RawTable, column: str, subject: str) -> str:
     unnamed = column in table.matching("dayahead|actual|generation")
     text = fold(subject if unnamed else column)
     quantity = next((name for word, name in _QUANTITIES.items() if word in text), "")

@@ -7,20 +7,20 @@ from functools import partial
 
 from epf_torch.io.bidding_zones import EUROPE
 from epf_torch.io.parsing.dates import clock_named, stamps
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 from epf_torch.io.parsing.words import price_unit
 
 NAME = "ENTSO-E"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     time, price = table.find("mtu.*"), table.find("dayaheadprices?(?:[a-z]+mwh)?")
     if not (time and price and clock_named(time)):
         return
     named = re.search(r"(?im)BZN\|[\w()-]+", "\n".join([*table.columns, table.title]))
-    layout = Layout(
+    layout = TableLayout(
         table,
         partial(stamps, column=time, usual="d/m"),
         price,
@@ -39,7 +39,7 @@ def layouts(table: Table) -> Iterator[Layout]:
     yield replace(layout, table=table.where(second), variant="Sequence 2", on_request=True)
 
 
-def _unit(table: Table, price: str) -> str:
+def _unit(table: RawTable, price: str) -> str:
     if not (column := table.find("currency")):
         return price_unit(price)
     if holds_numbers(table, column):

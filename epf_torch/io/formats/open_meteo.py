@@ -10,9 +10,9 @@ import numpy as np
 
 from epf_torch.io.parsing import words
 from epf_torch.io.parsing.dates import Stamps, clock_named, stamps
-from epf_torch.io.parsing.layout import Layout
+from epf_torch.io.parsing.layout import TableLayout
 from epf_torch.io.parsing.numbers import holds_numbers
-from epf_torch.io.parsing.table import Table
+from epf_torch.io.parsing.table import RawTable
 
 NAME = "Open-Meteo"
 
@@ -22,7 +22,7 @@ _OF_THE_HOUR_BEFORE = words.Words(
 _LOCATION = "latitude|longitude|elevation|utcoffsetseconds|locationid|generationtimems"
 
 
-def layouts(table: Table) -> Iterator[Layout]:
+def layouts(table: RawTable) -> Iterator[TableLayout]:
     if not (time := table.find("time")) or not (location := _location(table)):
         return
     if not re.fullmatch(r"-?\d{1,5}", offset := location["utc_offset_seconds"]):
@@ -35,7 +35,7 @@ def layouts(table: Table) -> Iterator[Layout]:
     minutes, clock = int(offset) / 60 if hourly else None, clock_named(location.get("timezone", ""))
     times = partial(_times, column=time, minutes=minutes, clock=clock)
     if price:
-        yield Layout(table, partial(times, ends=False), price, unit=words.price_unit(price))
+        yield TableLayout(table, partial(times, ends=False), price, unit=words.price_unit(price))
     for ends in (False, True):
         names = {
             words.covariate_name(column.partition(" (")[0]): column
@@ -43,10 +43,10 @@ def layouts(table: Table) -> Iterator[Layout]:
             if ends == (hourly and column in _OF_THE_HOUR_BEFORE and "instant" not in column)
         }
         if names:
-            yield Layout(table, partial(times, ends=ends), by=by, covariates=names)
+            yield TableLayout(table, partial(times, ends=ends), by=by, covariates=names)
 
 
-def _location(table: Table) -> dict[str, str]:
+def _location(table: RawTable) -> dict[str, str]:
     """The values that the document gives, or the first row of the small table above."""
     found = {key: str(value) for key, value in table.sheet.facts.items()}
     found |= {column: table.text(column).iloc[0] for column in table.matching("utcoffsetseconds|timezone")}
@@ -57,7 +57,7 @@ def _location(table: Table) -> dict[str, str]:
     return found if "utc_offset_seconds" in found else {}
 
 
-def _times(rows: Table, column: str, minutes: float | None, clock: str | None, ends: bool) -> Stamps:
+def _times(rows: RawTable, column: str, minutes: float | None, clock: str | None, ends: bool) -> Stamps:
     """One offset holds for the whole file, across clock changes too."""
     found = stamps(rows, column, ends=ends)
     if minutes is None or found.clock == "UTC":  # days, or Unix time

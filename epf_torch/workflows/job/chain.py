@@ -1,175 +1,111 @@
-"""Join a checkpoint's history with newer data, if that is the same market in the same unit."""
+"""Go on from a checkpoint: match newer data to the stored zones, whatever their roles are today."""
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
+from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import InputError, about, log, require
-from epf_torch.evaluation.run import MIXED, common_unit
-from epf_torch.market.market import DAY, Market, describe_step
+from epf_torch.io.named import spelling
+from epf_torch.io.source import Source
+from epf_torch.market.market import Market
 from epf_torch.market.region import Region
+from epf_torch.workflows.job.checks import FailedChecksError, joined_problems, zone_left_out
+from epf_torch.workflows.job.merge import merged, require_same
 
-_REVISED_DAYS = 7  # operators correct single days. A longer stretch that differs throughout is another series
-_REVISED_SHARE = 0.1
-_OTHER_UNIT = 30.0
+Problems = dict[str, pd.DataFrame]
 
 
-def continued(saved: Region, newer: Region, uses_covariates: bool) -> Region:
-    """The saved zones with the newer data, and any new ones. One that ``newer`` lacks keeps its history."""
-    if not newer.zoned and not saved.zoned:
-        own, key = newer.targets[0], saved.targets[0]
-        newer = replace(
-            newer,
-            markets={key if name == own else name: m for name, m in newer.markets.items()},
-            targets=(key,),
-        )
-    require(
-        set(newer.targets) & set(saved.markets),
-        f"The checkpoint was made for other inputs: its zones are {', '.join(saved.targets)}, not "
-        f"{', '.join(newer.targets)}. Leave it out to fit anew.",
-    )
-    markets = dict(saved.markets)
-    for name, market in newer.markets.items():
-        with about(name if len(newer.markets) > 1 else None):
+def continued(checkpoint: Checkpoint, source: Source) -> tuple[Region, Problems]:
+    """The stored zones with what ``source`` adds, any new ones, and each zone's problems.
+
+    Zones and neighbours need not be named again. A zone whose newer data is absent or refused keeps its
+    history and is not forecast. If that goes for all, the job is refused.
+    """
+    saved = checkpoint.region
+    if source.empty:
+        return _stored_alone(saved, source), {}
+    newer, problems = _with_stored_zones(source, saved).region(expected=list(saved.markets))
+    names = _stored_names(saved, newer)
+    markets, problems = dict(saved.markets), {names[name]: found for name, found in problems.items()}
+    refused: dict[str, InputError] = {}
+    for own, market in newer.markets.items():
+        name = names[own]
+        with about(name if len(names) > 1 else None):
             try:
-                markets[name] = (
-                    _joined(saved.markets[name], market, uses_covariates) if name in markets else market
-                )
+                if name in saved.markets:
+                    market, found = merged(saved.markets[name], market, checkpoint.model.uses_covariates)
+                    problems[name] = joined_problems(problems[name], found)
+                markets[name] = market
             except InputError as error:
-                if newer.targets == (name,):
+                if newer.targets == (own,):
                     raise
                 log.warning(f"The newer data is left out. {error}")
-    absent = [name for name in (*saved.targets, *saved.neighbours) if name not in newer.markets]
-    if absent:
+                refused[name], problems[name] = error, zone_left_out(market, str(error))
+    asked = [names[name] for name in newer.targets]
+    targets = tuple(name for name in asked if name not in refused)
+    if not set(targets) & set(saved.markets):
+        first = next(name for name in asked if name in refused)
+        table = joined_problems(*(problems[name].assign(zone=name) for name in refused))
+        raise FailedChecksError(f"{first}: {refused[first]}", table)
+    _require_newer(replace(newer, targets=tuple(n for n in newer.targets if names[n] in targets)), checkpoint)
+    if absent := [name for name in (*saved.targets, *saved.neighbours) if name not in names.values()]:
         log.warning(f"There is no newer data for {', '.join(absent)}. The checkpoint keeps the history.")
-    neighbours = tuple(
-        name for name in dict.fromkeys([*saved.neighbours, *newer.neighbours]) if name not in newer.targets
+    others = dict.fromkeys([*saved.neighbours, *(names[name] for name in newer.neighbours)])
+    neighbours = tuple(name for name in others if name not in asked)
+    auctions = saved.auctions | {names[name]: when for name, when in newer.auctions.items()}
+    return Region(markets, targets, neighbours, newer.zoned, auctions), problems
+
+
+def _stored_alone(saved: Region, source: Source) -> Region:
+    """The checkpoint's own history. Of the keys for data, only the price limits can apply to it."""
+    require(not source.neighbours, "neighbours= needs the market or its files beside the checkpoint.")
+    limits = {key: value for key, value in source.options.items() if key in ("cap", "floor")}
+    given = {key: value for key, value in source.options.items() if key not in limits}
+    if unused := [f"market.{k}" for k, v in given.items() if v != getattr(Market, k, None)]:
+        log.warning(f"No data is named, so these have no effect: {', '.join(unused)}.")
+    return replace(
+        saved, markets=saved.markets | {n: replace(saved.markets[n], **limits) for n in saved.targets}
     )
-    return Region(markets, newer.targets, neighbours, newer.zoned, saved.auctions | newer.auctions)
 
 
-def require_newer(region: Region, updated: pd.Timestamp) -> None:
-    """Refuse data that ends before the origin at which a checkpoint's model last learned."""
-    markets = [region.markets[name] for name in region.targets]
-    end = max(market.end for market in markets)
+def _with_stored_zones(source: Source, saved: Region) -> Source:
+    """``source`` with the checkpoint's zones and neighbours, where it names none of its own."""
+    if saved.zoned and not source.zones and source.name in (None, "simulated"):
+        named = [] if source.neighbours in (None, "all") else source.neighbours or []
+        zones = dict.fromkeys([*saved.targets, *saved.markets])
+        source = replace(source, zones=[name for name in zones if name not in (*saved.neighbours, *named)])
+    if not source.neighbours and source.zones != "all":
+        own = list(map(spelling, source.zones or [source.name]))
+        others = [name for name in saved.neighbours if spelling(name) not in own]
+        source = replace(source, neighbours=others or None)
+    return source
+
+
+def _stored_names(saved: Region, newer: Region) -> dict[str, str]:
+    """The name that each newer zone has in the checkpoint, or its own if it is new.
+
+    A market without a name, such as a file's, is taken for the checkpoint's one market. Its values are
+    compared when they are merged. Data in which no zone to forecast is a stored one is refused.
+    """
+    stored = {spelling(name): name for name in saved.markets}
+    names = {name: stored.get(spelling(name), name) for name in newer.markets}
+    own, single = newer.targets[0], not saved.zoned and not newer.zoned
+    if single and names[own] not in saved.markets and saved.targets[0] not in names.values():
+        names[own] = saved.targets[0]
+    ours, theirs = (", ".join(region.targets) for region in (saved, newer))
+    require_same(
+        {names[name] for name in newer.targets} & set(saved.markets),
+        f"its {'market is' if single else 'zones are'} {ours}, not {theirs}",
+    )
+    return names
+
+
+def _require_newer(region: Region, checkpoint: Checkpoint) -> None:
+    """Refuse data that ends before the origin at which the checkpoint's model last learned."""
+    end = max(region.markets[name].end for name in region.targets)
     require(
-        end >= updated - pd.Timedelta(days=1),
+        end >= checkpoint.updated - pd.Timedelta(days=1),
         f"The checkpoint has already seen the prices of {end:%Y-%m-%d}, where these end. Give newer ones, "
         "or leave the checkpoint out.",
     )
-
-
-def _joined(saved: Market, newer: Market, uses_covariates: bool) -> Market:
-    _require_same_facts(saved, newer)
-    frame = newer.frame.reindex(columns=saved.frame.columns)
-    if saved.timezone is not None and frame.index.tz is not None:
-        frame = frame.tz_convert(saved.timezone)
-    clock = frame.index.tz_localize(None).equals(newer.frame.index.tz_localize(None)) or not newer.clock_known
-    _same(
-        clock and (saved.timezone is None) == (frame.index.tz is None),
-        f"its clock is {saved.timezone or 'unnamed'}, not {newer.timezone or 'unnamed'} (market.timezone)",
-    )
-    _require_same_prices(saved, frame["price"].dropna())
-    _require_same_load(saved, frame)
-    unused = [name for name in newer.covariates if name not in saved.covariates]
-    if unused and uses_covariates:
-        log.warning(f"The checkpoint was fitted without {', '.join(unused)}, and goes on without.")
-    versions = saved.versions
-    if newer.versions is not None:
-        issues = newer.versions[newer.versions["name"].isin(saved.covariates)]
-        if frame.index.tz is not None:
-            issues = issues.assign(
-                **{key: issues[key].dt.tz_convert(frame.index.tz) for key in ("timestamp", "issued")}
-            )
-        versions = pd.concat([versions, issues]).drop_duplicates(
-            ["timestamp", "issued", "name"], keep="last", ignore_index=True
-        )
-    whole = frame.combine_first(saved.frame).loc[saved.frame.index[0] :, list(saved.frame)]
-    known = (
-        *saved.known,
-        *(name for name in newer.dated if name in saved.covariates and name not in saved.known),
-    )
-    return replace(saved, frame=whole, versions=versions, known=known)
-
-
-def _same(matches: object, difference: str) -> None:
-    require(matches, f"The checkpoint was made for other inputs: {difference}. Leave it out to fit anew.")
-
-
-def _require_same_facts(saved: Market, newer: Market) -> None:
-    _same(
-        saved.step == newer.step, f"its step is {describe_step(saved.step)}, not {describe_step(newer.step)}"
-    )
-    _same(
-        saved.name == newer.name or "file" in (saved.name, newer.name),
-        f"its market is {saved.name}, not {newer.name}",
-    )
-    _same(common_unit([saved.unit, newer.unit]) != MIXED, f"its unit is {saved.unit}, not {newer.unit}")
-    zones = ["".join(filter(str.isalnum, market.series.lower())) for market in (saved, newer)]
-    _same(zones[0] in zones[1] or zones[1] in zones[0], f"its series is {saved.series}, not {newer.series}")
-    _same(saved.hindsight or not newer.hindsight, "it has no hindsight")
-    changed = {
-        "gate": newer.gate not in (saved.gate, Market.gate),
-        "holidays": newer.holidays not in (saved.holidays, None),
-        "published": any(
-            saved.published.get(k) != v for k, v in newer.published.items() if k in saved.covariates
-        ),
-        "known": any(
-            name not in saved.known
-            for name in newer.known
-            if name in saved.covariates and name not in newer.dated
-        ),
-        "real_time": newer.real_time and not saved.real_time,
-    }
-    if keys := [f"market.{key}" for key, differs in changed.items() if differs]:
-        log.warning(f"The checkpoint keeps its own {', '.join(keys)}. Leave it out to fit with the new.")
-
-
-def _require_same_prices(saved: Market, prices: pd.Series) -> None:
-    """Refuse another unit, and another market where the days overlap. Say which days were revised."""
-    if saved.step > DAY:
-        recent = saved.prices.iloc[-12:]
-    else:
-        recent = saved.prices[saved.prices.index > saved.prices.index[-1] - pd.Timedelta(days=28)]
-    old, new = recent.abs(), prices.iloc[-len(recent) :].abs()
-    level = old.quantile(0.75)
-    too_small = new.max() * _OTHER_UNIT <= level
-    too_large = new.quantile(0.05) >= _OTHER_UNIT * max(level, old.max() / 3)
-    _same(
-        level == 0 or not (too_small or too_large),
-        f"its prices are about {level:.4g}, and these about {new.quantile(0.75):.4g}, as in another unit",
-    )
-    both = pd.concat([saved.prices, prices], axis=1, join="inner", keys=["old", "new"])
-    gaps = (both["old"] - both["new"]).abs()
-    days = both.index.tz_localize(None).normalize()
-    revised = (gaps > 0.011).groupby(days).any()
-    if not revised.any():
-        return
-    # A day that is off by a power of ten, then or now, is for the input checks to judge.
-    ratio = (both["new"].abs().groupby(days).sum() / both["old"].abs().groupby(days).sum()).to_numpy()
-    corrected = ~((ratio > 0.125) & (ratio < 8)) & (len(revised) <= _REVISED_DAYS)
-    far = (gaps.groupby(days).mean() > _REVISED_SHARE * level).to_numpy() & ~corrected
-    throughout = len(revised) > _REVISED_DAYS and (gaps > 0.011).mean() > 0.5
-    _same(not throughout and far.mean() <= 0.5, "its prices differ, as another market's would")
-    first, last = revised.index[revised][[0, -1]]
-    span = (
-        f"{first:%Y-%m-%d}"
-        if first == last
-        else f"{revised.sum()} days from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-    )
-    log.warning(f"The prices of {span} were revised, by up to {gaps.max():.4g}. The newer ones are taken.")
-
-
-def _require_same_load(saved: Market, frame: pd.DataFrame) -> None:
-    """A zone's load tells it from another, even where no day overlaps. A power of ten is only a unit."""
-    for name in (name for name in saved.covariates if "load" in name or "demand" in name):
-        old, new = saved.frame[name].dropna(), frame[name].dropna()
-        if len(old) and len(new) > 3 and old.min() > 0 and new.min() > 0 and new.nunique() > 1:
-            low, high = old.quantile([0.01, 0.99])
-            unit = 1000.0 ** np.round(np.log10(new.median() / old.median()) / 3)
-            _same(
-                0.6 * low < new.median() / unit < 1.5 * high,
-                f"its {name} lies between {low:.4g} and {high:.4g}, and this is about {new.median():.4g}, "
-                "as in another market",
-            )

@@ -1,7 +1,7 @@
 """Check a job's inputs, tell the user, and refuse where no sound forecast is possible."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +12,8 @@ import pandas as pd
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.errors import InputError, about, log
 from epf_torch.market import checks
+from epf_torch.market.checks.column import LEFT_OUT
+from epf_torch.market.market import Market
 from epf_torch.market.region import Region
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
@@ -53,6 +55,19 @@ class Checks:
         targets = self.history.targets
         return self.refusals[targets[0]] if set(targets) <= set(self.refusals) else None
 
+    def with_sound_targets(self, region: Region) -> Region:
+        """``region`` less the targets whose latest prices are unusable: they must not set the day."""
+        sound = tuple(name for name in region.targets if name not in self.refusals)
+        return replace(region, targets=sound or region.targets)
+
+    def without_zones(self, forecast: Collection[str]) -> "Checks":
+        """With a problem for each target that is not among those ``forecast``."""
+        problems = dict(self.problems)
+        for name in set(self.history.targets) - set(forecast):
+            row = zone_left_out(self.history.markets[name], "the zone's history is too short or too old")
+            problems[name] = joined_problems(problems.get(name), row)
+        return replace(self, problems=problems)
+
     @contextmanager
     def explaining_refusals(self) -> Iterator[None]:
         """Add the problems to an error, since a history may be stale for the prices that were left out."""
@@ -74,7 +89,7 @@ class Checks:
             for name, found in self.problems.items():
                 market = region.markets[name]
                 used = market if model.uses_covariates else market.without(*market.covariates)
-                problems[name] = _joined(found, checks.gaps(used, day, found))
+                problems[name] = joined_problems(found, checks.gaps(used, day, found))
             result = replace(self, problems=problems)
             if request.day is None and self.refusal is not None:
                 raise FailedChecksError(self.refusal, result.table)
@@ -99,7 +114,7 @@ class Checks:
         """All problems, with a column ``zone`` if there are several."""
         if len(self.problems) == 1 and not self.history.zoned:
             return next(iter(self.problems.values()))
-        return _joined(*(found.assign(zone=name) for name, found in self.problems.items()))
+        return joined_problems(*(found.assign(zone=name) for name, found in self.problems.items()))
 
 
 def checked(region: Region, read: Mapping[str, pd.DataFrame], ahead: bool) -> tuple[Region, Checks]:
@@ -121,12 +136,18 @@ def checked(region: Region, read: Mapping[str, pd.DataFrame], ahead: bool) -> tu
             history[name] = replace(market, frame=market.frame.loc[times])
     return replace(region, markets={name: own.market for name, own in found.items()}), Checks(
         replace(region, markets=history),
-        {name: _joined(read.get(name), own.problems) for name, own in found.items()},
+        {name: joined_problems(read.get(name), own.problems) for name, own in found.items()},
         {name: own.refusal for name, own in found.items() if own.refusal},
     )
 
 
-def _joined(*tables: pd.DataFrame | None) -> pd.DataFrame:
+def zone_left_out(market: Market, reason: str) -> pd.DataFrame:
+    """The row of ``checks.csv`` for a zone that is not forecast, or whose newer data is not taken."""
+    return pd.DataFrame([["price", *market.prices.index[[0, -1]], reason, LEFT_OUT]], columns=checks.COLUMNS)
+
+
+def joined_problems(*tables: pd.DataFrame | None) -> pd.DataFrame:
+    """Several tables of problems as one."""
     given = [table for table in tables if table is not None]
     return pd.concat(
         [table for table in given if len(table)] or given[-1:] or [pd.DataFrame()], ignore_index=True

@@ -7,10 +7,9 @@ import pandas as pd
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log
 from epf_torch.io.catalog import MissingDataError
-from epf_torch.io.source import Source
 from epf_torch.market.region import Region
 from epf_torch.storage import require_no_input
-from epf_torch.workflows.job.chain import continued, require_newer
+from epf_torch.workflows.job.chain import continued
 from epf_torch.workflows.job.checks import Checks, checked
 from epf_torch.workflows.job.model import choose_model
 from epf_torch.workflows.job.request import Request
@@ -28,13 +27,10 @@ def load(
     if checkpoint is None and request.model is not None:
         choose_model(request)  # a mistake in the settings shows before the data is read
     problems: dict[str, pd.DataFrame] = {}
-    if region is None and checkpoint is None:
-        region, problems = _test_data(request) if request.tests else request.source.region()
+    if region is None and checkpoint is not None:
+        region, problems = continued(checkpoint, request.source)
     elif region is None:
-        assert checkpoint is not None
-        region, problems = (
-            (checkpoint.region, {}) if request.source.empty else _newer(request.source, checkpoint)
-        )
+        region, problems = _test_data(request) if request.tests else request.source.region()
     _guard_output(request, checkpoint)
     return checked(region, problems, ahead=not request.tests)
 
@@ -51,20 +47,6 @@ def _test_data(request: Request) -> _Read:
     # Dates and covariates that were meant for the missing market don't apply to this one.
     options = {key: value for key, value in source.options.items() if key in ("hindsight", "gate")}
     return replace(source, name="simulated", options=options).region()
-
-
-def _newer(source: Source, checkpoint: Checkpoint) -> _Read:
-    """The checkpoint's history with what ``source`` adds. Zones and neighbours need not be named again."""
-    saved = checkpoint.region
-    if saved.zoned and not source.zones and source.name in (None, "simulated"):
-        source = replace(source, zones=list(saved.targets))
-    if saved.neighbours and not source.neighbours:
-        source = replace(source, neighbours=list(saved.neighbours))
-    region, problems = source.region(expected=list(saved.markets))
-    if not region.zoned and not saved.zoned:
-        problems = problems | {saved.targets[0]: problems[region.targets[0]]}
-    require_newer(region, checkpoint.updated)
-    return continued(saved, region, checkpoint.model.uses_covariates), problems
 
 
 def _guard_output(request: Request, checkpoint: Checkpoint | None) -> None:

@@ -15,11 +15,16 @@ from epf_torch.workflows.job.layout import lay_out
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.walk import walk_copy
 
+_KEPT_PER_ZONE = 3  # substitutes: a day lacks one of few sets of covariates
 
-def for_the_day(fitted: Fitted, region: Region, plan: Plan) -> Fitted:
+Substitutes = dict[tuple[Any, ...], Fitted]
+
+
+def for_the_day(fitted: Fitted, region: Region, plan: Plan, kept: Substitutes) -> Fitted:
     """``fitted``, or a substitute for this day alone that is fitted without the covariates that it lacks.
 
-    A model of many zones is trained for such gaps, and goes on as it is.
+    A model of many zones is trained for such gaps, and goes on as it is. A substitute is put into
+    ``kept``, and one that is found there goes on in place of a new fit.
     """
     model, zone, missing = fitted.model, fitted.targets[0], {}
     for name, grid in fitted.grids.items():
@@ -31,9 +36,15 @@ def for_the_day(fitted: Fitted, region: Region, plan: Plan) -> Fitted:
     inputs = replace(own, covariates=[name for name in own.covariates if name not in missing[zone]])
     walk = Walk(model.fresh().using(model.runtime.unlogged()), fitted.walk.schedule)
     without = replace(fitted, walk=walk, inputs=fitted.inputs | {zone: inputs}, later={})
+    key = (zone, repr(inputs), fitted.step, fitted.day_start, fitted.days_ahead)
+    if (earlier := kept.pop(key, None)) is not None and earlier.walk.updated <= plan.first_period:
+        without = earlier
     substitute = lay_out(without, region, fitted.targets, plan)
     assert substitute is not None
     walk_copy(substitute, plan, "past errors", Resume())
+    kept[key] = replace(substitute, grids={})
+    for old in [key for key in kept if key[0] == zone][:-_KEPT_PER_ZONE]:
+        del kept[old]
     return substitute
 
 

@@ -22,6 +22,10 @@ from epf_torch.workflows.job.request import Request
 
 _DAY = pd.Timedelta(days=1)
 _MOST_TEST_DAYS = 364  # by default: a year of whole weeks, and at most a quarter of the history
+_AUCTION_CLOCK = (
+    " The British and Irish auctions' day runs from 23:00 to 23:00, on the clock of central Europe. "
+    "For their prices, give market.timezone=Europe/Berlin."
+)
 
 
 def plan(request: Request, region: Region, model: Forecaster[Any], resumed: bool = False) -> list[Plan]:
@@ -34,6 +38,7 @@ def plan(request: Request, region: Region, model: Forecaster[Any], resumed: bool
     )
     scenarios, days = request.scenarios(), request.validation_days
     wanted = request.levels().levels or scenarios.paths or scenarios.below or scenarios.above
+    wanted = wanted or any(region.markets[name].earlier for name in region.targets)
     if request.command != "fit" and (wanted or resumed or plans[0].periods_ahead > 1):
         days = days or None  # these rest on past errors, so there is no doing without
     elif request.command == "forecast":
@@ -105,7 +110,7 @@ def _real_time_origin(
     """
     markets = [region.markets[name] for name in region.targets]
     step = max(market.step for market in markets)
-    end = _reached_by_a_third([market.end for market in markets])
+    end = _reached_by_a_third([_first_to_come(market) for market in markets])
     today, minutes = end.normalize(), end.hour * 60 + end.minute
     _require_fresh(wanted, today + _DAY, region.market)
     if wanted is not None and wanted < today:
@@ -114,6 +119,14 @@ def _real_time_origin(
         today, minutes = today - _DAY, DAY
     day_start = minutes // step * step
     return max(end.normalize(), today + _DAY), today + _DAY, day_start if day_start < DAY else None
+
+
+def _first_to_come(market: Market) -> pd.Timestamp:
+    """The earliest wall-clock time that is still to come. The autumn's repeated hour comes again."""
+    coming = pd.date_range(market.prices.index[-1], periods=60 // market.step + 2, freq=f"{market.step}min")[
+        1:
+    ]
+    return min(market.end, coming.tz_localize(None).min()) if market.step <= 60 else market.end
 
 
 def _day_asked_for(day: object, grid: Grid) -> pd.Timestamp | None:
@@ -126,10 +139,13 @@ def _day_asked_for(day: object, grid: Grid) -> pd.Timestamp | None:
 
 def _require_fresh(wanted: pd.Timestamp | None, reach: pd.Timestamp, market: Market) -> None:
     if wanted is not None:
+        british = market.timezone in ("Europe/London", "GB", "Europe/Dublin") and market.end.hour == 23
         require(
             wanted <= reach,
             f"The history is stale: its last price is for {market.prices.index[-1]:%Y-%m-%d %H:%M}, so it "
-            f"can forecast {reach:%Y-%m-%d} at most. Add newer prices to forecast {wanted:%Y-%m-%d}.",
+            f"can forecast {reach:%Y-%m-%d} at most. Add newer prices to forecast {wanted:%Y-%m-%d}."
+            + _AUCTION_CLOCK
+            * british,
         )
 
 

@@ -26,7 +26,7 @@ _SCENARIO_KEYS = ("paths", "below", "above", "peak")
 # The fields that each command has keys for, beside those of its data, model and runtime.
 KEYS = {
     "fit": ("days_ahead", "strict", "validation_days", "window", "months_ahead"),
-    "train": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days"),
+    "train": (*_RESULT_KEYS, *_OUTPUT_KEYS, *_SCENARIO_KEYS, "test_days", "window"),
     "backtest": (
         *_RESULT_KEYS,
         *_OUTPUT_KEYS,

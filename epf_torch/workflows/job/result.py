@@ -103,7 +103,7 @@ def _prices_before(grid: Grid, period: int) -> pd.Series:
 
 def _zone_run(request: Request, zone: str, fitted: Fitted, region: Region, tables: Tables) -> Run:
     grid, model, quantiles = fitted.grids[zone], fitted.model, request.levels()
-    table = tables.table
+    table, own_step = tables.table, grid.step * int(grid.intervals["width"].iloc[-1])
     columns = list(filter(is_quantile, table.columns))
     lacking = table[columns[0]].isna() if columns else pd.Series(bool(quantiles.levels), table.index)
     if lacking.any():
@@ -118,7 +118,7 @@ def _zone_run(request: Request, zone: str, fitted: Fitted, region: Region, table
         model=model.name,
         market=grid.market.name,
         resolution=grid.resolution,
-        step={Resolution.DAILY_MEAN: DAY, Resolution.MONTHLY_MEAN: MONTH}.get(grid.resolution, grid.step),
+        step={Resolution.DAILY_MEAN: DAY, Resolution.MONTHLY_MEAN: MONTH}.get(grid.resolution, own_step),
         unit=grid.market.unit,
         command=request.command,
         seed=model.seed,

@@ -7,7 +7,7 @@ from epf_torch.core.forecaster import Forecaster
 from epf_torch.market.region import Region
 from epf_torch.workflows.job.checks import Checks
 from epf_torch.workflows.job.load import load
-from epf_torch.workflows.job.missing import for_the_day
+from epf_torch.workflows.job.missing import Substitutes, for_the_day
 from epf_torch.workflows.job.model import choose_model
 from epf_torch.workflows.job.origins import plan, warn_if_begun
 from epf_torch.workflows.job.predict import predict
@@ -28,16 +28,24 @@ def run_model(
     checks: Checks,
     model: Forecaster[Any],
     checkpoint: Checkpoint | None = None,
+    substitutes: Substitutes | None = None,
 ) -> Result:
-    """The job from its checked data and its model on."""
+    """The job from its checked data and its model on. For ``substitutes``, see ``for_the_day``."""
     saved = () if checkpoint is None else checkpoint.fitted
     with checks.explaining_refusals():
-        plans = plan(request, region, model, resumed=bool(saved))
+        plans = plan(
+            request,
+            region if request.tests else checks.with_sound_targets(region),
+            model,
+            resumed=bool(saved),
+        )
     checks = checks.for_plan(request, plans[-1], region, model)
     copies = walk(request, plans, region, model, saved)
+    checks = checks.without_zones([name for fitted in copies[-1] for name in fitted.targets])
     checkpoint = Checkpoint.of(copies[-1], checks.history, saved)
     if not request.tests:
-        copies = [[for_the_day(fitted, region, plans[0]) for fitted in copies[0]]]
+        kept = {} if substitutes is None else substitutes
+        copies = [[for_the_day(fitted, region, plans[0], kept) for fitted in copies[0]]]
         warn_if_begun(region.market, plans[0])
     forecasts = [predict(request, each, own, region) for each, own in zip(plans, copies, strict=True)]
     return result(request, plans, copies, forecasts, checkpoint, checks)

@@ -9,6 +9,7 @@ import pandas as pd
 from epf_torch.core.forecast import Forecast
 from epf_torch.evaluation.run import quantile_column
 from epf_torch.features.naive import baselines
+from epf_torch.market.grid import Grid
 from epf_torch.workflows.job.plan import Plan
 
 
@@ -72,10 +73,17 @@ def _rows(zone: str, forecast: Forecast, plan: Plan) -> tuple[pd.DataFrame, pd.D
         table.columns = list(columns)
         real = grid.intervals.loc[table.index]
         table.insert(1, "actual", real["actual"])
-        ahead = (real["slot"] >= known_slots).to_numpy() if lead == 0 else slice(None)
+        ahead = _still_to_come(real["slot"], known_slots, grid) if lead == 0 else slice(None)
         tables.append(table[ahead].astype({"lead": int}))
         if forecast.paths is not None:
             paths.append(grid.to_intervals(own(forecast.paths, place), first + place)[ahead])
     table = pd.concat(tables)
     order = np.argsort(table.index.asi8, kind="stable")
     return table.iloc[order], pd.concat(paths).iloc[order].add_prefix("path_") if paths else None
+
+
+def _still_to_come(slots: pd.Series, known_slots: int, grid: Grid) -> np.ndarray:
+    """Which intervals of the origin's own day are forecast. In the repeated hour, its prices' end decides."""
+    times, last = slots.index, grid.market.prices.index[-1]
+    repeated = times[times.tz_localize(None).duplicated(keep=False)]
+    return (slots >= known_slots).to_numpy() & ~(times.isin(repeated) & (times <= last) & (last in repeated))

@@ -12,6 +12,7 @@ from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.resume import Resume
 from epf_torch.core.walk import Schedule, Walk, history_needed, least_periods, periods_in
 from epf_torch.errors import log, require
+from epf_torch.market.market import describe_step
 from epf_torch.market.panel import Panel
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution, Timeline
@@ -41,7 +42,7 @@ def walk(
     for plan in plans:
         walked.append([])
         for group in _up_to_date(region, plan).groups(model.joint):
-            fitted = _take_saved(unused, group, plan, schedule)
+            fitted = _take_saved(unused, region, group, plan, schedule)
             if fitted is None:  # only the first copy draws curves
                 copy = model.fresh().using(model.runtime.unlogged()) if saved or any(walked) else model
                 fitted = unfitted(Walk(copy, schedule), region, group, plan)
@@ -138,14 +139,18 @@ def _up_to_date(region: Region, plan: Plan) -> Region:
     return replace(region, targets=tuple(targets))
 
 
-def _take_saved(unused: list[Fitted], group: Sequence[str], plan: Plan, schedule: Schedule) -> Fitted | None:
+def _take_saved(
+    unused: list[Fitted], region: Region, group: Sequence[str], plan: Plan, schedule: Schedule
+) -> Fitted | None:
     """Take the saved copy that forecast any of ``group`` out of ``unused``. ``None`` if none can go on."""
     fitted = next((fitted for fitted in unused if set(fitted.targets) & set(group)), None)
     if fitted is None:
         return None
     unused.remove(fitted)
-    if fitted.day_start != plan.day_start:
-        log.info("The prices end at another time of day than the checkpoint's, so the model is fitted anew.")
+    if change := _change_of_inputs(fitted, region, group, plan):
+        log.info(
+            f"{change}, so the model is fitted anew{f' for {group[0]}' * (len(group) < len(region.targets))}."
+        )
         return None
     require(
         plan.first_period >= fitted.walk.updated,
@@ -155,3 +160,21 @@ def _take_saved(unused: list[Fitted], group: Sequence[str], plan: Plan, schedule
     fitted.walk.schedule = schedule
     further = plan.periods_ahead > fitted.days_ahead
     return replace(fitted, days_ahead=plan.periods_ahead, later={}) if further else fitted
+
+
+def _change_of_inputs(fitted: Fitted, region: Region, group: Sequence[str], plan: Plan) -> str | None:
+    """Why a saved copy can't go on with today's zones, if it can't."""
+    new = unfitted(fitted.walk, region, group, plan)
+    if new.day_start != fitted.day_start:
+        return "The prices end at another time of day than the checkpoint's"
+    if new.step and fitted.step and new.step % fitted.step:
+        return f"The step has become {describe_step(new.step)}"
+    if len(region.markets) > 1 and fitted.model.uses_covariates:
+        markets, prices = (
+            region.inputs(group, fitted.model.joint),
+            {f"price_{name}" for name in region.markets},
+        )
+        for name in set(group) & set(fitted.inputs):
+            if prices & (set(markets[name].covariates) ^ set(fitted.inputs[name].covariates)):
+                return "The neighbours are not the checkpoint's"
+    return None
