@@ -22,9 +22,7 @@ from epf_torch.evaluation.export import side_rows, write_output
 from epf_torch.evaluation.frames import frame_of
 from epf_torch.evaluation.scores import scores
 from epf_torch.io.frames import is_ours, readings_of, region_frame
-from epf_torch.io.read import read_market
-from epf_torch.io.source import Source, Zones, is_market_name
-from epf_torch.market.options import accepted
+from epf_torch.io.source import Source, Zones, is_market_name, reading_options
 from epf_torch.storage import protect, protecting, require_no_input
 from epf_torch.workflows.job import run as job
 from epf_torch.workflows.job.request import KEYS, Request
@@ -252,7 +250,7 @@ def _source(data: Any, options: Mapping[str, Any], zones: Zones, neighbours: Zon
     options = {key: value for key, value in options.items() if value is not None}
     if data is None or is_market_name(data):
         return Source(data, (), options, zones, neighbours)
-    reading = accepted(read_market, options)
+    reading = reading_options(options)
     if isinstance(data, Mapping):
         found = {}
         for name, own in data.items():
@@ -262,7 +260,7 @@ def _source(data: Any, options: Mapping[str, Any], zones: Zones, neighbours: Zon
             []
             if neighbours is None
             else list(found)[1:]
-            if neighbours == "all"
+            if neighbours in ("all", "bordering")
             else [neighbours]
             if isinstance(neighbours, str)
             else list(neighbours)
@@ -303,7 +301,7 @@ class _Records(list[dict[str, Any]]):
 def _frame(result: Result) -> pd.DataFrame:
     run = result.run
     if (output := result.request.output_path()) is not None:
-        write_output(run, output)
+        write_output(result.output, output)
     if result.request.report:
         _write_report(result, (Path() if output is None else output.parent) / "report.html")
     frame = frame_of(run)

@@ -20,6 +20,7 @@ from epf_torch.commands.setup import (
 from epf_torch.commands.tensorboard import Board
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log, require
+from epf_torch.evaluation.export import STANDARD_OUTPUT
 from epf_torch.storage import write_csv
 from epf_torch.workflows.job.checks import FailedChecksError
 from epf_torch.workflows.job.request import Request
@@ -64,6 +65,10 @@ def _for_this_job(request: Request, folder: Path) -> Request:
             earlier += [path.parent for path in folder.parent.parent.glob(f"*/{folder.name}/progress-*.ckpt")]
         request = replace(request, resume_in=list(dict.fromkeys([folder, *earlier])))
     hydra, output = HydraConfig.get(), request.output_path()
+    require(
+        hydra.mode != RunMode.MULTIRUN or output != STANDARD_OUTPUT,
+        "output=- prints one job's forecast. In a sweep, name a file.",
+    )
     if (
         output is None
         or hydra.mode != RunMode.MULTIRUN

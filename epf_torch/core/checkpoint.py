@@ -1,9 +1,9 @@
 """Save fitted models with the history that they learned from, and load them without running any code."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from epf_torch.errors import InputError, require
 from epf_torch.market.market import Market
 from epf_torch.market.region import Region
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT = "epf_torch checkpoint"
 _OBJECT = "_object_"  # stands for a setting that only the user's program can build
 
@@ -33,18 +33,24 @@ class Checkpoint:
 
     Attributes:
         path: the file that it was loaded from. Only a newer checkpoint may take its place.
+        charges: the MWh that each zone's last schedule planned to hold, as lists of Unix times and values.
     """
 
     fitted: Sequence[Fitted]
     region: Region
     path: Path | None = None
+    charges: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, copies: Sequence[Fitted], history: Region, saved: Sequence[Fitted] = ()) -> "Checkpoint":
+    def of(cls, copies: Sequence[Fitted], history: Region, saved: "Checkpoint | None" = None) -> "Checkpoint":
         """A job's copies of its model, and those of ``saved`` whose zones the job did not forecast."""
         served = {name for fitted in copies for name in fitted.targets}
-        idle = [fitted for fitted in saved if not served & set(fitted.targets)]
-        return cls([replace(fitted, grids={}) for fitted in (*copies, *idle)], history)
+        idle = [fitted for fitted in (saved.fitted if saved else ()) if not served & set(fitted.targets)]
+        return cls(
+            [replace(fitted, grids={}) for fitted in (*copies, *idle)],
+            history,
+            charges=saved.charges if saved else {},
+        )
 
     @property
     def model(self) -> Forecaster[Any]:
@@ -91,6 +97,7 @@ class Checkpoint:
             "region": {key: getattr(region, key) for key in ("targets", "neighbours", "zoned", "auctions")},
             "markets": {name: _pack_market(market) for name, market in region.markets.items()},
             "fitted": [_pack_fitted(fitted) for fitted in self.fitted],
+            "charges": dict(self.charges),
         }
         stored.save(content, path)
 
@@ -116,7 +123,7 @@ class Checkpoint:
             blank, schedule = _model_of(content, model).using(runtime), Schedule(**content["schedule"])
             markets = {name: _unpack_market(market) for name, market in content["markets"].items()}
             fitted = [_unpack_fitted(part, blank, schedule) for part in content["fitted"]]
-            return cls(fitted, Region(markets, **content["region"]), path)
+            return cls(fitted, Region(markets, **content["region"]), path, content["charges"])
         except InputError:
             raise
         except Exception as error:  # a damaged file can fail in any of the unpickler's many ways

@@ -31,7 +31,12 @@ def _from_1(content: Content) -> Content:
     }
 
 
-_STEPS: dict[int, Callable[[Content], Content]] = {1: _from_1}
+def _from_2(content: Content) -> Content:
+    """Format 2 has no battery. What else format 3 adds to markets and inputs has a default."""
+    return content | {"format_version": 3, "charges": {}}
+
+
+_STEPS: dict[int, Callable[[Content], Content]] = {1: _from_1, 2: _from_2}
 
 
 def migrated(content: Content) -> Content:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.errors import InputError, require, require_choice
+from epf_torch.market.forecast_names import is_forecast
 from epf_torch.market.roles import ROLES, role_by_name
 
 DAY = 1440
 MONTH = 30 * DAY  # stands for a calendar month wherever a step is given in minutes
 _CLOCK_TIME = r"([01]?\d|2[0-3]):[0-5]\d|24:00"
 _NO_ZONE = r"forecast|lag|yesterday|mean|gas|ttf|coal|oil|brent|fuel|co2|eua|carbon|cap\b"
+_NO_ZONE += r"|exaa|day_?ahead|_(da|dam|sdac|ida\d?)$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,7 @@ class Market:
     def neighbours(self) -> tuple[str, ...]:
         """The covariates that are another zone's price, such as ``price_fr``."""
         priced = [name for name in self.covariates if name.startswith("price_") and name not in self.dated]
-        return tuple(name for name in priced if not re.search(_NO_ZONE, name))
+        return tuple(name for name in priced if not re.search(_NO_ZONE, name) and name != self.earlier)
 
     @property
     def leaks(self) -> tuple[str, ...]:
@@ -196,8 +198,8 @@ def clock_minutes(time: str) -> int:
 
 
 def forecast_columns(frame: pd.DataFrame) -> tuple[str, ...]:
-    """The covariates that count as known ahead by default: those with "forecast" in their name."""
-    return tuple(name for name in frame.columns if "forecast" in name.lower())
+    """The covariates that count as known ahead by default: forecasts by name, but not their errors."""
+    return tuple(filter(is_forecast, frame.columns))
 
 
 def latest_step(times: pd.DatetimeIndex) -> int:

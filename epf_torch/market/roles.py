@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import cache
 
+from epf_torch.market.forecast_names import is_error
+
 ROLES = ("load", "wind", "solar", "temperature", "gas", "carbon", "coal", "flag", "other")
 FUELS = ("gas", "carbon", "coal")
 
@@ -42,4 +44,4 @@ def role_by_name(name: str) -> str:
 
 def is_power(name: str, role: str) -> bool:
     """Whether a covariate is load or generation itself, and not the weather behind it or a share of it."""
-    return role in ("load", "wind", "solar") and not _NO_POWER.search(name.lower())
+    return role in ("load", "wind", "solar") and not (_NO_POWER.search(name.lower()) or is_error(name))

@@ -72,7 +72,7 @@ def _stored_alone(saved: Region, source: Source) -> Region:
 def _with_stored_zones(source: Source, saved: Region) -> Source:
     """``source`` with the checkpoint's zones and neighbours, where it names none of its own."""
     if saved.zoned and not source.zones and source.name in (None, "simulated"):
-        named = [] if source.neighbours in (None, "all") else source.neighbours or []
+        named = [] if isinstance(source.neighbours, str) else source.neighbours or []
         zones = dict.fromkeys([*saved.targets, *saved.markets])
         source = replace(source, zones=[name for name in zones if name not in (*saved.neighbours, *named)])
     if not source.neighbours and source.zones != "all":

@@ -6,6 +6,9 @@ import pandas as pd
 
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.errors import log
+from epf_torch.evaluation.export import STANDARD_OUTPUT
+from epf_torch.evaluation.means import require_output_step
+from epf_torch.evaluation.publishing import require_no_run_file
 from epf_torch.io.catalog import MissingDataError
 from epf_torch.market.region import Region
 from epf_torch.storage import require_no_input
@@ -32,6 +35,8 @@ def load(
     elif region is None:
         region, problems = _test_data(request) if request.tests else request.source.region()
     _guard_output(request, checkpoint)
+    for zone in region.targets if request.output_step else ():
+        require_output_step(request.output_step, region.markets[zone].step)
     return checked(region, problems, ahead=not request.tests)
 
 
@@ -51,7 +56,8 @@ def _test_data(request: Request) -> _Read:
 
 def _guard_output(request: Request, checkpoint: Checkpoint | None) -> None:
     """Refuse an ``output`` that is an input, before the work is done."""
-    if (output := request.output_path()) is not None:
+    if (output := request.output_path()) is not None and output != STANDARD_OUTPUT:
+        require_no_run_file(output, same_rows=request.output_step is None)
         require_no_input(output, also=[checkpoint.path] if checkpoint and checkpoint.path else [])
         for folder in request.source.folders:
             if output.resolve().is_relative_to(folder):

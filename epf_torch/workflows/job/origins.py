@@ -17,6 +17,7 @@ from epf_torch.market.market import DAY, Market, describe_step, latest_step, par
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 from epf_torch.workflows.job.history import require_history
+from epf_torch.workflows.job.outputs import paths_needed
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
 
@@ -37,7 +38,7 @@ def plan(request: Request, region: Region, model: Forecaster[Any], resumed: bool
         else [_forecast_plan(request, region, grid)]
     )
     scenarios, days = request.scenarios(), request.validation_days
-    wanted = request.levels().levels or scenarios.paths or scenarios.below or scenarios.above
+    wanted = request.levels().levels or paths_needed(request) or scenarios.below or scenarios.above
     wanted = wanted or any(region.markets[name].earlier for name in region.targets)
     if request.command != "fit" and (wanted or resumed or plans[0].periods_ahead > 1):
         days = days or None  # these rest on past errors, so there is no doing without

@@ -12,11 +12,11 @@ from epf_torch.market.region import Region
 from epf_torch.uncertainty.assess import with_uncertainty
 from epf_torch.uncertainty.scenarios import Scenarios
 from epf_torch.workflows.job.collect import collect
+from epf_torch.workflows.job.outputs import paths_needed
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.job.what_if import changed_views, parse_changes
 
-_PATHS_FOR_A_SCHEDULE = 200  # a battery's expected profit has settled by then
 _EASTERN_US = ("America/New_York", "US/Eastern", "EST", "Etc/GMT+5", "isone", "epf_pjm")
 _EASTERN_PEAK = (7, 23)
 
@@ -51,8 +51,6 @@ def _validation_maes(forecast: Forecast, first: int) -> tuple[float, ...]:
 
 def _scenarios(request: Request, market: Market, seed: int) -> Scenarios:
     """The request's, with the paths that a schedule needs and the market's own peak hours."""
-    scenarios = replace(request.scenarios(), seed=seed)
-    if request.command == "forecast" and request.battery and not scenarios.paths:
-        scenarios = replace(scenarios, paths=_PATHS_FOR_A_SCHEDULE)
+    scenarios = replace(request.scenarios(), seed=seed, paths=paths_needed(request))
     eastern = market.timezone in _EASTERN_US or market.name in _EASTERN_US
     return replace(scenarios, peak=_EASTERN_PEAK) if eastern and scenarios.peak is None else scenarios

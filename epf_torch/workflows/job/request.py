@@ -12,6 +12,8 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.core.walk import Schedule
 from epf_torch.errors import require
 from epf_torch.evaluation.battery.battery import Battery
+from epf_torch.evaluation.export import STANDARD_OUTPUT
+from epf_torch.evaluation.means import require_output_step
 from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.source import Source
 from epf_torch.uncertainty.quantiles import Quantiles
@@ -106,6 +108,11 @@ class Request:
             self.validation_days is None or (type(self.validation_days) is int and self.validation_days >= 0),
             f"validation_days={self.validation_days} won't do: give a whole number of days, or 0 for none.",
         )
+        require_output_step(self.output_step)
+        require(
+            self.output_step is None or self.output is not None,
+            "output_step sets the step of output, so give that too, as in output=hourly.csv or output=-.",
+        )
         for check in (self.schedule, self.levels, self.scenarios, self.own_battery):
             check()
         parse_changes(self.what_if)
@@ -144,7 +151,7 @@ class Request:
 
     def output_path(self) -> Path | None:
         """Where ``output`` points. A folder gets ``forecasts.csv``."""
-        if self.output is None:
-            return None
+        if self.output is None or str(self.output) == "-":
+            return None if self.output is None else STANDARD_OUTPUT
         path = Path(self.output).expanduser()
         return path / "forecasts.csv" if path.is_dir() or str(self.output).endswith("/") else path

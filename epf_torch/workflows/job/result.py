@@ -12,12 +12,12 @@ from epf_torch.core.fitted import Fitted
 from epf_torch.core.forecast import Forecast
 from epf_torch.errors import log
 from epf_torch.evaluation.run import Run, is_quantile
-from epf_torch.evaluation.valuation import valued
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, MONTH
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 from epf_torch.workflows.job.checks import Checks
+from epf_torch.workflows.job.outputs import completed
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.provenance import provenance, run_settings
 from epf_torch.workflows.job.request import Request
@@ -29,6 +29,7 @@ class Result:
     """A finished job.
 
     Attributes:
+        output: the run as ``output`` holds it, which is at ``output_step``.
         checkpoint: the models as of their last refit, with the history as it was given.
         findings: what the model has to show, if the request asks for that.
         explanation: why the first zone's last forecast is what it is, for a fuzzy model.
@@ -39,6 +40,7 @@ class Result:
 
     request: Request
     run: Run
+    output: Run
     checkpoint: Checkpoint
     findings: list[Finding]
     explanation: Explanation | None
@@ -82,9 +84,11 @@ def result(
         for zone in fitted.targets
     }
     maes = [mae for forecast in forecasts[0] for mae in forecast.validation_maes]
+    run, output, checkpoint = completed(run, request, histories, checkpoint)
     return Result(
         request=request,
-        run=_with_battery(run, request, histories),
+        run=run,
+        output=output,
         checkpoint=checkpoint,
         findings=_findings(copies[-1], request.tests) if request.findings else [],
         explanation=_explanation(copies[-1][0], region, request)
@@ -126,16 +130,6 @@ def _zone_run(request: Request, zone: str, fitted: Fitted, region: Region, table
         simulated=grid.market.simulated,
         settings=run_settings(request, fitted, grid, region),
     )
-
-
-def _with_battery(run: Run, request: Request, histories: dict[str, pd.Series]) -> Run:
-    """With a forecast's schedule, or with what a test period's forecasts earn."""
-    battery = request.own_battery()
-    if battery is None or request.tests:
-        return valued(run, battery, histories)
-    from epf_torch.evaluation.battery.schedule import scheduled
-
-    return replace(scheduled(run, battery), paths=run.paths if request.paths else None)
 
 
 def _findings(copies: Sequence[Fitted], tested: bool) -> list[Finding]:

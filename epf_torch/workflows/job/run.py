@@ -42,7 +42,7 @@ def run_model(
     checks = checks.for_plan(request, plans[-1], region, model)
     copies = walk(request, plans, region, model, saved)
     checks = checks.without_zones([name for fitted in copies[-1] for name in fitted.targets])
-    checkpoint = Checkpoint.of(copies[-1], checks.history, saved)
+    checkpoint = Checkpoint.of(copies[-1], checks.history, checkpoint)
     if not request.tests:
         kept = {} if substitutes is None else substitutes
         copies = [[for_the_day(fitted, region, plans[0], kept) for fitted in copies[0]]]
