@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
+from epf_torch.core.causes import with_causes
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.findings import Explanation, Influence
 from epf_torch.core.registry import ModelSpec
@@ -326,4 +327,4 @@ def _write_report(result: Result, path: Path) -> None:
 def _explanation(result: Result) -> Explanation:
     if result.explanation is None:
         raise InputError(f"{result.run.model} has no rules to show. Try agfinn_wide.")
-    return result.explanation
+    return with_causes(result.explanation, result.fitted.model, result.fitted.last_view)

@@ -38,6 +38,8 @@ class Forecaster(ABC, Generic[V]):
         refit_every: the default number of days between two updates in a backtest.
         leg_days: how far one call of :meth:`walk` goes. Between calls a backtest saves its progress.
         uses_covariates: false for a model of prices alone.
+        takes_late_covariates: whether it learns from days before a covariate begins (``features.late``).
+            Otherwise the history is cut to the covariate's, or a short covariate is left out.
         trains: whether Lightning trains it, so that the ``trainer`` keys have an effect.
         joint: whether it takes a ``Panel`` of zones.
         levels: those of its own quantiles, if it has any: see :meth:`predict_quantiles`.
@@ -51,6 +53,7 @@ class Forecaster(ABC, Generic[V]):
     leg_days: ClassVar[int] = 28
     levels: ClassVar[tuple[float, ...]] = ()
     uses_covariates = True
+    takes_late_covariates = False
     trains = False
     joint = False
     runtime = Runtime()
