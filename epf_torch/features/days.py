@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from epf_torch.errors import require
 from epf_torch.features.analogues import analogues, holidays_that_count, remembered
+from epf_torch.features.late import late_starts
 from epf_torch.features.missing import with_expected
 from epf_torch.features.scaling import LOOKBACK, typical_spread, window_scales
 from epf_torch.features.selection import Selection
@@ -45,12 +47,13 @@ class DayScaler:
         selection = Selection.fit(view)
         view = selection.apply(view)
         covariates = np.concatenate([view.known[:-2], view.measured[:-1]], axis=2)
-        low, high = np.quantile(covariates, [0.001, 0.999], axis=(0, 1)) if covariates.size else (0, 0)
-        covariates = covariates.clip(low, high)
-        means, deviations = covariates.mean(axis=(0, 1)), covariates.std(axis=(0, 1))
-        deviations = np.where(deviations > 1e-9 * np.abs(means), deviations, np.maximum(np.abs(means), 1.0))
+        names, starts = view.known_names + view.measured_names, late_starts(view)
+        means, deviations = _moments(covariates)
+        for name, start in starts.items():
+            own = slice(names.index(name), names.index(name) + 1)
+            means[own], deviations[own] = _moments(covariates[start:, :, own])
         zones = {
-            name: typical_spread(view.known[:-1, :, index])
+            name: typical_spread(view.known[starts.get(name, 0) : -1, :, index])
             for index, name in enumerate(view.known_names)
             if name.startswith("price_")
         }
@@ -113,12 +116,14 @@ class ScaledDays:
 
     def price(self, lag: int) -> np.ndarray:
         """The scaled curve of ``lag`` days before, from 1 to 28."""
+        require(1 <= lag <= LOOKBACK, f"price({lag}) is out of reach: a lag is from 1 to {LOOKBACK} days.")
         if lag not in self._curves:
             self._curves[lag] = self.scaled(self.whole.prices[self._before[:, -lag]])
         return self._curves[lag]
 
     def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
         """The rows of a ``padded`` array of the view that lie ``lag`` days before each day."""
+        require(0 <= lag <= LOOKBACK, f"A lag of {lag} is out of reach: it is from 0 to {LOOKBACK} days.")
         stop = LOOKBACK + len(self.view) + 1 - lag
         return values[stop - self._count : stop]
 
@@ -212,6 +217,14 @@ class Covariate:
         """[days] in the covariate's unit, from ``values`` [days] on the scale of ``curves``."""
         values = values + self.level[:, 0]
         return (np.sinh(values) if self.price else values) * self.deviation[:, 0] + self.mean[:, 0]
+
+
+def _moments(covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each covariate's mean and a standard deviation above zero. A few mistyped values move neither."""
+    low, high = np.quantile(covariates, [0.001, 0.999], axis=(0, 1)) if covariates.size else (0, 0)
+    covariates = covariates.clip(low, high)
+    means, deviations = covariates.mean(axis=(0, 1)), covariates.std(axis=(0, 1))
+    return means, np.where(deviations > 1e-9 * np.abs(means), deviations, np.maximum(np.abs(means), 1.0))
 
 
 def _damped(standard: np.ndarray, price: bool) -> np.ndarray:

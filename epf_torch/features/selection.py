@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from epf_torch.features.late import backfilled, late_starts, too_short
 from epf_torch.market.view import View
 
 OTHERS = "other covariates"
@@ -37,13 +38,18 @@ class Selection:
         If that fills all places, the other telling ones are blended by a ridge regression.
         """
         names = [*view.known_names, *view.measured_names]
+        if short := too_short(view):
+            usable = cls([name for name in names if name not in short])
+            among = cls.fit(usable.apply(view))
+            return usable if among.names is None else among
         if len(names) <= FEW or len(view) < 14:
             return cls()
-        view = view.last(_DAYS)
+        view = backfilled(view).last(_DAYS)
+        starts = np.array([late_starts(view).get(name, 0) for name in names])
         prices = _surprises(view.prices[2:, :, None])[..., 0]
         y = np.arcsinh(prices / (np.abs(prices).mean() + 1e-12))
         x = np.concatenate([_surprises(view.known[2:-1]), _surprises(view.measured[:-2])], axis=2)
-        sizes = np.sqrt(np.square(x).mean(axis=(0, 1))) + 1e-12
+        sizes = np.sqrt(np.square(x).mean(axis=(0, 1)) / (1 - starts / len(view))) + 1e-12
         x = (x / sizes).clip(-_CLIP, _CLIP)
         chance = np.sqrt(2 * np.log(len(names))) + 0.7  # few of so many t-values of noise exceed it
         drivers = [index for index, name in enumerate(names) if view.role(name) in _DRIVERS]
@@ -60,7 +66,8 @@ class Selection:
         return cls([names[index] for index in sorted(chosen)], blend)
 
     def apply(self, view: View) -> View:
-        """The view with only these covariates."""
+        """The view with only these covariates, the late ones backfilled."""
+        view = backfilled(view)
         if self.names is None:
             return view
         known = [index for index, name in enumerate(view.known_names) if name in self.names]

@@ -155,6 +155,11 @@ class Grid:
             dated_names=dated,
             later=later,
             later_holiday=holiday[later_days],
+            starts={
+                name: self._periods[int(covered.argmax())] if covered.any() else pd.Timestamp.max
+                for name, covered in self.covered.items()
+                if not covered[0]
+            },
             roles=market.roles,
         ).until(self._origin)
 

@@ -106,6 +106,8 @@ class View(Timeline):
         later_holiday: [n + 1, days_ahead - 1] public holidays on those days.
         first_day: [n + 1, slots], only for a model of the later days: the forecast for each period that was
             made at its origin, or NaN where none was.
+        starts: the first period of each covariate that is empty in the market's first, and is bridged
+            until then. ``Timestamp.max`` for one that has not begun.
         roles: those that the user gave. :meth:`role` has every covariate's.
         memo: shared by all views of one market, for features that are costly. Key them by their content.
     """
@@ -131,6 +133,7 @@ class View(Timeline):
     first_day: np.ndarray | None = None
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
     roles: dict[str, str] = field(default_factory=dict)
+    starts: dict[str, pd.Timestamp] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         rows, values = len(self.periods), vars(self)
@@ -197,4 +200,8 @@ class View(Timeline):
             later=self.later[through_target],
             later_holiday=self.later_holiday[through_target],
             first_day=None if self.first_day is None else self.first_day[through_target],
+            starts={
+                name: day if day < self.periods[origin] else pd.Timestamp.max
+                for name, day in self.starts.items()
+            },
         )

@@ -12,6 +12,7 @@ from epf_torch.core.forecaster import BatchForecaster, Forecaster, stretches
 from epf_torch.errors import require
 from epf_torch.features.analogues import remembered
 from epf_torch.features.days import FIRST_SAMPLE, MARGIN, YEAR, DayScaler, ScaledDays
+from epf_torch.features.late import full_fit_origins
 from epf_torch.market.view import View
 from epf_torch.models.later.later_days import LaterDays
 
@@ -22,7 +23,7 @@ _FIRST_ANCHORS = (28, 42, 63, 98, 154, 238)  # days of history, each about half 
 class Anchored(BatchForecaster):
     """A model with daily refits, whose scalers and hyperparameters are learned only on *anchor* days.
 
-    Those depend only on the history's length, so no forecast depends on where a backtest began.
+    Those depend only on where the prices and covariates begin, so no forecast depends on where a backtest began.
 
     Settings:
         anchor_every: days between anchors, once there is a year of history.
@@ -30,6 +31,7 @@ class Anchored(BatchForecaster):
     """
 
     leg_days = YEAR
+    takes_late_covariates = True
 
     anchor_every: int = YEAR
     max_days: int = 6 * YEAR
@@ -69,7 +71,7 @@ class Anchored(BatchForecaster):
     def walk(self, view: View, updates: np.ndarray) -> np.ndarray:
         origins = view.origins(len(updates))
         cutoffs = np.maximum.accumulate(np.where(updates, origins, 0))
-        anchors = np.array([cutoff and self._anchor(cutoff) for cutoff in cutoffs.tolist()])
+        anchors = self._anchors(view, cutoffs)
         forecasts = []
         for start, stop in stretches(np.diff(anchors, prepend=-1) != 0):
             until = view.until(int(origins[stop - 1]))
@@ -99,16 +101,17 @@ class Anchored(BatchForecaster):
         if "guessed" in state:
             self._guesses = dict(zip(state["guessed"].split(), state["guesses"].cpu().numpy(), strict=True))
 
-    def _anchor(self, origin: int) -> int:
-        """The last anchor at or before ``origin``. In the first year, they come as the history grows."""
-        if origin >= YEAR:
-            return origin - (origin - YEAR) % self.anchor_every
-        return max((day for day in _FIRST_ANCHORS if day <= origin), default=origin)
+    def _anchors(self, view: View, origins: np.ndarray) -> np.ndarray:
+        """The last anchor at or before each origin. More come while prices or a covariate are short."""
+        days = np.sort(
+            [*_FIRST_ANCHORS, *range(YEAR, len(view) + 1, self.anchor_every), *full_fit_origins(view)]
+        )
+        return np.where(origins < days[0], origins, days[days.searchsorted(origins, side="right") - 1])
 
     def _refit(self, view: View, cutoffs: np.ndarray) -> np.ndarray:
         """Forecast the view's last origins, each fitted on the days before its cutoff, under one anchor."""
         remembered(view).update(self._guesses)
-        anchor = self._anchor(int(cutoffs[0]))
+        anchor = int(self._anchors(view, cutoffs)[0])
         start = max(FIRST_SAMPLE, anchor - self.max_days)
         anchored = [view.periods[start].isoformat(), view.periods[anchor].isoformat()]
         if anchored != self._anchored:
