@@ -40,13 +40,16 @@ class DayPremise:
         return float(self.real.std())
 
 
-def premises(days: ScaledDays) -> list[DayPremise]:
-    """Yesterday's prices and today's covariates by part of the day, the weekday, and the volatility."""
-    yesterday = days.price(1)
+def premises(days: ScaledDays, price_index: float = 1.0) -> list[DayPremise]:
+    """Yesterday's prices and today's covariates by part of the day, the weekday, and the volatility.
+
+    ``price_index`` turns the view's prices into the market's unit.
+    """
+    yesterday, scale = days.price(1), days.scale[:, 0]
     parts = _PARTS_OF_DAY[min(4, yesterday.shape[1])]
 
     def price(name: str, values: np.ndarray) -> DayPremise:
-        return DayPremise(name.strip(), "yesterday", values, np.sinh(values) * days.scale[:, 0], "price")
+        return DayPremise(name.strip(), "yesterday", values, np.sinh(values) * scale * price_index, "price")
 
     found = [
         price(f"yesterday {part}", values)
@@ -55,6 +58,7 @@ def premises(days: ScaledDays) -> list[DayPremise]:
     found.append(price("yesterday's last price", yesterday[:, -1]))
     for covariate in days.covariates:
         name, level = covariate.name.replace("_", " "), covariate.level[:, 0]
+        unit = price_index if covariate.price else 1.0
         lag, when = (1, "yesterday") if covariate.known else (2, "two days ago")
         relative = {f"{name} {when}": covariate.curves[lag].mean(axis=1)}
         if covariate.known:
@@ -62,12 +66,16 @@ def premises(days: ScaledDays) -> list[DayPremise]:
             relative |= {f"{part} {name}".strip(): values for part, values in zip(parts, today, strict=True)}
         for label, values in relative.items():
             kind = "earlier" if label.endswith(when) else "quantity"
-            found.append(DayPremise(label, name, values, covariate.real(values), kind))
-        found.append(DayPremise(f"last week's {name}", name, level, covariate.real(0 * level), "earlier"))
+            found.append(DayPremise(label, name, values, unit * covariate.real(values), kind))
+        found.append(
+            DayPremise(f"last week's {name}", name, level, unit * covariate.real(0 * level), "earlier")
+        )
     for weekday, name in ((0, "Monday"), (5, "Saturday"), (6, "Sunday")):
         found.append(DayPremise(name, "weekday", days.weekday[:, weekday], days.weekday[:, weekday], "flag"))
-    scale = days.scale[:, 0]
-    return [*found, DayPremise("volatility", "volatility", np.log(scale / days.scaler.typical), scale)]
+    return [
+        *found,
+        DayPremise("volatility", "volatility", np.log(scale / days.scaler.typical), scale * price_index),
+    ]
 
 
 def consequent_inputs(days: ScaledDays) -> dict[str, np.ndarray]:

@@ -37,6 +37,7 @@ def next_day(view: View, prices: np.ndarray) -> View:
         later=longer(view.later[:, :-1], view.later[-1, 1:]),
         later_holiday=longer(view.later_holiday[:, :-1], view.later_holiday[-1, 1:]),
         first_day=None,
+        price_index=longer(view.price_index, view.price_index[-1]),
     )
     return ahead.until(len(ahead))
 

@@ -108,6 +108,7 @@ class View(Timeline):
             made at its origin, or NaN where none was.
         starts: the first period of each covariate that is empty in the market's first, and is bridged
             until then. ``Timestamp.max`` for one that has not begun.
+        price_index: [n + 1] what each period's prices were divided by, such as the cost of fuels. Mostly 1.
         roles: those that the user gave. :meth:`role` has every covariate's.
         memo: shared by all views of one market, for features that are costly. Key them by their content.
     """
@@ -134,11 +135,14 @@ class View(Timeline):
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
     roles: dict[str, str] = field(default_factory=dict)
     starts: dict[str, pd.Timestamp] = field(default_factory=dict)
+    price_index: np.ndarray = field(default_factory=_unset)
 
     def __post_init__(self) -> None:
         rows, values = len(self.periods), vars(self)
         if self.given.shape != (rows, self.known.shape[-1]):
             values["given"] = np.ones((rows, self.known.shape[-1]), dtype=bool)
+        if self.price_index.shape != (rows,):
+            values["price_index"] = np.ones(rows)
         if len(self.delays) != len(self.known_names):
             values["delays"] = (0,) * len(self.known_names)
         if self.later.ndim == 1:
@@ -197,6 +201,7 @@ class View(Timeline):
             measured=measured,
             holiday=self.holiday[through_target],
             given=self.given[through_target],
+            price_index=self.price_index[through_target],
             later=self.later[through_target],
             later_holiday=self.later_holiday[through_target],
             first_day=None if self.first_day is None else self.first_day[through_target],

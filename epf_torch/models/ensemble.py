@@ -35,6 +35,7 @@ class Ensemble(Composite[Any]):
 
     name = "ensemble"
     leg_days = 182
+    takes_late_covariates = True
 
     members: list[str | dict] = field(default_factory=lambda: ["agfinn_wide", "dnn"])
     weights: str | list[float] = "equal"
@@ -92,7 +93,9 @@ class Ensemble(Composite[Any]):
             return found
         tested, members = view.until(len(view) - 1), len(self.logs)
         forecasts = self.member_forecasts(tested)
-        errors = (forecasts - _prices(view)[..., None])[-count:].reshape(-1, members)
+        errors = (forecasts - _prices(view)[..., None]).reshape(len(view), -1, members)
+        index = (view.views[0] if isinstance(view, Panel) else view).price_index
+        errors = (errors * index[:-1, None, None])[-count:].reshape(-1, members)
         names = [spec.name if isinstance(spec, Forecaster) else str(spec) for spec in self.members]
         weights = pd.DataFrame(self._weights(forecasts, tested, count).reshape(-1, members)).mean()
         table = pd.DataFrame(

@@ -65,7 +65,7 @@ class AgfinnWide(Anchored):
 
     def findings(self, view: View, count: int) -> list[Finding]:
         days, firing = self._recent(view)
-        table = rule_base(premises(days), firing, view.unit)
+        table = rule_base(premises(days, view.price_index[-1]), firing, view.unit)
         rules = Table("rule_base", "Every rule, by the days on which it fires", table, show=False)
         return [*covariate_findings(view, self._scaler.selection), rules]
 
@@ -82,7 +82,9 @@ class AgfinnWide(Anchored):
             parts[name] += through
             parts[ANALOGUES] -= through
         contributions, effects = in_prices(parts, rules, float(days.level[-1, 0]), self.predict(view))
-        table = rule_table(premises(days), firing, effects, view.unit, bool(days.holiday[-1]))
+        table = rule_table(
+            premises(days, view.price_index[-1]), firing, effects, view.unit, bool(days.holiday[-1])
+        )
         distances = self._distances(self._premises(days))
         limit = max(1.1 * float(distances[:-1].quantile(0.99)), 1.0)
         return Explanation(view.target, table, contributions, float(distances[-1]), limit)

@@ -23,7 +23,7 @@ _FIRST_ANCHORS = (28, 42, 63, 98, 154, 238)  # days of history, each about half 
 class Anchored(BatchForecaster):
     """A model with daily refits, whose scalers and hyperparameters are learned only on *anchor* days.
 
-    Those depend only on where the prices and covariates begin, so no forecast depends on where a backtest began.
+    Those depend only on where the data begins, so no forecast depends on where a backtest began.
 
     Settings:
         anchor_every: days between anchors, once there is a year of history.
