@@ -1,4 +1,5 @@
 import json
+import os
 
 import pandas as pd
 import pytest
@@ -31,3 +32,31 @@ def test_json_has_no_nan(tmp_path):
 def test_stamps_are_isoformat(zone):
     times = pd.date_range("2023-10-28", periods=300, freq="h", tz=zone)
     assert list(iso_stamps(times)) == [time.isoformat() for time in times]
+
+
+def test_a_link_is_followed_and_a_file_keeps_its_mode(tmp_path):
+    link, file = tmp_path / "latest.csv", tmp_path / "days" / "monday.csv"
+    link.symlink_to("days/monday.csv")
+    write_text(link, "old")
+    file.chmod(0o640)
+    write_text(link, "new")
+    assert (link.is_symlink(), file.read_text(), file.stat().st_mode & 0o777) == (True, "new", 0o640)
+
+
+def test_a_pipe_is_written_into(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    reader = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
+    write_text(tmp_path / "pipe", "new")
+    assert (os.read(reader, 10), (tmp_path / "pipe").is_fifo()) == (b"new", True)
+    os.close(reader)
+
+
+def test_a_read_only_file_and_a_loop_of_links_are_refused(tmp_path, monkeypatch):
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(InputError, match="Can't write"):
+        write_text(tmp_path / "loop", "new")
+    write_text(tmp_path / "a.txt", "old")
+    monkeypatch.setattr(os, "access", lambda path, mode: False)  # no mode stops the superuser
+    with pytest.raises(InputError, match="read-only"):
+        write_text(tmp_path / "a.txt", "new")
+    assert (tmp_path / "a.txt").read_text() == "old"

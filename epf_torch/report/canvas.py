@@ -121,10 +121,10 @@ def error_lines(axes: Axes, errors: pd.DataFrame, y_label: str) -> None:
     named = not pd.api.types.is_numeric_dtype(errors.index)
     x, colours = range(len(errors)) if named else errors.index, cycle(PALETTE)
     for name, values in errors.items():
-        _, dashes, marker = BASELINE_STYLES.get(name, ("", "-", "o"))
+        grey, _, dashes, marker = BASELINE_STYLES.get(name, ("", "", "-", "o"))
         baseline = name in BASELINE_STYLES
         look: dict[str, Any] = (
-            {"color": MUTED, "linewidth": 1} if baseline else {"color": next(colours), "markersize": 4}
+            {"color": grey, "linewidth": 1} if baseline else {"color": next(colours), "markersize": 4}
         )
         look |= {"linestyle": "" if named else dashes, "marker": marker if named or not baseline else ""}
         axes.plot(x, values, label=literal(shortened(name)), **look)

@@ -8,7 +8,7 @@ import pandas as pd
 from epf_torch.evaluation.leaderboard import NO_FORECAST, PERFECT
 from epf_torch.evaluation.run import Run, chance_columns
 from epf_torch.report import display
-from epf_torch.report.display import BLUE, GREEN, GRID, INK, MUTED, ORANGE, PALETTE
+from epf_torch.report.display import BASELINE_STYLES, BLUE, GREEN, GRID, INK, MUTED, ORANGE, PALETTE
 from epf_torch.report.formats import label
 from epf_torch.report.traces import (
     Chart,
@@ -21,12 +21,10 @@ from epf_torch.report.traces import (
     time_axis,
 )
 
+_LABEL_ROOM = 15  # pixels across a zone's name, set upright
 _REFERENCE_LINES = {
-    **{
-        name: {"color": MUTED, "dash": look[0], "width": 1.5}
-        for name, look in display.BASELINE_STYLES.items()
-    },
-    NO_FORECAST: {"color": INK, "dash": "dashdot", "width": 1.2},
+    **{name: {"color": c, "dash": dash, "width": 1.4} for name, (c, dash, *_) in BASELINE_STYLES.items()},
+    NO_FORECAST: {"color": INK, "dash": "dot", "width": 1.2},
     PERFECT: {"color": INK, "width": 1.5},
 }
 
@@ -107,7 +105,8 @@ def influence_chart(weights: pd.DataFrame) -> Chart:
     chart["layout"]["yaxis"].update(autorange="reversed", showgrid=False, **names)
     chart["layout"].update(hovermode="closest", showlegend=False)
     height = min(max(110 + 17 * len(weights), 240), 800)
-    return {**chart, "x": [literal(name) for name in weights.columns], "height": height}
+    width = min(140 + _LABEL_ROOM * weights.shape[1], 760)  # a narrower screen scrolls
+    return {**chart, "x": [literal(name) for name in weights.columns], "height": height, "least_width": width}
 
 
 def series_chart(runs: Mapping[str, Run]) -> Chart:

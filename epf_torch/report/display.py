@@ -14,8 +14,13 @@ GREEN = "#12917a"
 PALETTE = (BLUE, ORANGE, GREEN, "#c2417f", "#7a55c7", "#2ba3c7", "#9a8a12", "#c93c37", "#7b5a45", "#5b9a2f")
 SHADES = ("#d5e3fa", "#aec8f4", "#86aded")  # of the intervals, widest first
 
-_DASHES = (("dash", "--", "x"), ("dot", ":", "+"), ("dashdot", "-.", "1"), ("longdash", (0, (8, 3)), "2"))
-BASELINE_STYLES = dict(zip(BASELINES.values(), cycle(_DASHES)))  # plotly's dash; matplotlib's, and its marker
+_GREYS = (  # a colour, plotly's dash, and matplotlib's dash and marker
+    (MUTED, "dash", "--", "x"),
+    ("#a4acba", "dot", ":", "+"),
+    (INK, "dashdot", "-.", "1"),
+    ("#7b5a45", "longdash", (0, (8, 3)), "2"),
+)
+BASELINE_STYLES = dict(zip(BASELINES.values(), cycle(_GREYS)))
 
 # The days that are shown before a forecast, and those of the end of a test period.
 _DAYS_SHOWN = {

@@ -7,7 +7,7 @@ from epf_torch.commands.summary import show_run
 from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.folder import write_run
 from epf_torch.evaluation.valuation import valued
-from tests.made_runs import made_leads, made_week, made_zones, mae, simulated
+from tests.made_runs import made_forecast, made_leads, made_run, made_week, made_zones, mae, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -33,6 +33,7 @@ def test_a_week_takes_a_line_a_day(lines):
     prices, trades = (line for line in shown if line.startswith("Mon 10 May"))
     assert prices.split()[3] == f"{last['forecast'].mean():.2f}"
     assert prices.endswith(f"{last['p_below_30'].max():.1%} {last['what_if'].mean():.2f}")
+    assert "max P(<30)" in shown[2]
     assert trades == "Mon 10 May 03:00-04:00 19:00-20:00"
     assert shown[-1] == "With wind -20%, the mean would be 5.00 EUR/MWh higher."
 
@@ -50,3 +51,21 @@ def test_zones_come_first_and_then_the_leads(lines):
     expected |= {str(lead): mae(run.at_lead(lead).table) for lead in (1, 2)}
     assert [name for name, _ in rows] == list(expected)
     assert {name: float(value) for name, value in rows} == pytest.approx(expected, abs=0.006)
+
+
+def test_a_day_of_quarter_hours_takes_a_line_an_hour(lines):
+    run = made_forecast(market=simulated(20, 15))
+    rows, hour = [line.split() for line in lines(run) if re.match(r"\d\d:", line)], run.table[4:8]
+    expected = [
+        hour["forecast"].mean(),
+        hour["q0.05"].min(),
+        hour["q0.95"].max(),
+        *hour["forecast"].agg(["min", "max"]),
+    ]
+    assert (len(rows), rows[1]) == (24, ["01:00", "CET", *(f"{value:.2f}" for value in expected)])
+
+
+def test_the_earlier_price_stands_beside_the_naive_forecasts(lines):
+    run = made_run(3)
+    run = replace(run, table=run.table.assign(earlier=run.table["actual"].mask(run.table.index.day == 8) + 2))
+    assert any(line.startswith("earlier price 2.00") for line in lines(run))

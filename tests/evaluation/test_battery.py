@@ -9,6 +9,7 @@ from epf_torch.errors import InputError
 from epf_torch.evaluation.battery.arbitrage import best_trades
 from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.battery.value import daily_profits, usual_curve
+from epf_torch.evaluation.valuation import battery_of
 from epf_torch.market.view import Resolution
 from tests.made_runs import battery_value, made_run, simulated
 
@@ -28,13 +29,16 @@ def brute_force(prices, hours, battery, unit=0.125, day=None):
                 else 0
             )
             if (
-                abs(bought) <= battery.power * hours + 1e-9
+                -battery.power * hours - 1e-9
+                <= bought
+                <= (battery.charge_power or battery.power) * hours + 1e-9
                 and used <= (battery.cycles or 0) * battery.capacity
             ):
-                profit += battery.wear * min(bought, 0) - price * bought
+                profit += battery.wear * min(bought, 0) - battery.fee * max(bought, 0) - price * bought
                 following[after, used] = max(following.get((after, used), -np.inf), profit)
         best = following
-    return max(profit for (end, _), profit in best.items() if end == battery.initial)
+    closing = battery.initial if battery.final is None else battery.final
+    return max((profit for (end, _), profit in best.items() if end == closing), default=None)
 
 
 @pytest.mark.parametrize("cycles", [None, 0.5, 1.5])
@@ -60,6 +64,38 @@ def test_schedules_earn_what_brute_force_does(efficiency, hours, level):
     assert np.abs(sold).max() <= hours + 1e-6
     assert charge.min() >= -1e-6 and charge.max() <= 1.5 + 1e-6
     assert charge[:, -1] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_closing_charge_fee_and_charging_limit_earn_what_brute_force_does(joined):
+    random, refused = np.random.default_rng(int(joined)), 0
+    for _ in range(60):
+        choices = {"initial": [0, 0.5, 2], "final": [0, 1.5, 2], "fee": [0, 7], "charge_power": [1, 2, 4]}
+        choices |= {"cycles": [None, None, 0.5], "wear": [0, 3], "power": [0.25, 1]}
+        keys = {name: values[random.integers(len(values))] for name, values in choices.items()}
+        battery, day = Battery(capacity=2, efficiency=0.25, **keys), random.choice([2, 6])
+        prices = random.normal(random.choice([-60, 0, 40]), 30, 2 * day).round()
+        spans = prices.reshape(1 if joined else 2, -1)
+        expected = [brute_force(span, 1, battery, 0.5, day) for span in spans]
+        arguments = prices, np.ones(2 * day), np.arange(2 * day) // day, battery, joined
+        if None in expected:
+            refused += 1
+            with pytest.raises(InputError, match=r"battery\.final=.* is out of reach"):
+                best_trades(*arguments)
+            continue
+        sold = best_trades(*arguments).reshape(spans.shape)
+        assert battery.earned(sold, spans).sum(axis=1) == pytest.approx(expected, rel=3e-4, abs=1e-5), keys
+        assert keys["initial"] + battery.gained(sold).sum(axis=1) == pytest.approx(keys["final"], abs=1e-6)
+    assert 0 < refused + joined < 30
+
+
+def test_with_carry_each_test_day_starts_where_the_last_one_ended():
+    prices = pd.Series(10.0, pd.date_range("2024-01-01", periods=12, freq="6h"))
+    for initial, expected in (("carry", [-20, 0, 0]), (0, [-20, -20, -20])):
+        battery = battery_of({"initial": initial, "final": 2, "efficiency": 1})
+        assert list(daily_profits(prices.to_frame("plan"), prices, battery)["plan"]) == pytest.approx(
+            expected
+        )
 
 
 def test_a_negative_price_is_not_earned_by_charging_and_discharging_at_once():
@@ -134,6 +170,9 @@ def test_there_is_no_value_without_a_curve_known_ahead_and_its_prices():
         {"initial": 3},
         {"cycles": 0},
         {"wear": -1},
+        {"final": 3},
+        {"fee": -1},
+        {"charge_power": 0},
     ],
 )
 def test_an_impossible_battery_is_refused(keys):

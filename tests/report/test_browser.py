@@ -1,7 +1,11 @@
 import shutil
+from itertools import pairwise
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from epf_torch.core.findings import Influence
 from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.report.page import write_report
 from tests.made_runs import made_explanation, made_forecast, made_run, made_week, made_zones, simulated
@@ -67,11 +71,15 @@ def test_a_forecast_fits_a_phone(visit):
     assert page.locator("h1").inner_text() == "Forecast for Monday 10 May 2021"
     assert {"forecast", "price", "90% interval", NAME} <= set(page.locator(".legendtext").all_text_contents())
     assert NAME in page.locator(".ytick").all_text_contents()
+    assert page.locator(".prose th").first.bounding_box()["width"] > 300
 
 
 def test_a_zone_is_picked_from_a_list(visit):
     run = made_zones(made_week, ("north", NAME), days=2)
-    page = visit(375, [run])
+    names = [f"zone_{number}" for number in range(29)]
+    page = visit(375, [run], influence=Influence(pd.DataFrame(np.eye(29), names, names)))
+    labels = [label.bounding_box() for label in page.locator(".scroll .xtick text").all()]
+    assert len(labels) == 29 and all(a["x"] + a["width"] <= b["x"] for a, b in pairwise(labels))
     page.get_by_role("combobox").select_option(label=NAME)
     drawn = page.wait_for_function("() => document.querySelector('.choice:last-of-type .chart').data")
     forecast = next(trace["y"] for trace in drawn.json_value() if trace["name"] == "forecast")

@@ -139,3 +139,11 @@ def test_rules_that_move_nothing_are_called_so(words):
     idle = replace(explanation, rules=explanation.rules.assign(effect=[0.02, -0.01]))
     assert "next to nothing" in words(made_forecast(), explanation=idle)
     assert "next to nothing" not in words(made_forecast(), explanation=explanation)
+
+
+def test_the_warning_names_whose_checks_failed_and_no_later_day(words):
+    run = made_week(1, settings={"neighbours": "fr,nl"})
+    later = run.checks.assign(column="load", first=run.table.index[0] + pd.Timedelta(days=3), zone="de")
+    text = words(replace(run, checks=pd.concat([run.checks.assign(zone="fr"), later])))
+    assert "Input checks failed" not in text and "neighbours, recent inputs failed checks in fr." in text
+    assert "for wind_forecast in north, wind_forecast in south." in words(made_zones(made_week, days=1))
