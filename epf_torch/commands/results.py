@@ -80,7 +80,7 @@ def finish(
     end_progress()
     if output is not None and os.path.realpath(output) != os.path.realpath(folder / FORECASTS_FILE):
         require_no_run_file(output)  # the names of a model's own tables are known only now
-        write_output(run, output, standard_output())
+        write_output(replace(outcome.output, notes=run.notes), output, standard_output())
     if not run.zones:
         show_findings(findings)
     show_run(run, metrics)
@@ -113,17 +113,21 @@ def save_findings(
 
 
 def explanation_tables(explanation: Explanation | None) -> list[Finding]:
-    """An explanation as two tables for the run's folder."""
+    """An explanation as tables for the run's folder."""
     if explanation is None:
         return []
     day, zone = f"{explanation.period:%Y-%m-%d}", {"zone": explanation.zone} if explanation.zone else {}
     rules, parts = explanation.rules.assign(**zone), explanation.contributions.assign(**zone)
     more = tuple(rules.columns.drop(["rule", "share", "effect", "firing"], errors="ignore"))
     last = tuple(parts.columns.intersection([RULE_CORRECTIONS, "zone"]))
-    return [
+    tables: list[Finding] = [
         Table("rules", f"The rules, and how they fired on {day}", rules, show=False, after_note=more),
         Table("contributions", f"What makes up the forecast for {day}", parts, show=False, after_note=last),
     ]
+    if explanation.causes is not None:
+        title = f"What moves the forecast for {day}, against the last week"
+        tables.append(Table("causes", title, explanation.causes.assign(**zone), show=False))
+    return tables
 
 
 def _keep_picture(name: str, figure: Picture, folder: Path, board: Board) -> None:

@@ -3,7 +3,7 @@
 from epf_torch.core.findings import Explanation
 from epf_torch.report import charts, digest, display
 from epf_torch.report.blocks import Block, Cell, Section
-from epf_torch.report.formats import number, percent
+from epf_torch.report.formats import joined, number, percent
 
 _RULES_SHOWN = 8
 _NEXT_TO_NOTHING = 0.01  # of the forecast's size
@@ -11,8 +11,8 @@ _NEXT_TO_NOTHING = 0.01  # of the forecast's size
 
 def explanation_section(explanation: Explanation, unit: str) -> Section:
     """The rules of a fuzzy model, and how its inputs add up to one period's forecast."""
-    parts = digest.largest_parts(explanation.contributions)
-    means = parts.mean()
+    parts = digest.largest_parts(explanation.reasons)
+    means, by_cause = parts.mean(), explanation.causes is not None
     answer = f"The forecast starts from a recent price level of {number(means.iloc[0])} {unit}".strip() + "."
     blocks = []
     if len(means) > 1:
@@ -21,7 +21,9 @@ def explanation_section(explanation: Explanation, unit: str) -> Section:
         size = number(abs(means.iloc[strongest]), means.iloc[0])
         answer += f" The largest move comes from {means.index[strongest]}: {way} by {size}."
         several = len(parts) > 1
-        caption = "Means over the day." if several else ""
+        caption = joined(
+            ["Means over the day." * several, "Each cause against its last week." * by_cause], " "
+        )
         blocks.append(
             Block("From level to forecast", caption, charts.waterfall_chart(means, unit), half=several)
         )
@@ -35,8 +37,8 @@ def explanation_section(explanation: Explanation, unit: str) -> Section:
     if len(rules) and moved < _NEXT_TO_NOTHING * size:
         answer += (
             f" The rules contribute next to nothing here: signs aside, their effects add up to"
-            f" {number(moved, size)}. The forecast is that of the part that they share."
-        )
+            f" {number(moved, size)}."
+        ) + " The forecast is that of the part that they share." * (not by_cause)
     rows = [
         [
             Cell(str(rule.rule), "prose"),

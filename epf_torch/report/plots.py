@@ -94,7 +94,7 @@ def influence_figure(influence: Influence, label: str = "") -> Picture:
 
 def explanation_figure(explanation: Explanation) -> Picture:
     """How the parts of a forecast lead from the recent level to it, as means over the period."""
-    means = digest.largest_parts(explanation.contributions).mean()
+    means = digest.largest_parts(explanation.reasons).mean()
     moves, ends = means.iloc[1:], means.cumsum()
     figure = picture(8, 1.8 + 0.35 * len(means))
     axes = figure.subplots()
