@@ -54,6 +54,7 @@ class NeuralForecaster(Descent, Composite):
     leg_days = 91
     uses_covariates = True
     trains = True
+    takes_late_covariates = True
     days_at_once: ClassVar[int] = 64
     adamw_decay: ClassVar[float] = 0.5
 
@@ -147,8 +148,8 @@ class NeuralForecaster(Descent, Composite):
         days, samples = self._samples(view, start, base)
         forecasts = []
         for begin, end in stretches(updates):
-            origin = first + begin
-            if updates[begin] and (date := view.periods[origin]) >= self._refits.full_fit_due:
+            origin, date = first + begin, view.periods[first + begin]
+            if updates[begin] and self._refits.is_full_fit(view, origin):
                 self._train_anew(view.until(origin), None if base is None else base[: origin + 1])
                 days, samples = self._samples(view, start, base)
             elif updates[begin]:

@@ -6,6 +6,10 @@ from typing import Any, Self
 
 import pandas as pd
 
+from epf_torch.features.late import needs_full_fit
+from epf_torch.market.panel import Panel
+from epf_torch.market.view import View
+
 ENOUGH_DAYS = 1000  # of one zone. On fewer, a network would memorise its days
 _DAYS_BETWEEN_FULL_FITS = 2 * 364
 _RESTRAINT_POWER = 0.7  # of the history's share, on the steps and the weight decay of a full fit
@@ -36,6 +40,11 @@ class RefitSchedule:
         wait = _DAYS_BETWEEN_FULL_FITS if days >= long_days else days // 2 + 1
         share = days / ENOUGH_DAYS if share is None else share
         return cls(min(share, 1.0), origin, origin + pd.Timedelta(days=wait))
+
+    def is_full_fit(self, view: View | Panel, origin: int) -> bool:
+        """Whether the update at position ``origin`` starts anew, as it also does for a late covariate."""
+        due = view.periods[origin] >= self.full_fit_due
+        return due or needs_full_fit(view, view.position(self.trained), origin)
 
     def full_steps(self, steps: int, power: float = _RESTRAINT_POWER) -> int:
         """The steps of a full fit that would take ``steps`` on enough history."""

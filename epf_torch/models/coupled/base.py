@@ -52,6 +52,7 @@ class CoupledModel(Descent, JointForecaster):
 
     leg_days = 91
     trains = True
+    takes_late_covariates = True
     adamw_decay = 0.8
     whole_days = False  # whether a step trains on all slots of a day, and not on a few
     averaging = 0.004  # the share of a step's weights in those that forecast
@@ -103,7 +104,7 @@ class CoupledModel(Descent, JointForecaster):
         samples, forecasts = None, []
         for begin, end in stretches(updates):
             origin, last, days = first + begin, first + end - 1, 0
-            if updates[begin] and view.periods[origin] >= self._refits.full_fit_due:
+            if updates[begin] and self._refits.is_full_fit(view, origin):
                 self.fit(view.until(origin))
             elif updates[begin]:
                 days = origin - view.position(self._refits.trained)
