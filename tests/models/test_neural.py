@@ -109,6 +109,34 @@ def test_a_network_of_the_wrong_shape_is_told_the_right_one():
         Wide().fit(VIEW)
 
 
+def with_inputs(curve):
+    class Own(Small):
+        def inputs(self, days):
+            return [curve(days)], days.weekday
+
+    return Own(steps=2)
+
+
+@pytest.mark.parametrize(
+    ("curve", "words"),
+    [
+        (lambda days: days.target, "the answers"),
+        (lambda days: days.scaled(np.roll(days.view.prices, -1, axis=0)[-len(days) :]), "sees its future"),
+        (lambda days: days.price(1) - days.price(1).mean(axis=0), "sees its future"),
+        (lambda days: days.price(0), "from 1 to 28"),
+        (lambda days: days.price(29), "from 1 to 28"),
+    ],
+)
+def test_inputs_that_read_the_answers_or_reach_too_far_are_refused(curve, words):
+    with pytest.raises(InputError, match=words):
+        with_inputs(curve).fit(VIEW)
+
+
+def test_inputs_from_the_past_are_the_networks_own():
+    near, far = (with_inputs(lambda days, lag=lag: days.price(lag) + days.analogues[0]) for lag in (1, 28))
+    assert not np.allclose(walked(near), walked(far))
+
+
 def test_a_daily_update_imports_neither_lightning_nor_the_compiler(tmp_path):
     model = epf_torch.fit(epf_torch.simulate(50).iloc[:-72], "dnn", steps=5, validation_days=0)
     model.save(tmp_path / "model.ckpt")
