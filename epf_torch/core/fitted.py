@@ -8,17 +8,23 @@ import numpy as np
 
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.walk import Walk
+from epf_torch.features.fuels import deflated, fuel_index
 from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
 from epf_torch.market.panel import Panel
 from epf_torch.market.view import View
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """What of a zone a model learns from: these covariates, from day ``first`` on, or else from the start."""
+    """What of a zone a model learns from: these covariates, from day ``first`` on, or else from the start.
+
+    ``fuels`` are the columns whose index the prices are divided by. One zone's serve all that a model sees.
+    """
 
     covariates: list[str]
     first: str | None = None
+    fuels: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,8 @@ class Fitted:
         step, days_ahead, day_start: as in ``Grid``.
         later: each target's walk for the days after the first.
         grids: the data of each zone that it sees, targets first. A checkpoint does not keep them.
+        markets: the same zones with all their columns, those that the model doesn't see included.
+        quotes: [n + 1, fuels] the fuel prices that each origin knew.
         first, last: the positions in :attr:`view` of a job's first and last origin.
     """
 
@@ -43,6 +51,8 @@ class Fitted:
     day_start: int | None = None
     later: dict[str, Walk] = field(default_factory=dict)
     grids: dict[str, Grid] = field(default_factory=dict)
+    markets: dict[str, Market] = field(default_factory=dict)
+    quotes: np.ndarray | None = None
     first: int = 0
     last: int = 0
 
@@ -56,10 +66,26 @@ class Fitted:
         """The first target's grid."""
         return self.grids[self.targets[0]]
 
+    @property
+    def fuel_zone(self) -> str:
+        """The zone whose fuels and prices make the fuel index, if there is one."""
+        return next((name for name in self.grids if self.inputs[name].fuels), self.targets[0])
+
+    @cached_property
+    def price_index(self) -> np.ndarray:
+        """[n + 1] the fuel index, or ones. The model's prices and forecasts are in units of it."""
+        zone = self.fuel_zone
+        if self.quotes is None:
+            return np.ones(len(self.grid.view) + 1)
+        roles = [self.markets[zone].role(name) for name in self.inputs[zone].fuels]
+        return fuel_index(self.grids[zone].view, self.quotes, roles)
+
     @cached_property
     def view(self) -> View | Panel:
-        """All of the grids, as the model takes them."""
+        """All of the grids, as the model takes them: with prices divided by any fuel index."""
         views = tuple(grid.view for grid in self.grids.values())
+        if self.quotes is not None:
+            views = tuple(deflated(view, self.price_index) for view in views)
         return (
             Panel(tuple(self.grids), views, tuple(range(len(self.targets)))) if self.model.joint else views[0]
         )

@@ -25,6 +25,10 @@ class Forecast:
         chances: by the name of their column, such as ``p_below_0``.
         blocks: ``day``, ``block``, ``forecast``, ``actual``, quantiles, ``zone`` and ``lead``.
         columns: further ones for the table, by name, such as ``what_if``.
+        earlier: an earlier market's price for the same delivery, and NaN where none was out.
+        plain: the model's own forecasts, if ``point`` starts from ``earlier`` wherever that is not NaN.
+        weight: [origins, zones, leads, 1] how much ``plain`` counts in ``point``.
+        limits: [origins, zones, 1, 1, 2] the floor and the cap, which are infinite where there is none.
         grids: each zone's delivery days and real intervals.
         validation_maes: each zone's and lead's error on the days before the first origin.
     """
@@ -42,5 +46,9 @@ class Forecast:
     chances: dict[str, np.ndarray] = field(default_factory=dict)
     blocks: pd.DataFrame | None = None
     columns: dict[str, np.ndarray] = field(default_factory=dict)
+    earlier: np.ndarray | None = None
+    plain: np.ndarray | None = None
+    weight: np.ndarray | None = None
+    limits: np.ndarray | None = None
     grids: dict[str, Grid] = field(default_factory=dict)
     validation_maes: tuple[float, ...] = ()

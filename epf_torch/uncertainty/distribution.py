@@ -30,13 +30,25 @@ class Distribution:
         """[..., levels] for rising ``levels``."""
         return self.zero.apply(quantiles_at(levels, self.levels, self.latent))
 
-    def chance_below(self, price: float) -> np.ndarray:
+    def chance_below(self, price: np.ndarray | float) -> np.ndarray:
         """[...] the chance of less than ``price``."""
         return chance_below(self.zero.latent(price, -np.inf), self.levels, self.latent)
 
-    def chance_above(self, price: float) -> np.ndarray:
+    def chance_above(self, price: np.ndarray | float) -> np.ndarray:
         """[...] the chance of more than ``price``."""
         return chance_below(-self.zero.latent(price, np.inf), 1 - self.levels[::-1], -self.latent[..., ::-1])
+
+    def shifted(self, amounts: np.ndarray) -> "Distribution":
+        """The distributions moved up by ``amounts`` [...]."""
+        return Distribution(self.levels, self.latent + amounts[..., None], self.zero)
+
+    def filled(self, other: "Distribution") -> "Distribution":
+        """The distributions at the levels of ``other``, which stands in wherever they are NaN."""
+        latent = quantiles_at(other.levels, self.levels, self.latent)
+        lacking = np.isnan(latent).any(axis=-1)
+        parts = ((other.zero.flat, self.zero.flat), (other.zero.soft, self.zero.soft))
+        zero = ZeroMass(*(np.where(lacking, *pair) for pair in parts))
+        return Distribution(other.levels, np.where(lacking[..., None], other.latent, latent), zero)
 
     def overridden(self, levels: Sequence[float], quantiles: np.ndarray) -> "Distribution":
         """The distributions replaced by ``quantiles`` [..., levels], wherever those are not NaN."""

@@ -10,31 +10,27 @@ from epf_torch.core.fitted import Fitted
 from epf_torch.core.forecast import Forecast
 from epf_torch.errors import require
 from epf_torch.market.grid import Grid
-from epf_torch.market.panel import Panel
-from epf_torch.market.view import Resolution, View
+from epf_torch.market.view import Resolution
 from epf_torch.workflows.job.plan import Plan
 
 # A zone's grid, its forecasts [origins, periods ahead, slots] and own quantiles [origins, slots, levels]
 _Logged = tuple[Grid, np.ndarray, np.ndarray]
 
 
-def collect(copies: Sequence[Fitted], plan: Plan, views: Sequence[View | Panel] = ()) -> list[Forecast]:
+def collect(copies: Sequence[Fitted], plan: Plan) -> list[Forecast]:
     """All zones' forecasts, those of the validation days included. Nothing is refitted.
 
     There is one ``Forecast``, unless zones whose next interval is forecast differ in their steps.
-
-    Args:
-        views: what each copy is to see at the last origin, in place of its own ``last_view``.
     """
     alike: dict[int, dict[str, _Logged]] = {}
-    for fitted, view in zip(copies, views or [each.last_view for each in copies], strict=True):
-        alike.setdefault(view.periods_per_day, {}).update(_logged(fitted, view, plan))
+    for fitted in copies:
+        alike.setdefault(fitted.view.periods_per_day, {}).update(_logged(fitted, plan))
     return [_stacked(zones, plan, copies[0].model.levels) for zones in alike.values()]
 
 
-def _logged(fitted: Fitted, view: View | Panel, plan: Plan) -> dict[str, _Logged]:
-    """Each target's forecasts from every origin up to the view's, and NaN before the first that was made."""
-    found = {}
+def _logged(fitted: Fitted, plan: Plan) -> dict[str, _Logged]:
+    """Each target's forecasts from every origin up to the last, and NaN before the first that was made."""
+    found, view, index = {}, fitted.last_view, fitted.price_index[: fitted.last + 1, None, None]
     for name, first_day in fitted.first_days(view).items():
         values = np.full((len(view) + 1, plan.periods_ahead, view.slots), np.nan)
         values[:, 0] = first_day[..., 0]
@@ -45,7 +41,7 @@ def _logged(fitted: Fitted, view: View | Panel, plan: Plan) -> dict[str, _Logged
             np.isfinite(values[fitted.first :]).all(),
             f"{fitted.model.name} diverged and gave no finite forecast. Try its default settings.",
         )
-        found[name] = (fitted.grids[name], values, first_day[..., 1:])
+        found[name] = (fitted.grids[name], values * index, first_day[..., 1:] * index)
     return found
 
 

@@ -10,6 +10,8 @@ from epf_torch.errors import InputError, about, log, require
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, Market
 from epf_torch.market.region import Region
+from epf_torch.workflows.job.earlier import corrects_earlier
+from epf_torch.workflows.job.fuels import fuel_columns, newest_quotes, takes_index
 from epf_torch.workflows.job.history import require_history, usable_part
 from epf_torch.workflows.job.plan import Plan
 
@@ -26,7 +28,11 @@ def lay_out(fitted: Fitted, region: Region, group: Sequence[str], plan: Plan) ->
     It keeps the inputs that it has. Those of zones that are new to it are chosen at the plan's first origin.
     """
     inputs, grids = dict(fitted.inputs), {}
-    markets = region.inputs(group, fitted.model.joint)
+    whole = region.inputs(group, fitted.model.joint)
+    fuels = {name: inputs[name].fuels for name in whole if name in inputs}
+    if not inputs and takes_index(fitted.model):
+        fuels = {name: fuel_columns(whole[name], plan.first) for name in group}
+    markets = {name: _for_the_model(market, fitted, plan, fuels) for name, market in whole.items()}
     for name in [name for name in markets if name not in inputs]:
         with about(name if len(region.markets) > 1 else None):
             try:
@@ -38,13 +44,14 @@ def lay_out(fitted: Fitted, region: Region, group: Sequence[str], plan: Plan) ->
                 continue
         own = grids[name].market
         cut = own.frame.index[0] != markets[name].frame.index[0]
-        inputs[name] = Inputs(list(own.covariates), f"{own.frame.index[0]:%Y-%m-%d}" if cut else None)
+        since = f"{own.frame.index[0]:%Y-%m-%d}" if cut else None
+        inputs[name] = Inputs(list(own.covariates), since, fuels.get(name, []))
     targets = [name for name in group if name in inputs]
     if not targets:
         return None
     chosen = {
         name: grids[name].market if name in grids else _chosen(market, inputs[name])
-        for name, market in markets.items()
+        for name, market in whole.items()
         if name in inputs
     }
     # A neighbour's longer history would only add days on which no target has a price.
@@ -56,7 +63,20 @@ def lay_out(fitted: Fitted, region: Region, group: Sequence[str], plan: Plan) ->
     first = view.position(plan.first_period)
     last = first if plan.end is None else view.position(plan.period_of(plan.end)) - 1
     grids = {name: grids[name] for name in chosen}
-    return replace(fitted, targets=targets, inputs=inputs, grids=grids, first=first, last=last)
+    fitted = replace(
+        fitted, targets=targets, inputs=inputs, grids=grids, markets=whole, first=first, last=last
+    )
+    names = inputs[fitted.fuel_zone].fuels
+    quotes = newest_quotes(whole[fitted.fuel_zone], names, view.periods, plan) if names else None
+    return replace(fitted, quotes=quotes)
+
+
+def _for_the_model(market: Market, fitted: Fitted, plan: Plan, fuels: dict[str, list[str]]) -> Market:
+    """``market`` less the columns that the job applies itself: the fuels and the earlier price."""
+    applied = {name for names in fuels.values() for name in names}
+    applied |= {market.earlier} if market.earlier and corrects_earlier(fitted.model, plan) else set()
+    names = [name for name in market.covariates if name in applied]
+    return market.without(*names) if names else market
 
 
 def _usable(market: Market, fitted: Fitted, plan: Plan) -> Grid:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,17 @@ from epf_torch.core.fitted import Fitted
 from epf_torch.core.forecast import Forecast
 from epf_torch.market.market import Market
 from epf_torch.market.region import Region
-from epf_torch.uncertainty.assess import with_uncertainty
+from epf_torch.uncertainty.assess import with_uncertainty, within
 from epf_torch.uncertainty.scenarios import Scenarios
 from epf_torch.workflows.job.collect import collect
+from epf_torch.workflows.job.earlier import corrects_earlier, report_earlier, spread_columns, with_earlier
+from epf_torch.workflows.job.fuels import report_fuels
+from epf_torch.workflows.job.limits import report_limits, with_limits
 from epf_torch.workflows.job.outputs import paths_needed
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
-from epf_torch.workflows.job.what_if import changed_views, parse_changes
+from epf_torch.workflows.job.what_if import parse_changes
+from epf_torch.workflows.job.what_if_effects import effects
 
 _EASTERN_US = ("America/New_York", "US/Eastern", "EST", "Etc/GMT+5", "isone", "epf_pjm")
 _EASTERN_PEAK = (7, 23)
@@ -24,17 +29,31 @@ _EASTERN_PEAK = (7, 23)
 def predict(request: Request, plan: Plan, copies: Sequence[Fitted], region: Region) -> list[Forecast]:
     """The forecasts from the plan's origins. Those of the validation days lend their errors, and are cut."""
     scenarios, forecasts = _scenarios(request, region.market, copies[0].model.seed), []
-    for points in collect(copies, plan):
-        first = int(points.origins.searchsorted(plan.first_day))
+    markets, changes = _markets(copies), parse_changes(request.what_if)
+    added = effects(changes, copies, plan, region, partial(_points, plan=plan)) if changes else {}
+    report_fuels(copies[0])
+    for free in _points(copies, plan):
+        points, first = with_limits(free, markets, plan), int(free.origins.searchsorted(plan.first_day))
         forecast = with_uncertainty(points, first, request.levels(), scenarios)
-        forecasts.append(replace(forecast, validation_maes=_validation_maes(points, first)))
-    if changes := parse_changes(request.what_if):
-        changed = collect(copies, plan, changed_views(copies, changes, region))
-        forecasts = [
-            replace(forecast, columns=forecast.columns | {"what_if": other.point[-1:]})
-            for forecast, other in zip(forecasts, changed, strict=True)
-        ]
+        report_earlier(forecast, markets, plan)
+        report_limits(forecast, markets)
+        columns = dict(forecast.columns)
+        if added:
+            changed = free.point[-1:] + [added[zone] for zone in free.zones]
+            columns["what_if"] = within(changed[..., None], forecast.limits)[..., 0]
+        columns |= spread_columns(forecast)
+        forecasts.append(replace(forecast, columns=columns, validation_maes=_validation_maes(points, first)))
     return forecasts
+
+
+def _points(copies: Sequence[Fitted], plan: Plan) -> list[Forecast]:
+    """The point forecasts, before any price limit."""
+    correct = corrects_earlier(copies[0].model, plan)
+    return [with_earlier(each, _markets(copies), plan, correct) for each in collect(copies, plan)]
+
+
+def _markets(copies: Sequence[Fitted]) -> dict[str, Market]:
+    return {zone: fitted.markets[zone] for fitted in copies for zone in fitted.targets}
 
 
 def _validation_maes(forecast: Forecast, first: int) -> tuple[float, ...]:

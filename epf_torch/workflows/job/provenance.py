@@ -44,16 +44,20 @@ def run_settings(request: Request, fitted: Fitted, grid: Grid, region: Region) -
     settings |= asdict(fitted.walk.schedule)
     settings |= {"known": market.known, "covariates": market.covariates, "gate": market.gate}
     trainer = model.runtime.trainer
+    whole = next(fitted.markets[zone] for zone in fitted.targets if fitted.grids[zone] is grid)
     optional = {
         "history_from": request.tests and f"{grid.view.periods[0]:%Y-%m-%d}",
         "quantile_method": quantiles.levels and quantiles.source(model.levels),
         "neighbours": region.neighbours,
-        "published": [f"{name} {when}" for name, when in (market.published | region.auctions).items()],
-        "roles": [f"{name} {role}" for name, role in market.roles.items()],
+        "published": [f"{name} {when}" for name, when in (whole.published | region.auctions).items()],
+        "roles": [f"{name} {role}" for name, role in whole.roles.items()],
+        "earlier": whole.earlier,
+        "fuels": fitted.inputs[fitted.fuel_zone].fuels,
         "real_time": grid.day_start is not None,
         **{f"trainer.{key}": value for key, value in trainer.items() if isinstance(value, str | int | float)},
     }
     settings |= {key: value for key, value in optional.items() if value}
+    settings |= {key: limit for key in ("floor", "cap") if (limit := getattr(market, key)) is not None}
     return {key: _flat(value) for key, value in settings.items()}
 
 

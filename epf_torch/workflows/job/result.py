@@ -17,6 +17,7 @@ from epf_torch.market.market import DAY, MONTH
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 from epf_torch.workflows.job.checks import Checks
+from epf_torch.workflows.job.explanation import explain
 from epf_torch.workflows.job.outputs import completed
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.provenance import provenance, run_settings
@@ -85,15 +86,14 @@ def result(
     }
     maes = [mae for forecast in forecasts[0] for mae in forecast.validation_maes]
     run, output, checkpoint = completed(run, request, histories, checkpoint)
+    explained = request.findings or not request.tests
     return Result(
         request=request,
         run=run,
         output=output,
         checkpoint=checkpoint,
         findings=_findings(copies[-1], request.tests) if request.findings else [],
-        explanation=_explanation(copies[-1][0], region, request)
-        if request.findings or not request.tests
-        else None,
+        explanation=explain(copies[-1][0], forecasts[-1][0], region, request) if explained else None,
         histories=histories,
         validation_mae=float(np.mean(maes)) if maes else None,
         plan=plans[-1],
@@ -146,16 +146,3 @@ def _findings(copies: Sequence[Fitted], tested: bool) -> list[Finding]:
     return [
         replace(same[0], frame=pd.concat([t.frame for t in same]), show=False) for same in tables.values()
     ]
-
-
-def _explanation(fitted: Fitted, region: Region, request: Request) -> Explanation | None:
-    explanation = fitted.model.explain(fitted.last_view)
-    if explanation is None:
-        return None
-    if explanation.unusual and not request.tests:
-        log.warning("This day is far from every rule that the model learned, so the forecast extrapolates.")
-    if fitted.day_start is not None:  # the period's slots begin at the origin, and not at midnight
-        parts = explanation.contributions
-        times = parts.index[np.roll(np.arange(len(parts)), -fitted.day_start // fitted.grid.step)]
-        explanation = replace(explanation, contributions=parts.set_axis(times))
-    return replace(explanation, zone=fitted.targets[0]) if region.zoned else explanation

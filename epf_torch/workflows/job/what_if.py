@@ -1,19 +1,18 @@
-"""The same model on a changed covariate."""
+"""The changes that ``what_if`` asks for, and a market with them made."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from epf_torch.core.fitted import Fitted
-from epf_torch.errors import log, require, unknown
-from epf_torch.market.options import column_named
-from epf_torch.market.panel import Panel
-from epf_torch.market.region import Region
-from epf_torch.market.view import View
+from epf_torch.errors import require
+from epf_torch.market.market import Market
+
+_USUAL_DAYS = 7  # whose mean stands in for a day that is not out
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,13 @@ class Change:
     factor: float
     shift: float
     zone: str | None = None
+
+    def __str__(self) -> str:
+        return ".".join(filter(None, [self.zone, self.name]))
+
+    def of(self, values: Any) -> Any:
+        """``values`` with the change made."""
+        return values * self.factor + self.shift
 
 
 def parse_changes(given: Any, zone: str | None = None) -> list[Change]:
@@ -48,53 +54,31 @@ def parse_changes(given: Any, zone: str | None = None) -> list[Change]:
     return changes
 
 
-def changed_views(copies: Sequence[Fitted], changes: list[Change], region: Region) -> list[View | Panel]:
-    """What each copy of the model sees at its last origin, with the changes made."""
-    model, applied, changed = copies[0].model, set[Change](), list[View | Panel]()
-    require(model.uses_covariates, f"{model.name} uses no covariate, so what_if can't change it.")
-    for fitted in copies:
-        seen = fitted.last_view
-        views = dict(zip(fitted.grids, seen.views if isinstance(seen, Panel) else [seen], strict=True))
-        for zone, grid in fitted.grids.items():
-            for change in changes:
-                name = column_named(change.name, grid.market)
-                meant = zone in fitted.targets if change.zone is None else zone == change.zone
-                if meant and name in views[zone].known_names:
-                    views[zone] = _changed(
-                        views[zone], name, change, f"{zone}'s " * (len(region.markets) > 1)
-                    )
-                    applied.add(change)
-        changed.append(
-            replace(seen, views=tuple(views.values()))
-            if isinstance(seen, Panel)
-            else views[fitted.targets[0]]
-        )
-    for change in set(changes) - applied:
-        name = column_named(change.name, region.market)
-        require(
-            change.zone is not None or name not in region.market.covariates,
-            f"what_if can't change {name}: the forecast is made without it, as it is missing for the day "
-            "or is not known ahead (market.known).",
-        )
-        raise unknown(
-            "known-ahead covariate in what_if",
-            ".".join(filter(None, [change.zone, change.name])),
-            copies[0].grid.view.known_names,
-        )
-    return changed
+def changed(market: Market, name: str, change: Change, start: pd.Timestamp) -> Market:
+    """``market`` with a column changed from the wall-clock time ``start`` on, in all its versions."""
+    frame, versions = market.frame.copy(), market.versions
+    frame[name] = frame[name].mask(frame.index.tz_localize(None) >= start, change.of)
+    if versions is not None:
+        meant = (versions["name"] == name) & (versions["timestamp"].dt.tz_localize(None) >= start)
+        versions = versions.assign(value=versions["value"].mask(meant, change.of))
+    return replace(market, frame=frame, versions=versions)
 
 
-def _changed(view: View, name: str, change: Change, owner: str) -> View:
-    known, later, column = view.known.copy(), view.later, view.known_names.index(name)
-    known[-1, :, column] = values = known[-1, :, column] * change.factor + change.shift
-    if name in view.dated_names:
-        later, dated = later.copy(), view.dated_names.index(name)
-        later[-1, ..., dated] = later[-1, ..., dated] * change.factor + change.shift
-        values = np.append(values, later[-1, ..., dated])
-    past = view.known[:-1, :, column]
-    if np.nanmin(values) < past.min() or np.nanmax(values) > past.max():
-        log.warning(
-            f"what_if puts {owner}{name} between {np.nanmin(values):.5g} and {np.nanmax(values):.5g}, "
-            f"outside the {past.min():.5g} to {past.max():.5g} that the model has seen, so it extrapolates."
-        )
-    return replace(view, known=known, later=later)
+def with_usual(market: Market, name: str, times: pd.DatetimeIndex) -> Market:
+    """``market`` with a column's usual values at ``times``: the last week's mean, or a daily quote's last."""
+    past = market.frame[name].dropna()
+    past = past[past.index < times[0]]
+    if past.empty:
+        return market
+    past = past[past.index > past.index[-1] - pd.Timedelta(days=_USUAL_DAYS)]
+    usual = past.groupby(past.index.time).mean().reindex(times.time).ffill().to_numpy()
+    if (past.groupby(past.index.date).nunique() == 1).all():
+        usual = np.full(len(times), past.iloc[-1])
+    frame = market.frame.combine_first(pd.DataFrame({name: usual}, times))
+    return replace(market, frame=frame[list(market.frame)])
+
+
+def known_ahead(market: Market, name: str) -> Market:
+    """``market`` as if a column came out before the gate."""
+    published = {other: when for other, when in market.published.items() if other != name}
+    return replace(market, known=tuple(dict.fromkeys([*market.known, name])), published=published)
