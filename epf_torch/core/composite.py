@@ -32,6 +32,7 @@ class Composite(BatchForecaster[V]):
         for flag in ("uses_covariates", "trains", "joint"):
             if not getattr(self, flag):
                 setattr(self, flag, any(getattr(model, flag) for model in models))
+        self.takes_late_covariates &= all(m.takes_late_covariates or not m.uses_covariates for m in models)
         self.logs = [LoggedModel(PerZone(model=m) if self.joint and not m.joint else m) for m in models]
 
     @property
@@ -62,7 +63,7 @@ class PerZone(JointForecaster):
     model: Forecaster
 
     def __post_init__(self) -> None:
-        shared = ("name", "refit_every", "uses_covariates", "trains")
+        shared = ("name", "refit_every", "uses_covariates", "takes_late_covariates", "trains")
         vars(self).update({key: getattr(self.model, key) for key in shared})
         self._copies: dict[str, Forecaster] = {}
 

@@ -40,6 +40,7 @@ class Fitted:
         grids: the data of each zone that it sees, targets first. A checkpoint does not keep them.
         markets: the same zones with all their columns, those that the model doesn't see included.
         quotes: [n + 1, fuels] the fuel prices that each origin knew.
+        supposed: the same as ``what_if`` has them.
         first, last: the positions in :attr:`view` of a job's first and last origin.
     """
 
@@ -53,6 +54,7 @@ class Fitted:
     grids: dict[str, Grid] = field(default_factory=dict)
     markets: dict[str, Market] = field(default_factory=dict)
     quotes: np.ndarray | None = None
+    supposed: np.ndarray | None = None
     first: int = 0
     last: int = 0
 
@@ -78,7 +80,7 @@ class Fitted:
         if self.quotes is None:
             return np.ones(len(self.grid.view) + 1)
         roles = [self.markets[zone].role(name) for name in self.inputs[zone].fuels]
-        return fuel_index(self.grids[zone].view, self.quotes, roles)
+        return fuel_index(self.grids[zone].view, self.quotes, roles, self.supposed)
 
     @cached_property
     def view(self) -> View | Panel:

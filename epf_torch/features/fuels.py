@@ -23,20 +23,26 @@ _LEAST_NOISE = 1e-4  # a variance, so that flat prices don't count as certain
 _OFFSET = 0.1  # of the usual level, added so that a day near zero has a logarithm
 
 
-def fuel_index(view: View, quotes: np.ndarray, roles: list[str]) -> np.ndarray:
+def fuel_index(
+    view: View, quotes: np.ndarray, roles: list[str], supposed: np.ndarray | None = None
+) -> np.ndarray:
     """[n + 1] the index of each period, from what its origin knew. It starts at 1.
 
     Each day's change of the fuels counts at the elasticities that were estimated by then.
 
     Args:
         quotes: [n + 1, fuels] each origin's newest. Changes to and from NaN count as none.
+        supposed: [n + 1, fuels] other quotes, which count in full, as if the prices had caught up with them.
     """
     logs = np.nancumsum(np.diff(np.log(quotes), axis=0, prepend=np.nan), axis=0)
     lagging = pd.DataFrame(logs).ewm(alpha=_CATCH_UP).mean().shift(fill_value=0.0).to_numpy()
     fuels, usual = np.hstack([logs, lagging]), np.array([_ELASTICITY[role] for role in roles])
     prior = np.concatenate([_AT_ONCE * usual, (1 - _AT_ONCE) * usual])
     elasticities = _elasticities(view, fuels, prior, np.tile(_UNCERTAINTY * usual, 2))
-    return np.exp((elasticities * np.diff(fuels, axis=0, prepend=0)).sum(axis=1).cumsum())
+    index = (elasticities * np.diff(fuels, axis=0, prepend=0)).sum(axis=1).cumsum()
+    if supposed is not None:
+        index += np.nansum(elasticities * np.tile(np.log(supposed / quotes), 2), axis=1)
+    return np.exp(index)
 
 
 def deflated(view: View, index: np.ndarray) -> View:
@@ -46,7 +52,7 @@ def deflated(view: View, index: np.ndarray) -> View:
         known = known.copy()
         for column in zones:
             known[..., column] /= index[np.maximum(np.arange(len(index)) - view.delays[column], 0), None]
-    return replace(view, prices=view.prices / index[:-1, None], known=known, memo={})
+    return replace(view, prices=view.prices / index[:-1, None], known=known, price_index=index, memo={})
 
 
 def _elasticities(view: View, fuels: np.ndarray, prior: np.ndarray, deviations: np.ndarray) -> np.ndarray:

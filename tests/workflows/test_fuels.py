@@ -31,13 +31,11 @@ def test_fuels_count_as_far_as_they_set_prices(elasticity, most):
     assert mae(frame, **KNOWN) < most * mae(frame[["price"]])
 
 
-def test_what_if_is_the_forecast_for_that_quote_at_every_lead(tmp_path):
-    frame = with_gas(120)
+def test_what_if_gives_a_fuels_whole_effect_at_every_lead():
+    frame = with_gas(200, elasticity=0.5)
     keys = {"model": {"name": "lear"}, "quantiles": False, "days_ahead": 2, "validation_days": 7, **KNOWN}
     table = epf.forecast(frame, what_if={"gas_price": "-20%"}, **keys)
-    frame.iloc[-4:, 1] *= 0.8
-    np.testing.assert_allclose(table["what_if"], epf.forecast(frame, **keys)["forecast"])
-    assert (table["what_if"] / table["forecast"]).between(0.78, 0.87).all()
+    np.testing.assert_allclose(table["what_if"] / table["forecast"], 0.8**0.5, atol=0.02)
 
 
 @pytest.mark.parametrize(

@@ -165,7 +165,7 @@ def _laid_out(fitted: Fitted, plan: Plan, region: Region) -> Fitted:
 
 
 def _edited(copies: Sequence[Fitted], edits: Sequence[_Edit], plan: Plan, region: Region) -> list[Fitted]:
-    """The same models on the edited markets. Of a fuel, the newest quote is changed."""
+    """The same models on the edited markets. Of a fuel, the newest quote is changed for good."""
     markets, edited = dict(region.markets), []
     for edit in edits:
         markets[edit.zone] = changed(markets[edit.zone], edit.name, edit.change, _start(plan))
@@ -178,7 +178,7 @@ def _edited(copies: Sequence[Fitted], edits: Sequence[_Edit], plan: Plan, region
                 require(
                     not quote <= 0, f"what_if puts {edit.name} at {quote:.5g}. A fuel must cost something."
                 )
-        edited.append(replace(_laid_out(fitted, plan, replace(region, markets=markets)), quotes=quotes))
+        edited.append(replace(_laid_out(fitted, plan, replace(region, markets=markets)), supposed=quotes))
     return edited
 
 
