@@ -8,6 +8,7 @@ import pytest
 
 import epf_torch
 from epf_torch.core.registry import model_class, setting_names
+from epf_torch.market.market import Market
 from tests.fixtures import pin
 
 FIRST, SECOND = pin.FIXTURES / "release_1", pin.FIXTURES / "release_2"
@@ -85,6 +86,9 @@ def test_a_command_keeps_its_keys_and_their_defaults(command):
     now = pin.keys(command)
     for surface in SURFACES:
         then = surface["keys"].get(command, {})
+        if "market.gate" in then:  # left to the market, whose default is the same
+            assert Market.gate == then["market.gate"]
+            then = then | {"market.gate": None}
         assert {key: now.get(key, "gone") for key in then} == then
 
 
