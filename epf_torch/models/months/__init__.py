@@ -1,0 +1,1 @@
+"""The price curve for the months ahead, and its scenarios."""

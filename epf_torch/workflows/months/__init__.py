@@ -1,0 +1,1 @@
+"""The job of ``months_ahead``: a curve, its months and quarters, futures and capture prices."""

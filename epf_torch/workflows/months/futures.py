@@ -1,0 +1,112 @@
+"""Fit a curve to quotes: its means meet them, and the adjustment is as smooth as that allows.
+
+The criterion is the maximum smoothness of Benth, Koekebakker and Ollmar (2007), on days and with tension.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from epf_torch.errors import log
+from epf_torch.market.market import Market
+from epf_torch.workflows.months.calendar import Calendar
+
+TOLERANCE = 0.01  # quotes are rounded to cents
+_STIFFNESS = 10.0  # days: over less, bends are penalised, and over more, slopes, so that nothing overshoots
+_REACH = 60.0  # days over which the adjustment fades where nothing is quoted
+_EVEN_SHARE = 0.3  # of a day's mean price: the weight that an hour at zero has in the adjustment
+_STALE_DAYS = 4  # an exchange's longest break
+
+
+def quotes_out(
+    quotes: pd.DataFrame, market: Market, origin: pd.Timestamp, last: pd.Timestamp
+) -> pd.DataFrame:
+    """The newest quote of each contract that was out at the gate and delivers from ``origin`` to ``last``.
+
+    A quote from before a delivery that has since begun knows nothing of its first days, and is left out.
+    """
+    gate = origin - pd.Timedelta(days=1) + pd.Timedelta(minutes=market.gate_minutes)
+    out = quotes[~(quotes["issued"] > gate) & (quotes["last"] >= origin) & (quotes["first"] <= last)]
+    stale = (out["first"] < origin) & (out["issued"] < origin - pd.Timedelta(days=_STALE_DAYS + 1))
+    out = out[~stale].drop_duplicates()
+    newest = out.groupby(["contract", "block"])["issued"].transform("max")
+    out = out[~(out["issued"] < newest)]
+    order = out.assign(
+        days=out["last"] - out["first"], rank=out["block"].map(["base", "peak", "off_peak"].index)
+    )
+    return out.loc[order.sort_values(["days", "first", "rank"], kind="stable").index]
+
+
+def fit_to_quotes(
+    curve: np.ndarray, quotes: pd.DataFrame, calendar: Calendar, past: np.ndarray, kept: np.ndarray
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """``curve`` [days, slots] moved to meet ``quotes``, and those with the columns ``model`` and ``curve``.
+
+    A quote that the ones before it settle already is not met: ``used`` is false.
+
+    Args:
+        past: the prices [n, slots] before the curve, which count in a delivery that has begun.
+        kept: the share of each of the first days that stays as it is, unless a quote is about those days.
+    """
+    start, days = len(past), len(curve)
+    weights, settled = np.zeros((len(quotes), *curve.shape)), np.zeros(len(quotes))
+    for row, (first, last, block) in enumerate(quotes[["first", "last", "block"]].to_numpy()):
+        begin, end = calendar.position(first), calendar.position(last) + 1
+        own = calendar.blocks[block][begin:end] / max(calendar.blocks[block][begin:end].sum(), 1e-9)
+        over = max(start - begin, 0)
+        settled[row] = (own[:over] * past[begin:]).sum()
+        weights[row, begin + over - start : end - start] = own[over:]
+    free = np.ones(days)
+    if len(kept) and weights[:, 2 * len(kept) :].any(axis=(1, 2)).all():
+        free[: len(kept)] -= kept[:days]
+    # Dear hours take more of a day's adjustment. Quotes of the peak add a second one, of its spread.
+    size = np.abs(curve) + _EVEN_SHARE * np.abs(curve).mean(axis=1, keepdims=True) + 1e-9
+    shapes = [size / size.mean(axis=1, keepdims=True)]
+    if (quotes["block"] != "base").any():
+        peak = calendar.blocks["peak"][start : start + days].clip(max=1)
+        shapes.append(peak - peak.mean())
+    moves = np.stack(shapes) * free[:, None]
+    effects = np.einsum("qds,kds->qkd", weights, moves)
+    used = _independent(weights.reshape(len(quotes), -1))
+    model = settled + np.einsum("qds,ds->q", weights, curve)
+    amounts = _smoothest(effects[used], (quotes["price"].to_numpy() - model)[used])
+    curve = curve + np.einsum("kd,kds->ds", amounts, moves)
+    return curve, quotes.assign(
+        model=model, curve=settled + np.einsum("qds,ds->q", weights, curve), used=used
+    )
+
+
+def name_contradictions(quotes: pd.DataFrame) -> None:
+    """Warn of each quote that the curve misses, with the shorter contracts that it was fitted to instead."""
+    for _, quote in quotes[(quotes["curve"] - quotes["price"]).abs() > TOLERANCE].iterrows():
+        inside = quotes["used"] & (quotes["first"] <= quote["last"]) & (quotes["last"] >= quote["first"])
+        others = ", ".join(
+            f"{row.contract} {row.block} at {row.price:g}" for row in quotes[inside].itertuples()
+        )
+        log.warning(
+            f"{quote['contract']} {quote['block']} is quoted at {quote['price']:g}, but {others} "
+            f"{'give' if inside.sum() > 1 else 'gives'} {quote['curve']:.2f}. The shortest contracts count."
+        )
+
+
+def _independent(weights: np.ndarray) -> np.ndarray:
+    """Which rows [quotes] the rows before them don't determine."""
+    products, used = weights @ weights.T, np.zeros(len(weights), dtype=bool)
+    for row, own in enumerate(products):
+        explained = own[used] @ np.linalg.solve(products[np.ix_(used, used)], own[used])
+        used[row] = own[row] - explained > 1e-7 * own[row]
+    return used
+
+
+def _smoothest(effects: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The smoothest amounts [kinds, days] whose ``effects`` [quotes, kinds, days] are ``gaps``."""
+    _, kinds, days = effects.shape
+    slope = sparse.diags([-1.0, 1.0], [0, 1], (days - 1, days), format="csr")
+    bend = slope[:-1, :-1] @ slope
+    unquoted = ~effects.any(axis=(0, 1))
+    unquoted[: min(np.argmin(unquoted), 2)] = False  # the days that are kept belong to their month
+    roughness = _STIFFNESS**2 * bend.T @ bend + slope.T @ slope + sparse.diags(unquoted / _REACH**2 + 1e-7)
+    rows = effects.reshape(len(effects), -1)
+    responses = splu(sparse.block_diag([roughness] * kinds, format="csc")).solve(rows.T)
+    return (responses @ np.linalg.lstsq(rows @ responses, gaps, rcond=None)[0]).reshape(kinds, days)
