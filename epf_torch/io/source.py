@@ -241,7 +241,7 @@ class Source:
 def reading_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of :func:`read_market` among ``market.*`` options, with the covariates that they name."""
     named: list[str] = []
-    for key in ("covariates", "known", "roles", "earlier"):
+    for key in ("covariates", "known", "ignore", "roles", "earlier"):
         value = options.get(key) or ()
         named += map(str, value if isinstance(value, list | tuple | Mapping) else [value])
     return accepted(read_market, options) | ({"covariates": named} if named else {})

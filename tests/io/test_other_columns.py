@@ -65,13 +65,17 @@ def test_a_column_that_holds_no_numbers_throughout_does_not_stop_the_reading():
         ("EXAA", "exaa"),
     ],
 )
-def test_an_earlier_price_is_kept_and_known_only_when_it_is_named(column, name):
+def test_an_earlier_price_is_kept_and_known_only_when_it_is_named(write, column, name):
     table = frame(price=PRICE, **{column: EARLIER})
     found = reading(table)
     assert found.market.frame[name].tolist() == list(EARLIER)
     assert (found.market.known, found.market.neighbours) == ((), ())
     assert f"market.earlier={name}" in found.notes[0]
-    named = reading(table, earlier=column)
+    named = reading(
+        write(table.to_csv(), "main.csv" if column == "EXAA" else "intraday.csv"),
+        earlier=column,
+        timezone="Europe/Berlin",
+    )
     assert (named.market.earlier, named.market.known, named.notes) == (name, (name,), ())
 
 
@@ -103,6 +107,20 @@ def test_each_zone_has_its_own_earlier_price():
     region, _ = Source(None, [rows], {"earlier": "da_price"}, zones="all").region()
     assert region.markets["B"].earlier == "da_price"
     assert region.markets["B"].frame["da_price"].tolist() == list(EARLIER + 1)
+
+
+def test_a_zone_in_a_column_gets_no_other_zones_earlier_price():
+    own = frame(price_de=PRICE, da_price_de=EARLIER, price_fr=PRICE + 1, da_price_fr=EARLIER + 1)
+    region, _ = Source(None, [own], {"earlier": "da_price"}, zones=["price_de", "price_fr"]).region()
+    assert region.markets["price_fr"].frame["da_price"].tolist() == list(EARLIER + 1)
+    region, _ = Source(None, [frame(price=PRICE, da_price=EARLIER, price_fr=PRICE + 1)], zones="all").region()
+    assert [market.covariates for market in region.markets.values()] == [("da_price",), ()]
+
+
+def test_rows_that_are_named_as_covariates_are_covariates():
+    rows = pd.concat([frame(name="MD", value=PRICE), frame(name="dem", value=NOISE)])
+    market = reading(rows, known=["dem"]).market
+    assert market.frame.to_dict("list") == {"price": list(PRICE), "dem": list(NOISE)}
 
 
 def test_the_earlier_price_and_the_roles_travel_in_frames():
@@ -150,3 +168,5 @@ def test_a_change_of_currency_is_refused_in_a_table_of_zones_and_a_spelling_is_n
     with pytest.raises(InputError, match=r"HRK.*EUR"):
         read_market(rows, series="A")
     assert read_market(frame(price=PRICE, currency=["EUR", "eur", "€", ""] * 18)).market.unit == "EUR"
+    converted = frame(price_eur=PRICE, local_price=EARLIER, currency=["BGN"] * 48 + ["EUR"] * 24)
+    assert read_market(converted, series="price_eur").market.prices.tolist() == list(PRICE)

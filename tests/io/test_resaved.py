@@ -28,7 +28,7 @@ ISSUES = {
 }
 
 
-@pytest.mark.parametrize("name", ["issued", "Run time"])
+@pytest.mark.parametrize("name", ["issued", "Run time", "reference_time"])
 @pytest.mark.parametrize("spelling", ISSUES)
 def test_numeric_issue_times_date_the_versions(write, spelling, name):
     issued = [TIMES.normalize() - pd.Timedelta(hours=hours) for hours in (18, 6)]
@@ -49,6 +49,8 @@ def test_issues_that_are_no_times_are_refused_and_an_amount_is_no_issue():
     table = pd.DataFrame({"price": PRICES, "wind_forecast": 1.0}, index=TIMES)
     with pytest.raises(InputError, match="'6' in 'issued' is not the time of an issue"):
         read_market(table.assign(issued=6))
+    with pytest.raises(InputError, match="'18:00' in 'run_time' is not the time of an issue"):
+        read_market(table.assign(run_date="2024-10-12", run_time="18:00"))
     amounts = table.assign(run_of_river=45000.0, export=45000.0, certificates_issued=45000.0)
     assert len(read_market(amounts).market.covariates) == 4
     assert "00:00" in read_market(table.assign(issued="2024-10-12")).notes[0]

@@ -94,8 +94,8 @@ def _label(choice: Choice) -> str:
 
 def _tags(name: str, choice: Choice) -> set[str]:
     """The spellings by which a covariate's name may say that it is this zone's."""
-    names = [name, _label(choice), choice.zone.code if choice.zone else ""]
-    return {"_".join(words.spaced(spelling).split()) for spelling in names} - {"", "price"}
+    names = [words.without_price(name) or name, _label(choice), choice.zone.code if choice.zone else ""]
+    return {words.snake_case(spelling) for spelling in names} - {"", "price"}
 
 
 def _own_columns(choice: Choice, own: set[str], tags: set[str], prices: set[str]) -> Choice:

@@ -161,6 +161,7 @@ def _matching(prices: list[Choice], wanted: str) -> list[Choice]:
     scores = {choice: choice.closeness(wanted) for choice in prices}
     exact = {choice.identity for choice, score in scores.items() if score == 2}
     found = [choice for choice, score in scores.items() if score and (not exact or choice.identity in exact)]
+    found = [choice for choice in found if not exact and fold(choice.layout.price) == fold(wanted)] or found
     if not found and not wanted.isascii() and len(fold(wanted)) > 1:  # Japanese and Chinese have no spaces
         found = [choice for choice in prices if fold(wanted) in fold(choice.layout.price)]
         found = [choice for choice in found if choice.area] or found

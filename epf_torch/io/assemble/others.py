@@ -31,8 +31,10 @@ def with_others(chosen: list[Choice], prices: list[Choice]) -> list[Choice]:
     for other in prices:
         if other.place not in taken and other.place[:2] in beside:
             beside[other.place[:2]].append(other)
-        elif other.place not in taken and other.key in keys and (name := _name(other, chosen[0])):
-            apart.append(other.as_covariate(name))
+        elif other.place not in taken and (
+            other.key in keys or _given_name(other) == words.snake_case(other.area)
+        ):
+            apart += [other.as_covariate(name)] if (name := _name(other, chosen[0])) else []
     return [*(_with_columns(choice, beside[choice.place[:2]]) for choice in chosen), *apart]
 
 
@@ -59,6 +61,8 @@ def _with_columns(choice: Choice, others: list[Choice]) -> Choice:
 
 def _name(other: Choice, chosen: Choice) -> str:
     """The covariate that another price becomes, if the user names it or it is an earlier market's."""
+    if chosen.layout.neighbour and chosen.layout.on_request and other.key != chosen.key:
+        return ""  # it goes with the table's own price
     table, units = other.layout.table, {other.layout.unit, chosen.layout.unit} - {""}
     name, earlier = _given_name(other), _is_earlier(other, chosen)
     if not words.is_one_unit(units):
@@ -69,7 +73,7 @@ def _name(other: Choice, chosen: Choice) -> str:
         return name
     label = words.without_unit(other.layout.variant or other.layout.price)
     name = words.snake_case(label) if _order(other) != _UNSTATED else _USUAL_NAME
-    if words.fold(name) not in map(words.fold, table.options.covariates):
+    if not any(f"{name}_".startswith(f"{words.snake_case(given)}_") for given in table.options.covariates):
         table.note(
             f"{name} looks like an earlier price of the same delivery, and counts as measured. "
             f"If it is out before this market's gate, set market.earlier={name}."
@@ -82,7 +86,7 @@ def _given_name(choice: Choice) -> str:
     layout = choice.layout
     if not layout.table.options.covariates or layout.neighbour:
         return ""
-    own = (words.without_unit(layout.price), layout.price, layout.variant)
+    own = (words.without_unit(layout.price), layout.price, layout.variant, "" if choice.zone else choice.area)
     names = {*map(words.fold, own), words.fold(PurePath(choice.file).stem) * (not layout.on_request)}
     given = (name for name in layout.table.options.covariates if words.fold(name) in names - {"", "price"})
     return words.snake_case(words.without_unit(next(given, "")))

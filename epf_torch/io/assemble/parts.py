@@ -195,9 +195,11 @@ def _prices(table: RawTable, layout: TableLayout) -> np.ndarray:
 
 def _require_one_unit(table: RawTable, layout: TableLayout, priced: np.ndarray) -> None:
     """Refuse prices whose currency or unit changes, as a column beside them shows."""
+    if words.currency_in(layout.price) and not all(map(words.currency_in, words.PRICE.among(table.columns))):
+        return  # the column of currencies is about the other price
     for column in table.columns:
         named = column in words.CURRENCY and not holds_numbers(layout.table, column)
-        if named or layout.table.mostly(column, words.is_unit):
+        if named or any(map(words.is_unit, layout.table.sample(column)[:1])):
             texts = table.text(column)[priced]
             stated = {text: words.price_unit(text) or words.currency_in(text) for text in texts.unique()}
             stated = {text: unit or text.upper() * named for text, unit in stated.items()}

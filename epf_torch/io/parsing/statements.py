@@ -41,10 +41,11 @@ def _with_market(layout: TableLayout, said: list[str]) -> TableLayout:
     names = [*said, file_stem(layout.table), layout.price]
     if not layout.price or any(text in words.DAY_AHEAD and text not in words.PREDICTED for text in names):
         return layout
-    other = words.INTRADAY.among(names)
+    other, named = words.INTRADAY.among(names), layout.table.options.covariates
     if not _has(layout.table, words.PREDICTED):
         other += [text for text in said if text in words.PREDICTED and text not in words.ACTUAL]
-    if other:
+    intended = set(words.DAY_AHEAD.among(named)) - set(words.PREDICTED.among(named))  # as the earlier price
+    if other and not intended:
         warning = f"it says '{other[0]}', so these may not be the day-ahead auction's prices."
         return replace(layout, remark=f"{layout.remark} {warning}".strip())
     return replace(layout, real_time=layout.real_time or any(text in words.REAL_TIME for text in said))

@@ -102,12 +102,7 @@ def find_timing(table: RawTable, usual: str = "") -> Timing:
     wanted = words.fold(table.options.time_column or "?")
     asked = [column for column in table.columns if words.fold(column) == wanted]
     issued = [column for column in words.REVISION.among(dated) if column not in asked and len(dated) > 1]
-    for column in words.ISSUED.among(words.ISSUE_TIME.among(table.columns)):
-        if column not in dated and table.mostly(column, is_number):
-            raise table.error(
-                f"'{table.sample(column)[0]}' in '{column}' is not the time of an issue. "
-                "Write times like 2024-01-31 09:00, or rename the column."
-            )
+    _require_whole_issue_times(table, dated)
     revision = next(iter(issued), table.find("revision(?:n[a-z]+)?|version(?:n[a-z]+)?|rev"))
     dated = asked or [column for column in dated if column not in issued] or dated
     if not asked and dated == words.ISSUE_TIME.among(dated[:1]) and calendar_columns(table):
@@ -124,6 +119,19 @@ def find_timing(table: RawTable, usual: str = "") -> Timing:
     hour = () if any(map(shows_time, table.sample(day[0]))) else _hour_columns(table, day)
     part = _part_column(table, [*day, *hour]) if len(hour) == 1 else None
     return Timing(day, hour, "" if hour else local, revision, usual, part, _suffix_column(table))
+
+
+def _require_whole_issue_times(table: RawTable, dated: list[str]) -> None:
+    """Refuse issues that are numbers of no known kind, or hours apart from their dates."""
+    named = words.ISSUE_TIME.among(table.columns)
+    for column in named:
+        split = set(named) & set(dated) and (column in words.HOUR or column in words.TIME)
+        partly = column not in dated and table.mostly(column, lambda c: is_number(c) or is_time_of_day(c))
+        if partly and (split or column in words.ISSUED):
+            raise table.error(
+                f"'{table.sample(column)[0]}' in '{column}' is not the time of an issue. "
+                "Write it in one column, like 2024-01-31 09:00, or rename the column."
+            )
 
 
 def calendar_columns(table: RawTable) -> tuple[str, ...]:

@@ -106,7 +106,8 @@ END = Words(
     "ends? ende hasta bis to until fin he",
 )
 REVISION = Words(
-    "issue creat updat publi revision version modified retriev download fetch vintage as.?of export",
+    "issue creat updat publi revision version modified retriev download fetch vintage as.?of export "
+    "ref(?:erence)?.?time emision erstellt",
     "run init rev stand pub lastchanged ingestion",
 )
 ISSUED = Words("issue vintage as.?of")
@@ -114,7 +115,8 @@ RELEASED = Words("issue vintage as.?of publi", "run init")
 # Names that can only be those of issue times, so that numbers under them are times too.
 ISSUE_TIME = Words(
     whole=r"(?:(?:forecast|model|date|time).(?:of.)?)?(?:issued?|issuance|vintage|as.?of|published|publication"
-    r"|run|init|created|updated)(?:.?(?:at|on|date|time|stamp|ts|utc|cet|unix|epoch|m?s))*"
+    r"|run|init|created|updated|ref(?:erence)?.?time|erstellt|fecha.(?:de.)?emision)"
+    r"(?:.?(?:at|on|am|date|time|hour|stamp|ts|id|utc|cet|unix|epoch|m?s))*"
 )
 CURRENCY = Words("currency wahrung waehrung moneda moeda valuta valuutta devise waluta")
 LABEL = Words(
