@@ -19,6 +19,7 @@ from epf_torch.evaluation.run import Run, clock_name
 from epf_torch.evaluation.tables import p_value_table, ranking_table, significance_tables
 from epf_torch.evaluation.valuation import battery_of
 from epf_torch.io.read import market_from_frame
+from epf_torch.report.months_comparison import MonthsCompared
 from epf_torch.report.paper import write_comparison
 from epf_torch.workflows.compare import compare as comparing
 
@@ -112,7 +113,7 @@ def compare(
     battery: Mapping[str, float] | bool | None = True,
     prices: pd.DataFrame | pd.Series | None = None,
     timezone: str | None = None,
-) -> Compared:
+) -> Compared | MonthsCompared:
     """Rank forecasts on the intervals that they share, and test the differences, as ``epf compare`` does.
 
     Args:
@@ -130,7 +131,7 @@ def compare(
     found = comparing.compare(
         list(_sources(forecasts)), market, battery_of(battery), zones=zones, reading={"timezone": timezone}
     )
-    return Compared(grouped(found))
+    return MonthsCompared(found) if isinstance(found, pd.DataFrame) else Compared(grouped(found))
 
 
 def plot(
@@ -160,7 +161,8 @@ def plot(
             run, zone = run.by_zone()[zone], None
         if kind in (None, "forecast"):
             return plots.forecast_figure(run, None if history is None else _prices(history, run))
-        what = Compared(grouped(comparing.compare([run])))
+        require(run.lead_unit != "month", "Runs of months_ahead have only the figure of kind forecast.")
+        what = Compared(grouped(list(comparing.compare([run]))))
     require(history is None, "Only the figure of a forecast takes a history.")
     choices = comparison_plots.figures((what if zone is None else what.at(zone)).groups[0])
     require_choice("kind of figure", kind or "ranking", choices)

@@ -6,6 +6,7 @@ import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
 from epf_torch.commands.markets import market_from, plain
+from epf_torch.commands.months import finish_comparison
 from epf_torch.commands.terminal import notes, say, show_formatted, show_table
 from epf_torch.errors import require
 from epf_torch.evaluation.folder import RUN_FILE
@@ -50,6 +51,9 @@ def run(cfg: DictConfig, folder: Path) -> None:
         reading=options,
         read_prices=read_prices,
     )
+    if isinstance(comparisons, pd.DataFrame):
+        finish_comparison(comparisons, folder, cfg.report)
+        return
     found = grouped(comparisons)
     write_comparison(found, folder, notes(), report=cfg.report, figures=cfg.figures)
     for group in found:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from epf_torch.commands.months import show_months
 from epf_torch.commands.terminal import say, show_formatted
 from epf_torch.evaluation.run import BASELINES, MIXED, Run, chance_columns, quantile_levels
 from epf_torch.evaluation.scores import scores
@@ -16,7 +17,9 @@ _MOST_LINES = 25  # a day of hours; more intervals are summed up by the hour
 
 def show_run(run: Run, metrics: dict[str, Any]) -> None:
     """Print a forecast, or the scores of a test period."""
-    if run.command == "forecast":
+    if run.lead_unit == "month":
+        show_months(run)
+    elif run.command == "forecast":
         _show_forecast(run)
         if run.schedule is not None and len(run.schedule) and not run.zones:
             show_formatted("The battery's schedule", digest.with_day_names(digest.trades(run)))

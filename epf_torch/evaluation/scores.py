@@ -26,7 +26,9 @@ from epf_torch.features.scaling import clear_of_zero
 DECILES = tuple(step / 10 for step in range(1, 10))
 BLOCK_DAYS = 91  # a season, over which the worst coverage is taken
 _ADDED = ("intervals", "quantile_intervals", "mape_left_out", "ape")
-_UNIT_FREE = re.compile(r"^(rmae|s?mape|sep|theil_u1|r2|squared_correlation)$|coverage|share|brier|days")
+_UNIT_FREE = re.compile(
+    r"^(rmae|s?mape|sep|theil_u1|r2|squared_correlation)$|coverage|share|brier|days|_rate_"
+)
 
 
 def point_scores(actual: ArrayLike, forecast: ArrayLike) -> dict[str, float]:

@@ -16,6 +16,8 @@ from epf_torch.report import display
 from epf_torch.report.blocks import Section, influence_block
 from epf_torch.report.explanation_section import explanation_section
 from epf_torch.report.forecast_sections import forecast_section, zones_section
+from epf_torch.report.months import months_section
+from epf_torch.report.months_digest import heading
 from epf_torch.storage import write_text
 
 if TYPE_CHECKING:  # a forecast's page needs none of the comparing, nor the battery's solver
@@ -42,7 +44,9 @@ def write_report(
     """
     require(runs, "A report needs at least one run.")
     first = runs[0]
-    if len(runs) == 1 and first.command == "forecast":
+    if first.lead_unit == "month":
+        title, sections = f"The months ahead: {heading(first)}", [months_section(first, history)]
+    elif len(runs) == 1 and first.command == "forecast":
         title, histories = f"Forecast for {display.target_words(first)}", display.by_zone(first, history)
         if first.zones:
             sections = [zones_section(first, histories, influence)]

@@ -13,6 +13,7 @@ from epf_torch.evaluation.run import BASELINES, MIXED, Run
 from epf_torch.report import digest, display
 from epf_torch.report.canvas import Picture, date_axis, error_lines, heat_map, literal, picture, style, title
 from epf_torch.report.display import BLUE, GREEN, INK, MUTED, ORANGE, PALETTE
+from epf_torch.report.months_plots import months_figure
 
 _MOST_LEGEND_ENTRIES = 12
 _MOST_ZONES = 36
@@ -23,6 +24,8 @@ def forecast_figure(run: Run, history: pd.Series | Mapping[str, pd.Series] | Non
 
     Zones get a small panel each.
     """
+    if run.lead_unit == "month":
+        return months_figure(run, history)
     ahead, histories = run.command == "forecast", display.by_zone(run, history)
     parts = {zone: display.nearest(part) for zone, part in list(run.by_zone().items())[:_MOST_ZONES]}
     if not ahead:

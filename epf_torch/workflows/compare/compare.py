@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from epf_torch.errors import log, require, require_choice
 from epf_torch.evaluation.battery.battery import Battery
 from epf_torch.evaluation.comparison import Comparison, compare_runs
@@ -14,6 +16,7 @@ from epf_torch.market.market import Market
 from epf_torch.workflows.compare.daily_runs import join_forecasts, read_zone_prices
 from epf_torch.workflows.compare.gather import Found, gather
 from epf_torch.workflows.compare.outside import outside_runs
+from epf_torch.workflows.months.compare import of_months, rank_months
 
 
 def compare(
@@ -24,8 +27,8 @@ def compare(
     zones: Sequence[str] | str | None = None,
     reading: Mapping[str, Any] | None = None,
     read_prices: Callable[[list[Path]], Market] = lambda paths: read_market(paths).market,
-) -> list[Comparison]:
-    """One comparison for each market or zone, resolution and lead among ``sources``.
+) -> list[Comparison] | pd.DataFrame:
+    """One comparison for each market or zone, resolution and lead, or a ranking of the months ahead.
 
     Args:
         sources: runs, run folders, folders of them, files of forecasts, and price files.
@@ -38,6 +41,9 @@ def compare(
     picked = _picked(zones, found.runs, found.forecasts)
     market, by_zone = _newer_prices(found, picked, market, reading or {}, read_prices)
     kept = _only(found.runs, picked)
+    if of_months(kept):
+        return rank_months(kept, market, by_zone)
+    kept = [run for run in kept if run.lead_unit != "month"]
     runs = [run for run in kept if run.command != "forecast"]
     runs += join_forecasts([run for run in kept if run.command == "forecast"], market, by_zone)
     files = [
