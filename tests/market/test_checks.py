@@ -7,8 +7,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from epf_torch.io.bidding_zones import CET
 from epf_torch.io.catalog import load_market, stored_zones
-from epf_torch.market.checks import COLUMNS, check, describe, gaps, recent
+from epf_torch.io.read import read_market
+from epf_torch.market.checks import (
+    COLUMNS,
+    after_the_gate,
+    check,
+    describe,
+    gaps,
+    other_clock,
+    recent,
+    summarise,
+)
 from epf_torch.market.market import Market
 from epf_torch.market.simulate import simulate
 
@@ -183,6 +194,171 @@ def test_series_that_are_flat_or_repeat_by_nature_raise_no_alarm():
     )
 
 
+def with_column(name, values, **facts):
+    return replace(sound(), frame=sound().frame.assign(**{name: np.asarray(values, dtype=float)}), **facts)
+
+
+def weather():
+    times, rng = sound().frame.index, np.random.default_rng(1)
+    day, autumn = times.day_of_year.to_numpy(), rng.uniform(4, 7, 200).round(1)
+    autumn[80:90] *= -1
+    cloud = (rng.uniform(40, 95, 200)[day] + rng.uniform(-30, 30, len(day))).clip(0, 100)
+    rare_repeats = np.where(np.arange(200) % 20 == 0, np.roll(autumn, -1), autumn)
+    return {
+        "frost": autumn[day],
+        "frost on another clock": rare_repeats[(times + pd.Timedelta(hours=1)).day_of_year],
+        "hourly frost": (autumn[day] + np.sin(times.hour / 3.8)).round(1),
+        "cloud": np.select([day == 70, day == 80, day == 90], [cloud / 100, 0, 100], cloud).round(2),
+        "school": (day > 55) & ((times.day_of_week < 5) | (day > 70)),
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "series", "role"),
+    [
+        ("temperature_forecast", "frost", None),
+        ("temperature_forecast", "frost on another clock", None),
+        ("x", "frost", "temperature"),
+        ("cloud_cover", "cloud", None),
+        ("school_days", "school", None),
+        ("x", "school", None),
+    ],
+)
+def test_a_column_is_judged_by_what_it_is(name, series, role):
+    market = with_column(name, weather()[series], roles={name: role} if role else {})
+    assert describe(check(market).problems) == []
+
+
+def test_a_role_decides_whether_a_change_of_sign_is_a_mistake():
+    market = with_column("temperature", weather()["frost"], roles={"temperature": "load"})
+    assert check(market).problems["problem"].tolist() == ["the sign is reversed"]
+
+
+@pytest.mark.parametrize("change", [lambda c: c + 273.15, lambda c: c * 10, lambda c: c * 1.8 + 32])
+def test_temperatures_in_another_unit_are_left_out(change):
+    market = with_column("temperature", weather()["hourly frost"] + 10)
+    market = spoiled(market, "temperature", change, EARLIER, "2021-03-11")
+    assert emptied(market, check(market).market) == {("temperature", EARLIER), ("temperature", "2021-03-11")}
+
+
+def never_cheap(step=60):
+    return replace(sound(step), frame=sound(step).frame.assign(price=sound(step).frame["price"].abs() + 27))
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "first", "last", "factor"),
+    [
+        ("wind_forecast", 60, "00:00", "00:59", 0.14),
+        ("load_forecast", 60, "14:00", "15:59", 0.6),
+        ("load_forecast", 60, "23:00", "23:59", 0.22),
+        ("load_forecast", 15, "09:00", "09:59", 1.6),
+        ("solar_forecast", 60, "12:00", "12:59", 0.1),
+        ("solar_forecast", 15, "10:00", "15:59", 0),
+        ("price", 60, "08:00", "13:59", 0),
+        ("price", 15, "00:00", "05:59", 0),
+    ],
+)
+def test_hours_that_drop_out_are_left_out_and_no_others(name, step, first, last, factor):
+    market, span = never_cheap(step), (f"{EARLIER} {first}", f"{EARLIER} {last}")
+    checked = check(spoiled(market, name, lambda values: values * factor, *span))
+    assert checked.market.frame.equals(spoiled(market, name, lambda values: np.nan, *span).frame)
+    assert checked.problems["action"].tolist() == ["left out"]
+
+
+def test_an_evening_of_zeros_is_taken_from_the_day_before():
+    checked = check(spoiled(never_cheap(), "price", lambda values: 0, f"{LAST} 18:00", LAST), ahead=True)
+    assert checked.market.prices[-6:].tolist() == never_cheap().prices[-30:-24].tolist()
+    assert checked.problems["action"].tolist() == ["taken from the day before"]
+
+
+def test_zeros_are_kept_where_prices_come_near_zero():
+    market = spoiled(never_cheap(), "price", lambda values: -1, "2021-03-01 03:00")
+    market = spoiled(market, "price", lambda values: 0, f"{EARLIER} 18:00", f"{EARLIER} 22:00")
+    checked = check(market)
+    assert checked.market is market and checked.problems["action"].tolist() == ["kept"]
+
+
+def arriving():
+    """Real-time prices and a measured load."""
+    frame = never_cheap().frame[["price", "load_forecast"]].set_axis(["price", "load"], axis=1)
+    return Market(frame[:"2021-03-20"], real_time=True)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.sampled_from([*FAULTS.values(), np.copy]),
+    st.sampled_from([*FAULTS.values(), np.copy]),
+    st.sampled_from(["price", "load"]),
+    st.sampled_from([("gates", 10), ("intervals", 3), ("intervals", 15)]),
+)
+def test_no_verdict_depends_on_the_hours_after_an_origin(early, late, name, case):
+    origins, hour = case
+    seen = f"{EARLIER} {hour - 1}:00"
+    market = spoiled(
+        spoiled(arriving(), name, early, EARLIER, seen), name, late, f"{EARLIER} {hour}:00", EARLIER
+    )
+    then = check(replace(market, frame=market.frame[:seen]), origins=origins).market.frame
+    assert then.equals(check(market, origins=origins).market.frame[:seen])
+
+
+@pytest.mark.parametrize("words", ["1,000 times", "1/1,000 of", "sign", "zero all day"])
+@pytest.mark.parametrize("name", ["price", "load"])
+def test_a_bad_morning_is_told_by_itself(name, words):
+    checked = check(spoiled(arriving(), name, FAULTS[words], EARLIER))
+    assert checked.market.frame.equals(spoiled(arriving(), name, lambda values: np.nan, EARLIER).frame)
+    assert len(checked.problems) == 1
+
+
+def test_an_issue_after_the_gate_has_no_say_on_those_before_it():
+    market = sound(issued=3)
+    rows = market.versions.query("name == 'load_forecast'")
+    rows = rows.assign(issued=rows["timestamp"] - pd.Timedelta(days=1)).drop_duplicates("timestamp")
+    day, late = rows["timestamp"].dt.strftime("%F") == EARLIER, rows["issued"].dt.hour > 10
+    kept = []
+    for bad in (day & ~late, day):
+        versions = rows.assign(value=rows["value"].mask(bad, rows["value"].mean()))
+        kept.append(check(replace(market, versions=versions)).market.versions.query("issued.dt.hour <= 10"))
+    assert kept[0]["timestamp"].tolist() == kept[1]["timestamp"].tolist()
+
+
+def test_a_version_that_the_gate_hides_is_named():
+    market, day = sound(issued=3), pd.Timestamp(TOMORROW)
+    newest = market.versions["issued"].max()
+    issued = market.versions["issued"].replace(newest, newest.replace(hour=10, minute=30))
+    market = replace(market, versions=market.versions.assign(issued=issued))
+    assert "issued at 2021-04-30 10:30 is not used, since bids close at 10:00" in after_the_gate(market, day)
+    assert after_the_gate(replace(market, gate="12:00"), day) is None
+
+
+@pytest.mark.parametrize(
+    ("clock", "end"), [("Europe/London", "23:00"), ("Europe/Lisbon", "23:00"), ("Europe/Helsinki", "01:00")]
+)
+def test_prices_that_end_with_the_auctions_day_name_its_clock(clock, end):
+    market = replace(sound(), frame=sound().frame.tz_convert(clock))
+    assert f"end at {end}" in other_clock(market) and "market.timezone=Europe/Berlin" in other_clock(market)
+    assert other_clock(sound()) is None and other_clock(market.between(None, "2021-04-29")) is None
+
+
+def test_a_forecast_is_told_of_its_own_days_and_zones_in_a_few_lines():
+    def found(name, *days):
+        market = sound()
+        for day in days:
+            market = spoiled(market, name, FAULTS["-9999"], f"{day} 12:00")
+        return check(market).problems
+
+    days, load = (pd.Timestamp("2021-04-20"),) * 2, found("load_forecast", EARLIER, "2021-04-18", LAST)
+    problems = {"de": load, "old": found("price", EARLIER), **dict.fromkeys("abcdefgh", load)}
+    assert summarise(problems, ["de"], days) == [
+        "de: load_forecast at 2021-04-18 12:00: the code -9999 stands for a missing value; left out.",
+        "checks.csv has problems in the inputs from a, b, c, d, e, f and 2 more.",
+    ]
+    assert summarise({"old": problems["old"]}, ["old"], days) == [
+        "Some earlier prices are left out, as checks.csv lists."
+    ]
+    whole = summarise(problems, list(problems))
+    assert whole[0].startswith("old: price") and whole[4:] == ["checks.csv has 6 more."]
+
+
 def test_the_monthly_market_of_the_package_raises_no_alarm():
     assert describe(check(load_market("yunnan")).problems) == []
 
@@ -241,6 +417,15 @@ def test_recent_problems_are_those_of_the_last_seven_days():
 def test_prices_that_are_all_codes_are_refused():
     frame = pd.DataFrame({"price": -9999.0}, pd.date_range("2024", periods=48, freq="h"))
     assert "no usable price" in check(Market(frame)).refusal
+
+
+def test_finlands_weather_is_sound_and_germanys_broken_hour_is_not(shared):
+    files = [shared / "data/finland" / name for name in ("prices.csv", "forecasts.csv")]
+    problems = check(read_market(files, timezone=CET).market).problems
+    assert "temperature_forecast" not in set(problems["column"])
+    problems = check(read_market(shared / "data/de_lu.csv", timezone=CET).market).problems
+    hour = pd.Timestamp("2025-10-25 22:00Z")
+    assert problems.iloc[-1][["column", "first", "last"]].tolist() == ["wind_forecast", hour, hour]
 
 
 @pytest.mark.parametrize("name", ["de_lu", "nsw", "europe/no4"])

@@ -1,37 +1,29 @@
 """Hold every series of a market against its own past, and take out what can't be right.
 
-A day is judged by itself and the days before it, so one call serves a whole backtest.
+A value is judged by what was out when an origin first saw it, so one call serves a whole backtest.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from epf_torch.market.checks import days, times, units, values
-from epf_torch.market.checks.column import HELD, KEPT, LEFT_OUT, Column, Finding
+from epf_torch.market.availability import Availability
+from epf_torch.market.checks import times
+from epf_torch.market.checks.column import COPIED, HELD, KEPT, LEFT_OUT, Column, Finding, Kind
+from epf_torch.market.checks.report import COLUMNS, Row, describe, recent, rows_of, summarise, table_of
+from epf_torch.market.checks.series import findings, findings_at_gates, kind_of
+from epf_torch.market.checks.times import after_the_gate, other_clock, wall_hours
 from epf_torch.market.market import DAY, Market
+from epf_torch.market.view import Resolution
 
-COLUMNS = ["column", "first", "last", "problem", "action"]
+__all__ = ["COLUMNS", "after_the_gate", "check", "describe", "gaps", "other_clock", "recent", "summarise"]
 
-# Each sees only what those before it left in.
-_CHECKS = (
-    values.codes,
-    days.flat,
-    days.repeated,
-    units.rescaled,
-    values.outliers,
-    values.zeros,
-    days.shifted,
-)
+Origins = Literal["gates", "intervals", "end"]
 
-# A few months say too little of a series' range.
-_MONTHLY_CHECKS = (values.codes, units.rescaled)
-
-_FEW_HOURS = pd.Timedelta(hours=3)  # as long as a gap that is interpolated
-
-Row = tuple[str, pd.Timestamp, pd.Timestamp, str, str]
+_HELD_FOR = pd.Timedelta(hours=3)  # as long as a gap that is interpolated
+_COPIED_FOR = pd.Timedelta(hours=12)  # with more, the day is taken as not published
 
 
 @dataclass(frozen=True)
@@ -48,118 +40,92 @@ class Checked:
     refusal: str | None = None
 
 
-def check(market: Market, ahead: bool = False) -> Checked:
+def check(market: Market, ahead: bool = False, origins: Origins = "gates") -> Checked:
     """Check the prices, every covariate and every version of the dated ones.
 
     Args:
-        ahead: a forecast follows the last price. A few bad ones at the very end then take the last sound
-            one's value, or their day would become the day to forecast. Nothing is scored against them.
+        ahead: a forecast follows the last price. Some bad hours at the very end are then filled in, or
+            their day would become the day to forecast. Nothing is scored against them.
+        origins: where forecasts are made: at each day's gate, after each interval, or only at the data's
+            end. It matters for what arrives as the day goes: real-time prices and measured covariates.
     """
-    frame, versions, rows, refusal = market.frame, market.versions, list[Row](), None
-    for finding in times.strays(_column(market.prices, _hours(market.prices.index))):
-        stray = market.prices.index[finding.where]
-        rows.append(("price", stray[0], stray[-1], finding.problem, LEFT_OUT if finding.drop else KEPT))
+    frame, rows, refusal = market.frame, list[Row](), None
+    prices = market.prices
+    for finding in times.strays(Column(prices.to_numpy(), wall_hours(prices.index), Kind.PRICE)):
+        stray = prices.index[finding.where]
+        rows.append(("price", stray[0], stray[-1], finding.problem, _action(finding)))
         frame = frame.drop(stray) if finding.drop else frame
-    hours, emptied = _hours(frame.index), dict[str, pd.Series]()
-    for name in frame.columns.difference(market.dated, sort=False):
-        series = frame[name]
-        for where, finding in _findings(series, hours, market.step > DAY):
-            found = _rows(name, series.index[where], finding)
-            rows += found
+    emptied = dict[str, pd.Series]()
+    for name, found in _findings(market, frame, origins).items():
+        for finding in found:
+            rows += rows_of(name, frame.index[finding.where], finding.problem, _action(finding))
             if finding.drop:
-                emptied[name] = emptied.get(name, series).mask(where)
-                if name == "price" and not finding.absent:
-                    refusal = _refusal(series.dropna().index, found[-1]) or refusal
-    if versions is not None:
-        bad = _bad_versions(versions, rows)
-        if bad.any():
-            emptied |= _newest(frame, versions, bad)
-            market = replace(market, versions=versions[~bad].reset_index(drop=True))
+                emptied[name] = emptied.get(name, frame[name]).mask(finding.where)
+                if name == "price" and not finding.absent and rows[-1][2] == frame[name].last_valid_index():
+                    refusal = _refusal(rows[-1])
+    if market.versions is not None and (bad := _bad_versions(market, market.versions, rows)).any():
+        emptied |= _newest(frame, market.versions, bad)
+        market = replace(market, versions=market.versions[~bad].reset_index(drop=True))
     if "price" in emptied and emptied["price"].isna().all():
-        return Checked(market, _table(rows), f"Market '{market.name}' holds no usable price.")
+        return Checked(market, table_of(rows), f"Market '{market.name}' holds no usable price.")
     if ahead and "price" in emptied and market.step < DAY:
         last, sound = frame["price"].last_valid_index(), emptied["price"].last_valid_index()
-        if sound < last <= sound + _FEW_HOURS and sound.date() == last.date():
+        if sound < last <= sound + _COPIED_FOR and sound.date() == last.date():
             refusal = None
             if not market.real_time:  # whose forecast starts wherever the prices end
-                emptied["price"] = emptied["price"].fillna(emptied["price"][sound:last].ffill())
-                rows = [(*row[:4], HELD) if row[0] == "price" and row[1] > sound else row for row in rows]
+                emptied["price"], action = _with_last_hours(emptied["price"], sound, last)
+                rows = [(*row[:4], action) if row[0] == "price" and row[1] > sound else row for row in rows]
     if emptied or frame is not market.frame:
         market = replace(market, frame=frame.assign(**emptied))
-    return Checked(market, _table(rows), refusal)
+    return Checked(market, table_of(rows), refusal)
 
 
 def gaps(market: Market, day: pd.Timestamp, named: pd.DataFrame | None = None) -> pd.DataFrame:
     """What a forecast of ``day`` misses, on it and in the week before, beyond the ``named`` problems."""
-    rows = []
+    rows = list[Row]()
     for name, missing in times.lacking(market, day):
         if named is not None:
             own = named[(named["column"] == name) & (named["action"] != KEPT)]
             for first, last in zip(own["first"], own["last"], strict=True):
                 missing = missing[(missing < first) | (missing > last)]
         if len(missing):
-            rows += [(name, first, last, "missing", LEFT_OUT) for first, last in _stretches(missing)]
-    return _table(rows)
+            rows += rows_of(name, missing, "missing", LEFT_OUT)
+    return table_of(rows)
 
 
-def recent(problems: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
-    """The problems that reach into the seven days before ``day``, or beyond."""
-    return problems.loc[[last.tz_localize(None) >= day - times.RECENT for last in problems["last"]]]
-
-
-def describe(problems: pd.DataFrame) -> list[str]:
-    """A sentence for each column and kind of problem, which names its latest times."""
-    sentences = []
-    for (name, problem, action), rows in problems.groupby(["column", "problem", "action"], sort=False):
-        first, last = (f"{time:%Y-%m-%d %H:%M}" for time in rows.iloc[-1][["first", "last"]])
-        earlier = f" (and {len(rows) - 1} earlier)" if len(rows) > 1 else ""
-        span = f"at {first}" if first == last else f"from {first} to {last}"
-        sentences.append(f"{name} {span}{earlier}: {problem}; {action}.")
-    return sentences
-
-
-def _hours(index: pd.DatetimeIndex) -> np.ndarray:
-    return index.tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
-
-
-def _column(series: pd.Series, hours: np.ndarray) -> Column:
-    return Column(series.to_numpy(dtype=float), hours, "price" in str(series.name).lower())
-
-
-def _findings(
-    series: pd.Series, hours: np.ndarray, monthly: bool = False
-) -> list[tuple[np.ndarray, Finding]]:
-    """What the checks find, each with a mask over the rows of ``series``."""
-    positions = np.flatnonzero(series.notna())
-    column, found = _column(series.iloc[positions], hours[positions]), []
-    for test in _MONTHLY_CHECKS if monthly else _CHECKS:
-        if len(positions) == 0:
-            break
-        dropped = np.zeros(len(positions), dtype=bool)
-        with np.errstate(all="ignore"):  # a NaN fails every comparison, and so raises no alarm
-            findings = list(test(column))
-        for finding in findings:
-            if (finding.where & ~dropped).any():
-                where = np.zeros(len(series), dtype=bool)
-                where[positions[finding.where & ~dropped]] = True
-                found.append((where, finding))
-                dropped |= finding.where & finding.drop
-        if dropped.any():
-            column, positions = column.without(dropped), positions[~dropped]
+def _findings(market: Market, frame: pd.DataFrame, origins: Origins) -> dict[str, list[Finding]]:
+    """What is wrong in each column that has no issue times."""
+    arriving = (
+        Availability.of(market, Resolution.DAY).measured + ("price", *market.neighbours) * market.real_time
+    )
+    hours, found = wall_hours(frame.index), {}
+    for name in frame.columns.difference(market.dated, sort=False):
+        column = Column(frame[name].to_numpy(dtype=float), hours, kind_of(market, name))
+        if name not in arriving or market.step >= DAY or origins == "end":
+            found[name] = findings(column, market.step)
+        elif origins == "intervals":
+            found[name] = findings(column, market.step, by_interval=True)
+        else:
+            morning = hours % 24 * 60 + frame.index.minute < market.gate_minutes // market.step * market.step
+            found[name] = findings_at_gates(column, market.step, morning)
     return found
 
 
-def _bad_versions(versions: pd.DataFrame, rows: list[Row]) -> np.ndarray:
-    """[versions] which to drop. Those issued equally many days ahead are checked as one series."""
+def _bad_versions(market: Market, versions: pd.DataFrame, rows: list[Row]) -> np.ndarray:
+    """[versions] which to drop. Those that are first seen at the same lead are checked as one series."""
     table = versions.reset_index(drop=True).sort_values(["timestamp", "issued"], kind="stable")
-    table["hour"] = _hours(pd.DatetimeIndex(table["timestamp"]))
-    table["ahead"] = table["hour"] // 24 - _hours(pd.DatetimeIndex(table["issued"])) // 24
-    table["turn"] = table.groupby(["name", "timestamp", "ahead"], observed=True).cumcount()
+    issued = table["issued"].dt.tz_localize(None)
+    table["hour"] = wall_hours(pd.DatetimeIndex(table["timestamp"]))
+    table["ahead"] = table["hour"] // 24 - wall_hours(pd.DatetimeIndex(issued)) // 24
+    table["late"] = issued - issued.dt.normalize() > pd.Timedelta(minutes=market.gate_minutes)
+    table["turn"] = table.groupby(["name", "timestamp", "ahead", "late"], observed=True).cumcount()
     bad = np.zeros(len(table), dtype=bool)
-    for (name, _, _), part in table.groupby(["name", "ahead", "turn"], observed=True):
-        for where, finding in _findings(part["value"].rename(name), part["hour"].to_numpy()):
-            rows += _rows(name, pd.DatetimeIndex(part["timestamp"][where]), finding)
-            bad[part.index[where]] |= finding.drop
+    for (name, *_), part in table.groupby(["name", "ahead", "late", "turn"], observed=True):
+        column = Column(part["value"].to_numpy(dtype=float), part["hour"].to_numpy(), kind_of(market, name))
+        for finding in findings(column, min(market.step, DAY)):
+            found = pd.DatetimeIndex(part["timestamp"][finding.where])
+            rows += rows_of(name, found, finding.problem, _action(finding))
+            bad[part.index[finding.where]] |= finding.drop
     return bad
 
 
@@ -172,28 +138,22 @@ def _newest(frame: pd.DataFrame, versions: pd.DataFrame, bad: np.ndarray) -> dic
     return columns
 
 
-def _rows(name: str, found: pd.DatetimeIndex, finding: Finding) -> list[Row]:
-    action = LEFT_OUT if finding.drop else KEPT
-    return [(name, first, last, finding.problem, action) for first, last in _stretches(found)]
+def _with_last_hours(prices: pd.Series, sound: pd.Timestamp, last: pd.Timestamp) -> tuple[pd.Series, str]:
+    """The prices filled in from the last ``sound`` one to the ``last`` time, and the way it was done."""
+    held = prices[sound:last].ffill()
+    if last <= sound + _HELD_FOR:
+        return prices.fillna(held), HELD
+    return prices.fillna(prices.shift(freq="24h").reindex(held.index).fillna(held)), COPIED
 
 
-def _stretches(found: pd.DatetimeIndex) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
-    """The first and last time of each run of consecutive days."""
-    breaks = np.flatnonzero(np.diff(_hours(found) // 24) > 1)
-    return zip(found[np.append(0, breaks + 1)], found[np.append(breaks, -1)], strict=True)
+def _action(finding: Finding) -> str:
+    return LEFT_OUT if finding.drop else KEPT
 
 
-def _refusal(priced: pd.DatetimeIndex, row: Row) -> str | None:
+def _refusal(row: Row) -> str:
     _, first, last, problem, _ = row
-    if last != priced[-1]:
-        return None
     advice = "Correct them"
     if "unit" in problem and last - first > times.RECENT:
         advice = f"Put the whole history in one unit, or begin it with market.start={first:%Y-%m-%d}"
     span = f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
     return f"The latest prices can't be used. price {span}: {problem}. {advice}."
-
-
-def _table(rows: list[Row]) -> pd.DataFrame:
-    table = pd.DataFrame(list(dict.fromkeys(rows)), columns=COLUMNS)
-    return table.sort_values("first", kind="stable", ignore_index=True)

@@ -1,6 +1,7 @@
 """One series by day, as the checks see it, and what they find in it."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,23 @@ LEAST_DAYS = WEEK  # a series with fewer days before it has no usual to differ f
 RARELY, MOSTLY = 0.1, 0.9  # shares of days
 NEAR_ZERO = 0.1  # of a day's mean size. A ratio to such a value is noise
 FEW_STEPS = 10  # a value within so many of its series' smallest steps may be rounded to zero
-_WHOLE_HOURS, _WHOLE_VALUES = 18, 4  # what a day needs to have a shape
+CLEAR_OF_ZERO = 0.3  # a series' lowest value, of its highest
+_PERCENT = 100  # a series that stays within it may be a share, such as cloud cover
+_WHOLE_SHARE, _WHOLE_VALUES = 0.75, 4  # of its hours, and the values that a day needs to have a shape
+_DAILY_CHANGES = 2  # a value for a day on another clock, or for a gas day, changes within the market's day
 _WINDOW_MOVES = 14  # times in its own length, which makes a long window as cheap as a short one
 
-LEFT_OUT, KEPT, HELD = "left out", "kept", "held at the price before"
+LEFT_OUT, KEPT, HELD, COPIED = "left out", "kept", "held at the price before", "taken from the day before"
+
+
+class Kind(Enum):
+    """What a column is, as far as it decides which values can be right."""
+
+    PRICE = auto()  # of power or fuel. Real ones spike, so it takes more evidence to drop one
+    AMOUNT = auto()  # load, wind or sun, whose zero means none
+    TEMPERATURE = auto()  # its zero is arbitrary, so signs and ratios say nothing
+    FLAG = auto()  # it stands still, and jumps
+    OTHER = auto()
 
 
 @dataclass(frozen=True)
@@ -40,16 +54,25 @@ class Column:
 
     Attributes:
         hours: [values] whole hours since 1970 on the market's wall clock.
-        is_price: real prices spike, so it takes more evidence to drop one.
+        day_hours: how many hours of each day the column covers.
+        previous: [values] the value before each in the whole series, if the column is only a part of it.
     """
 
     values: np.ndarray
     hours: np.ndarray
-    is_price: bool
+    kind: Kind
+    day_hours: int = 24
+    previous: np.ndarray | None = None
+
+    @property
+    def is_price(self) -> bool:
+        """Whether the values are prices."""
+        return self.kind is Kind.PRICE
 
     def without(self, dropped: np.ndarray) -> "Column":
         """The column less the values where ``dropped`` [values] is true."""
-        return replace(self, values=self.values[~dropped], hours=self.hours[~dropped])
+        previous = None if self.previous is None else self.previous[~dropped]
+        return replace(self, values=self.values[~dropped], hours=self.hours[~dropped], previous=previous)
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -89,7 +112,7 @@ class Column:
     @cached_property
     def midnight_ratio(self) -> np.ndarray:
         """[days] each day's first value over the one before it. NaN after a gap, or near zero."""
-        first, last = self.values[self.starts[1:]], self.values[self.starts[1:] - 1]
+        first, last = self.values[self.starts[1:]], self._previous[self.starts[1:]]
         least = NEAR_ZERO * np.minimum(self.size[1:], self.size[:-1])
         usable = (np.minimum(np.abs(first), np.abs(last)) > least) & (np.diff(self.dates) == 1)
         return np.append(np.nan, np.where(usable, first / last, np.nan))
@@ -105,13 +128,43 @@ class Column:
     def whole(self) -> np.ndarray:
         """[days] whether the values span most of the day, so that it has a shape."""
         span = self.hours[self.starts + self.counts - 1] - self.hours[self.starts]
-        return (span >= _WHOLE_HOURS) & (self.counts >= _WHOLE_VALUES)
+        return (span >= _WHOLE_SHARE * self.day_hours) & (self.counts >= _WHOLE_VALUES)
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """[values] each value less the one before it. NaN after a gap, and in steps of over an hour."""
+        adjacent = np.diff(self.hours, prepend=self.hours[0]) <= 1
+        return np.where(adjacent, self.values - self._previous, np.nan)
+
+    @cached_property
+    def stepwise(self) -> np.ndarray:
+        """[days] whether the day holds a daily value, such as a mean, rather than a curve."""
+        changes = np.add.reduceat(np.diff(self.values, prepend=np.nan) != 0, self.starts)
+        return (self.high == self.low) | (changes <= np.minimum(_DAILY_CHANGES, self.counts // 2))
 
     @cached_property
     def resolution(self) -> np.ndarray:
-        """[days] the smallest step between two values in a row, up to each day."""
+        """[days] the smallest step between two values in a row, before each day."""
         steps = np.abs(np.diff(self.values, prepend=np.nan))
-        return np.fmin.accumulate(np.fmin.reduceat(np.where(steps > 0, steps, np.nan), self.starts))
+        smallest = np.fmin.reduceat(np.where(steps > 0, steps, np.nan), self.starts)
+        return np.fmin.accumulate(np.append(np.nan, smallest[:-1]))
+
+    @cached_property
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """[days] the lowest and the highest value of the eight weeks before."""
+        return quantile_before(self.low, EIGHT_WEEKS, 0), quantile_before(self.high, EIGHT_WEEKS, 1)
+
+    @cached_property
+    def scaled(self) -> np.ndarray:
+        """[days] whether a fall to zero or to a small part is remarkable. In rain or cloud it is not."""
+        if self.kind is not Kind.OTHER:
+            return np.full(len(self.starts), self.kind is not Kind.TEMPERATURE)
+        lowest, highest = self.extremes
+        return lowest > np.where(highest > _PERCENT, 0, CLEAR_OF_ZERO * highest)
+
+    @property
+    def _previous(self) -> np.ndarray:
+        return np.append(np.nan, self.values[:-1]) if self.previous is None else self.previous
 
     def day(self, day: int) -> np.ndarray:
         """The values of one day."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epf_torch.market.checks.column import (
+    CLEAR_OF_ZERO,
     EIGHT_WEEKS,
     FEW_STEPS,
     FOUR_WEEKS,
@@ -15,6 +16,7 @@ from epf_torch.market.checks.column import (
     YEAR,
     Column,
     Finding,
+    Kind,
     quantile_before,
     shapes,
     share_before,
@@ -22,9 +24,9 @@ from epf_torch.market.checks.column import (
 )
 
 _MOVING = 0.1  # a day's range, of its size. Hydro zones have days that are flatter
+_COARSE = 5  # steps in a calm day's range. With fewer, as in whole degrees, a day may be flat by rounding
 _SHOCK = 2  # times the usual price. From there on, a flat day may sit at the cap
 _FADED = 0.05  # of the year's large days. Solar in the far north fades, and then reaches zero
-_CLEAR_OF_ZERO = 0.3  # a daily value's lowest, of its highest
 _HELD_DAYS = 0.4  # the share of days on which a quote stands still: weekends and holidays
 _DISTINCT = 6  # fewer different values can recur by chance
 _REGULAR, _MISFIT = 0.05, 0.015  # one less a correlation: at most for the series, at least for the day
@@ -40,29 +42,31 @@ def flat(column: Column) -> Iterator[Finding]:
     if not one_value.any():
         return
     same, zero = one_value & column.whole, one_value & (level == 0)
-    start, flat_share = streak_starts(same), share_before(one_value)
-    unusual = same & (flat_share < RARELY)[start]
+    start, flat_share = streak_starts(same), share_before(column.stepwise)
+    lowest, highest = column.extremes
+    # Cloud cover rests at either of its bounds for days.
+    resting = (column.kind is Kind.OTHER) & ~column.scaled & ((level <= lowest) | (level >= highest))
+    unusual = same & ((flat_share < RARELY) & ~resting)[start]
     size = quantile_before(column.size, WEEK, 0.5)[start]
     fading = size < _FADED * quantile_before(column.size, YEAR, MOSTLY)[start]
+    calm_range = quantile_before(level - column.low, FOUR_WEEKS, RARELY)[start]
     if column.is_price:
-        moving = quantile_before(level - column.low, FOUR_WEEKS, RARELY)[start] > _MOVING * size
-        stuck = unusual & moving & (level > 0) & (level < _SHOCK * size)
+        stuck = unusual & (calm_range > _MOVING * size) & (level > 0) & (level < _SHOCK * size)
     else:
-        stuck = unusual & ~zero
+        stuck = unusual & ~zero & (calm_range > _COARSE * column.resolution[start])
         fading |= quantile_before(level, WEEK, 0.5)[start] < FEW_STEPS * column.resolution[start]
     # One value a day, such as a fuel's price, is suspect only if it changes and keeps well clear of zero.
     daily, held = flat_share > MOSTLY, np.diff(level, prepend=np.nan) == 0
-    lowest, highest = quantile_before(column.low, EIGHT_WEEKS, 0), quantile_before(level, EIGHT_WEEKS, MOSTLY)
-    quote = daily & (lowest > _CLEAR_OF_ZERO * highest) & (share_before(~held) > 0.5)
+    clear = column.scaled & (lowest > CLEAR_OF_ZERO * quantile_before(level, EIGHT_WEEKS, MOSTLY))
+    quote = daily & clear & (share_before(~held) > 0.5)
     zero &= (unusual & ~fading) | quote[streak_starts(zero)]
     yield Finding(column.per_value(zero), "zero all day", absent=True)
     # An authority may fix a day's price, as when a market is suspended.
     yield Finding(column.per_value(stuck), "stuck at one value all day", not column.is_price)
-    held &= one_value & (level != 0)
+    held &= one_value
     start = streak_starts(held)
-    frozen = (
-        held & (daily & (share_before(held) < _HELD_DAYS))[start] & (np.arange(len(held)) - start >= WEEK)
-    )
+    changing = daily & (share_before(held) < _HELD_DAYS) & ~resting & (level != 0)
+    frozen = held & changing[start] & (np.arange(len(held)) - start >= WEEK)
     yield Finding(column.per_value(frozen), "has stopped changing", not column.is_price)
 
 

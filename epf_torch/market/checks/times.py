@@ -1,4 +1,4 @@
-"""Prices at stray dates, and values that are missing just when a forecast needs them."""
+"""Prices at stray dates or on the wrong clock, and values that are not there when a forecast needs them."""
 
 from collections.abc import Iterator
 
@@ -11,8 +11,14 @@ from epf_torch.market.checks.column import WEEK, Column, Finding
 from epf_torch.market.market import DAY, Market
 from epf_torch.market.view import Resolution
 
+_AUCTION_CLOCK, _EUROPE_HOURS = "Europe/Berlin", 3  # of all European auctions; the most from UTC in Europe
 RECENT = pd.Timedelta(days=WEEK)
 _WRONG_YEAR = 300  # days away from all other prices
+
+
+def wall_hours(times: pd.DatetimeIndex) -> np.ndarray:
+    """Whole hours since 1970 on the times' own clock."""
+    return times.tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
 
 
 def strays(prices: Column) -> Iterator[Finding]:
@@ -54,7 +60,39 @@ def lacking(market: Market, day: pd.Timestamp) -> Iterator[tuple[str, pd.Datetim
     out = Availability.of(market, Resolution.DAY)
     # How many days from the start of ``day`` each column is out by the gate. The rest lack the day before.
     reach = {name: 1 - out.delays[name] for name in out.known} | {"price": -int(market.real_time)}
+    reach |= {str(market.earlier): 0} if market.earlier else {}  # a forecast made before it does without
     for name, column in zip(frame.columns, missed.T, strict=True):
         due = wall < day + one_day * reach.get(name, -1)
         if (column & due).any():
             yield name, times[column & due]
+
+
+def after_the_gate(market: Market, day: pd.Timestamp) -> str | None:
+    """A sentence on the newest version that a forecast of ``day`` can't use, since its gate came first."""
+    if market.versions is None or market.hindsight:
+        return None
+    eve = day.normalize() - pd.Timedelta(days=1)
+    times, issued = (market.versions[key].dt.tz_localize(None) for key in ("timestamp", "issued"))
+    hidden = (times >= day) & (issued > eve + pd.Timedelta(minutes=market.gate_minutes)) & (issued < day)
+    if not (hidden := hidden & market.versions["value"].notna()).any():
+        return None
+    names = ", ".join(map(str, market.versions["name"][hidden].unique()))
+    return (
+        f"{names}: the version issued at {issued[hidden].max():%Y-%m-%d %H:%M} is not used, since bids close "
+        f"at {market.gate}. If they close later, set market.gate."
+    )
+
+
+def other_clock(market: Market) -> str | None:
+    """A sentence on prices that end with the European auction's day, and not with their own."""
+    if market.real_time or market.step > 60 or market.end == market.end.normalize():
+        return None
+    end = market.prices.index[-1] + pd.Timedelta(minutes=market.step)
+    if end.tz is None or abs(end.utcoffset().total_seconds()) > _EUROPE_HOURS * 3600:
+        return None
+    if f"{end.tz_convert(_AUCTION_CLOCK):%H:%M}" != "00:00":
+        return None
+    return (
+        f"The prices end at {end:%H:%M}, which is midnight in Central Europe, where the auction's day ends. "
+        f"Set market.timezone={_AUCTION_CLOCK}, and market.file_timezone={end.tz} for times without offsets."
+    )

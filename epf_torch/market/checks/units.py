@@ -9,9 +9,12 @@ import numpy as np
 from epf_torch.market.checks.column import (
     EIGHT_WEEKS,
     LEAST_DAYS,
+    MOSTLY,
+    RARELY,
     TWO_WEEKS,
     Column,
     Finding,
+    quantile_before,
     shapes,
     share_before,
 )
@@ -34,6 +37,7 @@ _SIGNED, _UNSIGNED = 0.7, 0.02  # the share of days below zero, in a series wher
 _SLIGHT, _SUBSTANTIAL = 0.2, 0.4  # of a day's size. Real negative prices are mostly small
 _MIRROR_JUMP, _PRICE_MIRROR_JUMP = 2, 5  # times the value before midnight, or that part of it
 _MOST_VALUES, _LEAST_VALUES = 0.7, 8  # that tell the decimals
+_DEGREES = 30  # beyond the last weeks' temperatures. A cold snap gets nearly as far in Fahrenheit
 _CLOCK_HOURS = 3  # by which a file's midnight may differ from the market's
 
 
@@ -68,12 +72,30 @@ def rescaled(column: Column) -> Iterator[Finding]:
         suspect = _Suspect(column, day, past)
         if (change := _Change(-1) if suspect.is_reversed() else suspect.unit_change()) is None:
             continue
+        # What is often near zero can only be too large, and only if it doesn't come in bursts.
+        if not (column.scaled[past[-1] + 1] or (change.factor > 1 and len(past) > MOSTLY * (day - past[0]))):
+            continue
         resume = suspect.end(change.factor) if change.sure else day + 1
         sound[day:resume] &= not change.sure
         where = column.per_value((day <= days) & (days < resume))
         if change.sure and resume < len(sound):
             where[column.starts[resume] :][: _overrun(column, resume, change.factor)] = True
         yield Finding(where, change.problem, change.sure)
+
+
+def off_scale(column: Column) -> Iterator[Finding]:
+    """Temperatures far outside the last weeks' range, as in tenths, Kelvin or Fahrenheit."""
+    lowest = quantile_before(column.low, EIGHT_WEEKS, RARELY)
+    highest = quantile_before(column.high, EIGHT_WEEKS, MOSTLY)
+    margin, resume = np.maximum(_DEGREES, highest - lowest), 0
+    lowest, highest, days = lowest - margin, highest + margin, column.per_value(np.arange(len(margin)))
+    for day in np.flatnonzero((column.low < lowest) | (column.high > highest)):
+        if day >= resume:
+            outside = (column.low < lowest[day]) | (column.high > highest[day])
+            resume = day + np.append(outside[day:], False).argmin()
+            where = (column.values < lowest[day]) | (column.values > highest[day])
+            problem = "far outside the last weeks' range, as in another unit"
+            yield Finding(where & (day <= days) & (days < resume), problem)
 
 
 @dataclass(frozen=True)

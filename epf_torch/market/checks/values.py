@@ -6,7 +6,6 @@ import numpy as np
 
 from epf_torch.market.checks.column import (
     FEW_STEPS,
-    FOUR_WEEKS,
     MOSTLY,
     RARELY,
     TWO_WEEKS,
@@ -14,7 +13,6 @@ from epf_torch.market.checks.column import (
     Column,
     Finding,
     quantile_before,
-    share_before,
     value_before,
 )
 
@@ -30,7 +28,6 @@ _BURSTY = 4  # large daily peaks over small ones, from which a covariate comes i
 _TOO_HIGH, _TOO_HIGH_BURST, _LEAP = 5, 300, 4  # times its usual peak, and times the value before
 _STEADY = 0.25  # usual lows over usual peaks, from which a covariate has a floor, as load does
 _TOO_LOW, _NEAR_FLOOR = 5, 0.8  # it falls to a fifth of that floor, from a value about as high or higher
-_HARDLY_EVER, _USUAL_LEVEL = 0.02, 0.3  # the share of days with a zero; the value before, of the usual
 
 
 def codes(column: Column) -> Iterator[Finding]:
@@ -42,8 +39,9 @@ def codes(column: Column) -> Iterator[Finding]:
     if not coded.any():
         return
     others = np.where(coded, np.nan, values)
+    first = others[: column.counts[0]]  # which stand in until the series has a value of its own
     high, low = (
-        column.per_value(extreme.accumulate(extreme.reduceat(others, column.starts)))
+        np.where(np.isnan(so_far := extreme.accumulate(others)), extreme.reduce(first), so_far)
         for extreme in (np.fmax, np.fmin)
     )
     far = np.where(
@@ -100,17 +98,3 @@ def _covariate_outliers(column: Column, peaks: np.ndarray, usual: np.ndarray) ->
         low = values < floors / _TOO_LOW
         low &= value_before(values, low) > _NEAR_FLOOR * floors
         yield Finding(low, "a sudden fall far below the past year's lows")
-
-
-def zeros(column: Column) -> Iterator[Finding]:
-    """A covariate that drops from a usual level to exactly zero, although it hardly ever is zero."""
-    zero = column.values == 0
-    if column.is_price or not zero.any():
-        return
-    unusual = share_before(column.low <= 0, YEAR) < _HARDLY_EVER
-    level = column.per_value(
-        np.where(unusual & column.whole, quantile_before(column.size, FOUR_WEEKS, 0.5), np.nan)
-    )
-    lively = column.per_value(share_before(column.high == column.low, FOUR_WEEKS) < RARELY)
-    sudden = value_before(column.values, zero) > _USUAL_LEVEL * level
-    yield Finding(zero & lively & sudden, "a sudden fall to zero")
