@@ -7,7 +7,9 @@ import pandas as pd
 
 from epf_torch.io.bidding_zones import AUSTRALIA, CET, US_EASTERN
 
+EXAA, EXAA_OUT = "exaa_price", "10:15"  # the Austrian exchange's earlier auction, and when it clears
 QUARTER_HOURS_FROM = pd.Timestamp("2025-10-01")  # the coupled auction's first day in 15 minutes
+_COUPLED_GATE = "12:00"
 ENERGINET_AREAS = ("DK1", "DK2", "DE", "NO2", "SE3", "SE4")
 # Here wind without its offshore part is a gap. A fixed list, so that a late reply can't change its meaning.
 WITH_OFFSHORE = ("BE", "DE-LU", "DK1", "DK2", "NL")
@@ -25,7 +27,8 @@ class Entry:
         earliest: the first day that a download asks for.
         code: its name at that service, or among the series of its publisher's files.
         by_hand: where to get its files without a download.
-        gate: when bids close, if that is before the default.
+        gate: when bids close on the day before, on the market's clock. ``None`` leaves the default.
+        earlier: the column in which a download brings an earlier auction's price.
     """
 
     description: str
@@ -41,6 +44,7 @@ class Entry:
     by_hand: str = ""
     gate: str | None = None
     real_time: bool = False
+    earlier: str | None = None
 
 
 def spelling(name: object) -> str:
@@ -50,13 +54,16 @@ def spelling(name: object) -> str:
 
 
 def _benchmark(code: str, place: str, country: str, unit: str = "EUR/MWh") -> Entry:
-    return Entry(f"Open benchmark: {place}", unit, country, test_days=728, services=("zenodo",), code=code)
+    entry = Entry(f"Open benchmark: {place}", unit, country, test_days=728, services=("zenodo",), code=code)
+    return entry if country == "US" else replace(entry, gate=_COUPLED_GATE)
 
 
 def _european(code: str) -> Entry:
     services: tuple[str, ...] = ("entsoe",) if code in ("IE", "MK") else ("energy_charts", "entsoe")
     services += ("energinet",) * (code.removesuffix("-LU") in ENERGINET_AREAS)
-    return Entry(f"Bidding zone {code}", "EUR/MWh", code[:2], CET, services=services, code=code)
+    entry = Entry(f"Bidding zone {code}", "EUR/MWh", code[:2], CET, services=services, code=code)
+    gate = "11:00" if code == "CH" else _COUPLED_GATE  # Switzerland has an auction of its own
+    return replace(entry, gate=gate, earlier=EXAA if code in ("DE-LU", "AT") else None)
 
 
 def _australian(name: str, place: str) -> Entry:
@@ -120,6 +127,7 @@ MARKETS = {
         "EUR/MWh",
         "GB-ENG",
         test_days=364,
+        gate="10:50",  # 09:50 in London
         by_hand="the N2EX day-ahead auction prices from Nord Pool (https://www.nordpoolgroup.com)",
     ),
     "yunnan": Entry("Yunnan, monthly; ships with the package"),
@@ -138,6 +146,7 @@ MARKETS = {
         services=("energinet",),
         earliest=f"{QUARTER_HOURS_FROM:%Y-%m-%d}",
         code="DE",
+        gate=_COUPLED_GATE,
     ),
 }
 
