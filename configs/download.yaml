@@ -1,7 +1,7 @@
 defaults: [common, _self_]
 
 zone: null        # de_lu, isone, nyiso_nyc, nsw, epf_np...; a group (europe, nyiso, australia, benchmark); a list
-neighbours: null  # more zones, which may fail without an error: a list, or all that border on the zone
+neighbours: null  # more zones, which may fail without an error: a list, or bordering
 weather: null     # Open-Meteo's forecasts with their issue times; by default only for zones that have them
 gas: null         # Denmark's gas price as a covariate; by default only for zones that have it
 source: null      # entsoe, energy_charts or energinet; by default the file's, else entsoe if ENTSOE_TOKEN is set

@@ -85,6 +85,7 @@ def load_reading(
         gate=entry.gate or market.gate,
         real_time=entry.real_time or market.real_time,
         published={column: when for column, when in record.published.items() if column in market.covariates},
+        earlier=record.earlier if record.earlier in market.covariates else market.earlier,
     )
     if path.is_file():
         market = _with_weather(market, path)

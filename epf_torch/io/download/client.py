@@ -74,6 +74,7 @@ class Client:
             "The token would travel unencrypted. Give a base_url that begins with https://.",
         )
         self._sent: dict[Limit, list[tuple[float, float]]] = defaultdict(list)
+        self._closed_until = 0.0
         self.memory: dict[object, bytes] = {}
 
     def get(
@@ -84,28 +85,39 @@ class Client:
         *,
         cost: float = 1,
         shared: bool = False,
+        broken: bytes | None = None,
     ) -> bytes:
         """The reply's body, or nothing if its status is among ``absent``. Temporary faults are tried again.
 
         Args:
             cost: as how many requests the service counts this one.
             shared: other zones need the same reply, so it is asked for once.
+            broken: the text by which a reply with status 200 says that it failed on the way.
         """
         key = (path, *(query or {}).items())
-        body = self.memory[key] if key in self.memory else self._retried(path, query, absent, cost)
+        body = self.memory[key] if key in self.memory else self._retried(path, query, absent, cost, broken)
         if shared:
             self.memory[key] = body
         return body
 
     def _retried(
-        self, path: str, query: Mapping[str, str] | None, absent: Collection[int], cost: float
+        self,
+        path: str,
+        query: Mapping[str, str] | None,
+        absent: Collection[int],
+        cost: float,
+        broken: bytes | None,
     ) -> bytes:
         url = self._base + path
+        if (left := self._closed_until - time.monotonic()) > 0:
+            raise ClosedError(f"{_shown(self._base)} has asked to be left for {left / 60:.0f} more minutes.")
         for attempt in range(1, _ATTEMPTS + 1):
             self._pace(path, cost)
-            wait = 2.0**attempt
+            wait, status = 2.0**attempt, 0
             try:
                 reply, body = self._request(url, query)
+                if broken and reply.status_code == 200 and broken in body:
+                    raise urllib3.exceptions.ProtocolError
             except (OSError, urllib3.exceptions.HTTPError) as error:
                 fault, closed = self._describe(error), isinstance(error, requests.ConnectionError)
             else:
@@ -119,6 +131,8 @@ class Client:
                 if not _RETRY.is_retry("GET", status):
                     raise RefusedError(f"{_shown(url)} {fault}.", status, reason)
                 wait = _requested_wait(reply) or (self._penalty(reason) if closed else wait)
+            if wait > _LONGEST_WAIT or (attempt == _ATTEMPTS and status == 429):
+                self._closed_until = time.monotonic() + wait
             if wait > _LONGEST_WAIT:
                 raise ClosedError(f"{_shown(url)} {fault}. It asks to be left for {wait / 60:.0f} minutes.")
             if attempt < _ATTEMPTS:
@@ -144,7 +158,8 @@ class Client:
             if wait > 0:
                 time.sleep(wait)
         for limit in limits:
-            self._sent[limit].append((time.monotonic(), cost))
+            counted = [sent for sent in self._sent[limit] if sent[0] + limit[2] > time.monotonic()]
+            self._sent[limit] = [*counted, (time.monotonic(), cost)]
 
     def _request(self, url: str, query: Mapping[str, str] | None) -> tuple[requests.Response, bytes]:
         deadline, body = time.monotonic() + self._timeout, bytearray()

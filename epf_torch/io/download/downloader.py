@@ -205,7 +205,7 @@ def _zones(zone: object, neighbours: object, source: str | None) -> tuple[list[s
     named = [downloadable(name) for name in asked if name not in GROUPS]
     grouped = [name for group in asked if group in GROUPS for name in members(group, source)]
     require(named or grouped, f"source={source} has no zone of {', '.join(asked)}.")
-    if neighbours in ("all", True):
+    if neighbours in ("bordering", "all", True):
         around = available([other for name in (*named, *grouped) for other in bordering(name)], None)
         require(around, f"No neighbour of {', '.join(asked)} can be downloaded. Leave neighbours out.")
     else:

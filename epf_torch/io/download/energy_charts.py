@@ -8,7 +8,7 @@ import pandas as pd
 
 from epf_torch.errors import log, require
 from epf_torch.io.bidding_zones import CET
-from epf_torch.io.download.client import Client, DownloadError
+from epf_torch.io.download.client import Client, ClosedError, DownloadError
 from epf_torch.io.download.service import (
     DAY,
     EUROPEAN_TIMES,
@@ -26,27 +26,28 @@ from epf_torch.io.named import WITH_OFFSHORE, Entry
 from epf_torch.io.read import read_values
 
 _DAYS = 1464  # requests are strictly rationed, so they cover few, long ranges
+_YEAR = 366  # what other clients ask for, and what a longer request that fails is cut into
 _FORECASTS = "/public_power_forecast"
 
 
 def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp) -> Iterator[Piece]:
     for start, end in ranges(first, last, _DAYS):
         # A day more on each side: the service's days are the zone's own, which need not be the auction's.
-        dates = {"start": f"{start - DAY:%Y-%m-%d}", "end": f"{end + DAY:%Y-%m-%d}"}
-        prices, terms = _series(client, "/price", {"bzn": entry.code, **dates})
+        span = start - DAY, end + DAY
+        prices, terms = _series(client, "/price", {"bzn": entry.code}, *span)
         forecasts = {}
         for name in EUROPEAN_TIMES:
             with optional(name, start):
-                forecasts[name] = _forecast(client, entry.code, name, dates)
+                forecasts[name] = _forecast(client, entry.code, name, *span)
         yield Piece(within(beside_prices(prices, forecasts), start, end), terms)
 
 
-def _forecast(client: Client, zone: str, name: str, dates: dict[str, str]) -> pd.Series:
+def _forecast(client: Client, zone: str, name: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
     """A covariate in MW, by quarter hour."""
 
     def part(kind: str, country: str = zone[:2].lower()) -> pd.Series:
-        query = {"country": country, "production_type": kind, "forecast_type": "day-ahead", **dates}
-        values = _series(client, _FORECASTS, query)[0]
+        query = {"country": country, "production_type": kind, "forecast_type": "day-ahead"}
+        values = _series(client, _FORECASTS, query, first, last)[0]
         steps = pd.Series(np.gcd(values.index.minute, 60)).groupby(values.index.normalize()).transform("min")
         return in_quarter_hours(values, steps.to_numpy(dtype=int))
 
@@ -62,7 +63,28 @@ def _forecast(client: Client, zone: str, name: str, dates: dict[str, str]) -> pd
     return values + luxembourg.fillna(0)
 
 
-def _series(client: Client, path: str, query: dict[str, str]) -> tuple[pd.Series, str]:
+def _series(
+    client: Client, path: str, query: dict[str, str], first: pd.Timestamp, last: pd.Timestamp
+) -> tuple[pd.Series, str]:
+    """The values of those days and their terms: in one request or, once that has failed, in one a year."""
+
+    def days(start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.Series, str]:
+        return _reply(client, path, query | {"start": f"{start:%Y-%m-%d}", "end": f"{end:%Y-%m-%d}"})
+
+    if len(years := ranges(first, last, _YEAR)) > 1 and ("limited", path) not in client.memory:
+        try:
+            return days(first, last)
+        except ClosedError:
+            raise
+        except DownloadError as error:
+            log.info(f"{error} Asking for a year at a time.")
+    parts, terms = zip(*(days(*year) for year in years), strict=True)
+    if len(years) > 1:
+        client.memory["limited", path] = b""
+    return pd.concat(parts).groupby(level=0).first(), max(terms, key=len)
+
+
+def _reply(client: Client, path: str, query: dict[str, str]) -> tuple[pd.Series, str]:
     """The values of one reply, and their terms. The service answers 404 where it has no data."""
     body = client.get(path, query, absent=(404,), shared=query.get("country") in ("dk", "it", "no", "se"))
     try:

@@ -24,7 +24,7 @@ from epf_torch.io.download.service import (
     ranges,
     within,
 )
-from epf_torch.io.named import QUARTER_HOURS_FROM, WITH_OFFSHORE, Entry
+from epf_torch.io.named import EXAA, EXAA_OUT, QUARTER_HOURS_FROM, WITH_OFFSHORE, Entry
 from epf_torch.io.parsing.entsoe_xml import AcknowledgementError, points
 from epf_torch.io.parsing.markup import xml_root
 
@@ -34,7 +34,7 @@ _SHORT = pd.Timedelta(days=28)  # where the limit is a month, some calendar mont
 _TOO_MUCH = re.compile(r"maximum allowed period|exceeds (the )?allowed", re.IGNORECASE)
 _PAGE, _LAST_PAGE = 100, 4800
 _CUT_AT = 1000  # points, after which the platform has at times dropped the rest of a series
-_TWO_AUCTIONS = ("DE-LU", "AT")
+_COUPLED, _EXAA = "1", "2"  # the sequence numbers, in the zones that have both auctions
 _SOLAR, _OFFSHORE, _ONSHORE = "B16", "B18", "B19"
 
 
@@ -62,7 +62,7 @@ def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp
             (start - DAY).tz_localize(CET).tz_convert("UTC"),
             (end + DAY).tz_localize(CET).tz_convert("UTC"),
         )
-        prices = _prices(client, entry.code, area, *span)
+        prices = _prices(_auction(client, entry, _COUPLED, *span))
         load = _forecasts(client, {"documentType": "A65", "outBiddingZone_Domain": area}, *span)
         made = _forecasts(client, {"documentType": "A69", "in_Domain": area}, *span)
         none = prices.iloc[:0]
@@ -74,30 +74,49 @@ def _fetch(client: Client, entry: Entry, first: pd.Timestamp, last: pd.Timestamp
             "wind_forecast": onshore + offshore,
             "solar_forecast": made.get(_SOLAR, none),
         }
+        if entry.earlier:
+            with optional(EXAA, start, fatal=(ClosedError,)):
+                rows = _auction(client, entry, _EXAA, *span)
+                forecasts[EXAA] = _quarter_hours(rows[rows["sequence"] == _EXAA])
         yield Piece(within(beside_prices(prices, forecasts), start, end))
 
 
-def _prices(client: Client, zone: str, area: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
-    """The coupled auction's prices, in each day's own step."""
+def _auction(
+    client: Client, entry: Entry, sequence: str, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.DataFrame:
+    """The points of a day-ahead auction in euros. ``sequence`` chooses where a zone has two."""
+    area = str(eic_of(entry.code))
     query = {
         "documentType": "A44",
         "in_Domain": area,
         "out_Domain": area,
         "contract_MarketAgreement.type": "A01",
     }
-    if zone in _TWO_AUCTIONS:
-        query["classificationSequence_AttributeInstanceComponent.position"] = "1"
+    if entry.earlier:
+        query["classificationSequence_AttributeInstanceComponent.position"] = sequence
     rows = _rows(client, query, start, end)
     rows = rows[rows["contract"].isin(["", "A01"])]
-    if zone in _TWO_AUCTIONS:
-        rows = rows[rows["sequence"].isin(["", "1"])]
+    if entry.earlier:
+        rows = rows[rows["sequence"].isin(["", sequence])]
     if len(other := rows[~rows["currency"].isin(["", "EUR"])]):
-        log.warning(f"{zone}: Prices in {other['currency'].iloc[0][:9]} are left out. Only euros are taken.")
-        rows = rows.drop(other.index)
+        currency = other["currency"].iloc[0][:9]
+        log.warning(f"{entry.code}: Prices in {currency} are left out. Only euros are taken.")
+    return rows.drop(other.index)
+
+
+def _quarter_hours(rows: pd.DataFrame) -> pd.Series:
+    values = rows.set_index("start")["value"].tz_convert(CET).astype(float)
+    return in_quarter_hours(values, rows["minutes"].to_numpy(dtype=int))
+
+
+def _prices(rows: pd.DataFrame) -> pd.Series:
+    """The coupled auction's points as prices in each day's own step."""
     times = pd.DatetimeIndex(rows["start"]).tz_convert(CET)
     hourly, minutes = days_of(times) < QUARTER_HOURS_FROM, rows["minutes"].to_numpy(dtype=int)
     # Of a day's several curves, the first auction's in the step that it trades.
-    rank = pd.Series(100 * ~rows["sequence"].isin(["", "1"]).to_numpy() + np.where(hourly, -minutes, minutes))
+    rank = pd.Series(
+        100 * ~rows["sequence"].isin(["", _COUPLED]).to_numpy() + np.where(hourly, -minutes, minutes)
+    )
     best = (rank == rank.groupby(days_of(times)).transform("min")).to_numpy()
     starts = times - pd.to_timedelta(times.minute * hourly, unit="min")
     return pd.Series(rows["value"].to_numpy(dtype=float)[best]).groupby(starts[best]).mean().round(6)
@@ -109,11 +128,8 @@ def _forecasts(
     """Forecasts in MW by quarter hour, for each kind of plant."""
     what = "load_forecast" if query["documentType"] == "A65" else "wind_forecast and solar_forecast"
     with optional(what, start, fatal=(ClosedError,)):
-        rows = _rows(client, query | {"processType": "A01"}, start, end).set_index("start").tz_convert(CET)
-        kinds = rows.groupby("psr_type")
-        return {
-            str(kind): in_quarter_hours(part["value"], part["minutes"].to_numpy()) for kind, part in kinds
-        }
+        rows = _rows(client, query | {"processType": "A01"}, start, end)
+        return {str(kind): _quarter_hours(part) for kind, part in rows.groupby("psr_type")}
     return {}
 
 
@@ -206,5 +222,5 @@ SERVICE = Service(
     _fetch,
     years=6,
     earliest="2015-01-01",
-    published=EUROPEAN_TIMES,
+    published=EUROPEAN_TIMES | {EXAA: EXAA_OUT},
 )

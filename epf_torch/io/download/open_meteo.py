@@ -11,7 +11,7 @@ from epf_torch.io.download.client import Client, DownloadError
 from epf_torch.io.download.places import Point
 from epf_torch.io.download.service import DAY, Host, days_of, now, ranges, today
 
-EARLIEST = pd.Timestamp("2024-01-01")  # of the archive of earlier runs
+EARLIEST = pd.Timestamp("2024-01-01")  # of the archive of earlier runs. Its wind begins on 15 February
 
 # The column, the service's variable, and whether its value is the mean of the hour before.
 _VARIABLES = (
@@ -21,8 +21,10 @@ _VARIABLES = (
 )
 _MODEL = "gfs_global"  # every run reaches 16 days, where ICON's end after a week
 _AGES = range(2, 8)  # previous_day1 is not out by the morning before, and the archive ends at 7
-_DELAY = pd.Timedelta(hours=6)  # from a run's start until it is served
-_DAYS = 182
+# Runs start every six hours from 00:00 UTC, and are served within six more. So the last one that starts by a
+# midnight is out by 02:00 in Europe and New York, and by 04:00 in Australia: before the earliest gate.
+_OUT_BY = pd.Timedelta(hours=5)
+_DAYS = 182  # in one request, which then costs under a minute's allowance
 _AHEAD = 14 * DAY  # the last whole day of the service's 16, on any clock
 
 
@@ -32,13 +34,14 @@ def archived(
     """Earlier runs' forecasts of those days, oldest first, by ``timestamp`` and ``issued``.
 
     ``previous_dayK`` of an hour is from a run that started at least K days before it. So a whole day of it
-    is out once the run for its last hour is: at 06:00, K - 1 days before the day.
+    is out once the run for its last hour is: by 05:00, K - 1 days before the day.
     """
     for start, end in ranges(first, last, _DAYS):
         tables = _hours(client, points, clock, start, end, [f"_previous_day{age}" for age in _AGES])
-        ends = (days_of(tables[0].index) + DAY).tz_localize(clock)
+        days = days_of(tables[0].index)
         rows = pd.concat(
-            table.assign(issued=ends - age * DAY + _DELAY) for age, table in zip(_AGES, tables, strict=True)
+            table.assign(issued=(days - (age - 1) * DAY + _OUT_BY).tz_localize(clock))
+            for age, table in zip(_AGES, tables, strict=True)
         )
         yield _by_issue(rows[rows["issued"] <= now(clock)])
 
@@ -73,7 +76,7 @@ def _hours(
         "timeformat": "unixtime",
     }
     cost = len(points) * max(len(names) / 10, 1) * max(((end - start).days + 2) / 14, 1)
-    body = client.get("/v1/forecast", query, cost=cost)
+    body = client.get("/v1/forecast", query, cost=cost, broken=b"Unexpected error while streaming data")
     try:
         reply = json.loads(body)
         places = [place["hourly"] for place in (reply if isinstance(reply, list) else [reply])]

@@ -1,5 +1,6 @@
 """Which zones trade with which, and where each one's weather is taken."""
 
+from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.named import spelling
 
 Point = tuple[float, float]  # latitude and longitude
@@ -59,4 +60,6 @@ def weather_points(zone: str) -> list[Point]:
 
 
 def _place(zone: str) -> str:
-    return spelling(zone).removesuffix("_15min")
+    """A zone's market name, also from the name that a file gives it, such as ``DE`` or ``IT-NORD``."""
+    name = spelling(zone).removesuffix("_15min")
+    return spelling(named.code) if (named := zone_named(name)) else name

@@ -20,12 +20,14 @@ class DownloadRecord:
         published: when each column comes out, as ``market.published`` says it.
         timezone: the clock of the file's times.
         weather: the first and last day for which the archive of forecasts has been read to its end.
+        earlier: the column of an earlier auction's price, once the service has been asked for it.
     """
 
     source: str = ""
     published: dict[str, str | int] = field(default_factory=dict)
     timezone: str | None = None
     weather: list[str] = field(default_factory=list)
+    earlier: str | None = None
 
 
 def record_file(path: Path) -> Path:
@@ -45,7 +47,8 @@ def read_record(path: Path) -> DownloadRecord:
     try:
         saved = json.loads(record_file(path).read_text(encoding="utf-8"))
         weather = [f"{pd.Timestamp(day):%Y-%m-%d}" for day in saved.get("weather", ())]
-        return DownloadRecord(str(saved["source"]), dict(saved["published"]), saved.get("timezone"), weather)
+        clock, earlier = saved.get("timezone"), saved.get("earlier")
+        return DownloadRecord(str(saved["source"]), dict(saved["published"]), clock, weather, earlier)
     except (ValueError, KeyError, TypeError, AttributeError, OSError) as error:
         raise InputError(f"{record_file(path)} is damaged. Delete it, and download again.") from error
 

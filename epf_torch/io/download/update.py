@@ -66,6 +66,7 @@ class Update:
         self.service: Service = SERVICES[source]
         self._clients, self._progress, self._source = clients, progress, source
         self._clock = self.entry.timezone or self.service.clock
+        self._earlier = self.entry.earlier if self.entry.earlier in self.service.published else None
         self.record = read_record(self.path)
         self.stored = read_stored(self.path, self._clock, keep_naive=not self.entry.timezone)
         self._credits, self._fetched = [f"Data: {self.service.host.credit}"], list[pd.DataFrame]()
@@ -193,6 +194,7 @@ class Update:
             source=self._source,
             published={name: when for name, when in times.items() if name in self.stored},
             timezone=self._clock if self.stored.index.tz else None,
+            earlier=self._earlier,
         )
         write_record(self.path, self.record)  # first, or a kill could leave the file under another's record
         write_stored(self.path, self.stored)
@@ -217,6 +219,8 @@ class Update:
             return days_of(self.stored.index)[0]
         if not self.path.exists():  # files saved by hand may be of any years
             return None
+        if self._earlier and not self.record.earlier:  # a column that the file's days were never asked for
+            return days_of(self.stored.index)[0]
         ends = [column.last_valid_index() for _, column in self.stored.items()]
         recent = min(end for end in ends if end is not None and end >= priced - _CAUGHT_UP)
         return recent.tz_localize(None).normalize() - REVISED

@@ -18,7 +18,8 @@ _FACTS = {
     "currency": ("currency_Unit.name",),
     "psr_type": ("MktPSRType/psrType",),
 }
-_BYTES_PER_ROW = 200
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_BYTES_PER_ROW, _BYTES_PER_POINT = 200, 50  # in memory, and in the file, which is counted already
 
 
 class AcknowledgementError(NoTableError):
@@ -68,6 +69,12 @@ def _text(element: Element, *paths: str) -> str:
     return next(filter(None, ((element.findtext(path) or "").strip() for path in paths)), "")
 
 
+def _number(point: Element, *paths: str) -> str:
+    """A number's text, less the commas between thousands that the platform has at times sent."""
+    text = _text(point, *paths)
+    return text.replace(",", "") if "," in text and _GROUPED.fullmatch(text) else text
+
+
 def _curve(
     period: Element, stepwise: bool, name: str, budget: Budget
 ) -> tuple[np.datetime64, int, np.ndarray]:
@@ -85,13 +92,13 @@ def _curve(
         start, end = (np.datetime64(text[:16], "us") for text in ends)
         count = max(int((end - start) // np.timedelta64(minutes, "m")), 0)
         found = period.findall("Point")
-        at = [int(_text(point, "position")) - 1 for point in found]
-        given = [float(_text(point, "price.amount", "quantity") or "nan") for point in found]
+        at = [int(_number(point, "position")) - 1 for point in found]
+        given = [float(_number(point, "price.amount", "quantity") or "nan") for point in found]
         if len(set(at)) < len(at) or not all(0 <= position < count for position in at):
             raise ValueError(f"its positions must differ and lie between 1 and {count}")
     except ValueError as error:
         raise InputError(f"{where}: {str(error)[:100]}. Download it again.") from None
-    budget.spend(_BYTES_PER_ROW * count - 50 * len(at), name)
+    budget.spend(_BYTES_PER_ROW * count - _BYTES_PER_POINT * len(at), name)
     values, source = np.full(count, np.nan), np.zeros(count, dtype=int)
     values[at], source[at] = given, at
     return start, minutes, values[np.maximum.accumulate(source)] if stepwise else values

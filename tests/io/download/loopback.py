@@ -43,6 +43,11 @@ class Services:
         out = times[times.tz_localize(None) < pd.Timestamp(self.last_price_day) + pd.Timedelta(days=1)]
         return pd.Series(price_at(out), out)
 
+    def earlier(self, zone, times):
+        """EXAA's prices, which are out for a day more than the coupled auction's."""
+        out = times[times.tz_localize(None) < pd.Timestamp(self.last_price_day) + pd.Timedelta(days=2)]
+        return pd.Series(price_at(out) + 1000, out)
+
     def forecasts(self, zone, kind, times):
         return pd.Series((500 if zone == "lu" else LEVELS[kind]) + times.minute, times)
 
@@ -75,6 +80,8 @@ class Services:
         return [query for seen, query in self.requests if seen == path]
 
     def _body(self, path, query):
+        if "a year at most" in self.quirks and len(pd.date_range(query["start"], query["end"])) > 366:
+            return b"The range is too long."
         if path == "/price":
             prices = self.prices(query["bzn"], replies.traded(_quarter_hours(query["start"], query["end"])))
             return _json(prices.index, price=prices.tolist(), **self.price_fields)

@@ -80,8 +80,11 @@ def _auctions(services, area, start, end, query):
     prices, documents = services.prices(area, times[times.normalize() < end]), []
     for _, day in prices.groupby(prices.index.normalize()):
         documents.append((day, "1" * (area in TWO_AUCTIONS)))
-        if area in TWO_AUCTIONS and (position not in query or "both auctions" in services.quirks):
-            documents.append((day + 1000, "2"))
+    if area in TWO_AUCTIONS:
+        earlier = services.earlier(area, times[times.normalize() < end])
+        documents += [(day, "2") for _, day in earlier.groupby(earlier.index.normalize())]
+    if position in query and "both auctions" not in services.quirks:
+        documents = [document for document in documents if document[1] == query[position]]
     offset = 0 if "no offset" in services.quirks else int(query.get("offset", 0))
     return [
         _series(
@@ -107,6 +110,8 @@ def _series(values, tag, facts, services):
     )
     period = f"<timeInterval><start>{start}</start><end>{end}</end></timeInterval>"
     period += f"<resolution>PT{step.seconds // 60}M</resolution>{points}"
+    if "commas" in services.quirks:
+        period = re.sub(r">(\d+)(\d{3})([.<])", r">\1,\2\3", period)
     return f"<TimeSeries>{facts}<curveType>A03</curveType><Period>{period}</Period></TimeSeries>"
 
 
@@ -157,7 +162,9 @@ def open_meteo(services, rest, query):
         for name in query["hourly"].split(","):
             variable, _, age = name.partition("_previous_day")
             values = np.round(services.weather(latitude, variable, int(age or 0), times), 2)
-            hourly[name] = np.where(times >= "2024-02-01", values, None).tolist()
+            hourly[name] = np.where(
+                times >= ("2024-02-15" if "wind" in name else "2024-02-01"), values, None
+            ).tolist()
         places.append({"hourly": hourly})
     return json.dumps(places if len(places) > 1 else places[0]).encode()
 

@@ -32,10 +32,14 @@ def test_it_waits_as_long_as_it_is_told(services, waits, status, headers, second
     assert waits == [pytest.approx(seconds, rel=0.1)]
 
 
-def test_a_wait_of_hours_ends_the_run(services, waits):
-    with pytest.raises(DownloadError, match="left for 120 minutes"):
-        get(services, (429, b"", {"Retry-After": 7200}), GOOD)
-    assert not waits
+def test_a_wait_of_hours_ends_the_run_and_is_kept_to(services, waits):
+    services.faults["/file"], asking = [(429, b"", {"Retry-After": 7200}), GOOD], Client(services.url, 30)
+    for words in ("left for 120 minutes", "120 more minutes"):
+        with pytest.raises(DownloadError, match=words):
+            asking.get("/file")
+    assert not waits and len(services.requests) == 1
+    waits.append(7200)
+    assert asking.get("/file") == b"good"
 
 
 @pytest.mark.parametrize(("status", "requests"), [(403, 1), (404, 1), (502, 4)])

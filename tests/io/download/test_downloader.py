@@ -17,9 +17,8 @@ DAYS = ("2024-01-01", "2024-01-09")
 
 
 def starts(services):
-    return [
-        (q["in_Domain"], q["periodStart"][:8]) for q in services.asked("/api") if q["documentType"] == "A44"
-    ]
+    prices = [q for q in services.asked("/api") if q["documentType"] == "A44" and "2" not in q.values()]
+    return [(query["in_Domain"], query["periodStart"][:8]) for query in prices]
 
 
 def test_europe_goes_on_where_it_stopped(services, token, data_folder):
@@ -57,9 +56,10 @@ def test_a_zone_that_always_fails_leaves_no_other_stale(services, download):
     assert len(load_market("nl").prices) == 9 * 24
 
 
-def test_a_neighbour_may_fail(services, caplog):
+@pytest.mark.parametrize("word", ["bordering", "all"])
+def test_a_neighbour_may_fail(services, caplog, word):
     services.faults["bzn=FR"] = [(404, b"", {})]
-    files = epf_torch.download("es", *DAYS, neighbours="all", base_url=services.url)
+    files = epf_torch.download("es", *DAYS, neighbours=word, base_url=services.url)
     assert [path.name for path in files.values()] == ["es.csv", "pt.csv"]
     assert "fr is not updated" in caplog.text
 

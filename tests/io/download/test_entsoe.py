@@ -1,5 +1,6 @@
 import logging
 import traceback
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from epf_torch.io.catalog import load_market
 from epf_torch.io.download.client import DownloadError
 from epf_torch.io.download.downloader import Downloader
 from epf_torch.io.named import ENTRIES
+from epf_torch.market.availability import Availability
+from epf_torch.market.view import Resolution
 from tests.io.download.loopback import CET, price_at
 from tests.io.download.replies import acknowledgement, traded
 
@@ -37,23 +40,44 @@ def test_a_zone_gets_the_coupled_auction_and_its_own_forecasts(services, update,
     market = load_market("de_lu")
     assert market.prices.index.equals(intervals("2025-09-29", "2025-10-26"))
     np.testing.assert_allclose(market.prices, price_at(market.prices.index))
-    assert market.frame.iloc[0, 1:].tolist() == [50_022.5, 12_045, 722.5]
-    assert market.frame.loc["2025-10-27 23:45"].iloc[1:].tolist() == [50_045, 12_090, 745]
+    assert market.frame.iloc[0, 1:4].tolist() == [50_022.5, 12_045, 722.5]
+    assert market.frame.loc["2025-10-27 23:45"].iloc[1:4].tolist() == [50_045, 12_090, 745]
     assert {query.get("outBiddingZone_Domain") for query in services.asked("/api")} == {
         None,
         "10Y1001A1001A82H",
     }
 
 
-@pytest.mark.parametrize("quirk", ["", "no offset", "monthly", "cut"])
+@pytest.mark.parametrize("quirk", ["", "no offset", "monthly", "cut", "commas"])
 def test_nothing_is_lost_to_pages_spans_or_cuts(services, update, quirk):
     services.quirks = {quirk}
-    last = "2024-01-25" if quirk == "cut" else "2024-04-15"
+    last = "2024-01-25" if quirk in ("cut", "commas") else "2024-04-15"
     frame = update("se3", "2024-01-01", last).frame
     assert frame.index.equals(intervals("2024-01-01", last))
     np.testing.assert_allclose(frame["price"], price_at(frame.index))
     assert frame.iloc[:, 1:].eq([50_022.5, 12_045, 722.5]).all(axis=None)
     assert len(services.requests) <= {"": 4, "no offset": 5}.get(quirk, 9)
+
+
+@pytest.mark.parametrize(("zone", "quirk"), [("de_lu", ""), ("at", "both auctions")])
+def test_exaa_becomes_the_earlier_price_for_a_gate_after_it(services, update, zone, quirk):
+    services.quirks, services.last_price_day = {quirk}, "2025-10-01"
+    update(zone, "2025-09-30", "2025-10-02")
+    market = load_market(zone)
+    assert (market.earlier, market.published["exaa_price"]) == ("exaa_price", "10:15")
+    assert market.frame["exaa_price"].iloc[0] == 1041 + 22.5 / 60  # the hour's mean
+    assert market.frame.loc["2025-10-02", ["price", "exaa_price"]].count().tolist() == [0, 96]
+    gates = [market, replace(market, gate="10:00")]
+    assert [Availability.of(each, Resolution.DAY).delays["exaa_price"] for each in gates] == [0, 1]
+
+
+def test_exaa_may_fail_and_is_fetched_for_the_days_of_an_older_file(services, update, data_folder, caplog):
+    services.faults["position=2"] = [(400, b"", {})]
+    update("at", "2024-01-01", "2024-01-12")
+    assert load_market("at").earlier is None and "without exaa_price" in caplog.text
+    (data_folder / "at.download.json").write_text('{"source": "entsoe", "published": {}}')
+    update("at", end="2024-01-13")
+    assert load_market("at").frame["exaa_price"].count() == 13 * 24
 
 
 def test_omitted_points_repeat_the_one_before(services, update):

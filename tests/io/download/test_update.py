@@ -71,6 +71,14 @@ def test_a_first_download_takes_years_in_two_price_requests(services, update):
     assert len(services.asked("/price")) == 2
 
 
+def test_a_long_request_that_fails_is_made_year_by_year(services, download):
+    services.quirks, services.price_fields = {"a year at most"}, {"unit": "EUR / megawatt_hour"}
+    services.faults["forecast"] = [(404, b"", {})] * 99
+    frame = download(["at", "fr"], "2022-12-01", "2023-12-31")[0].frame
+    assert frame.index.equals(pd.date_range("2022-12-01", "2023-12-31 23:00", freq="h", tz=CET))
+    assert len(services.asked("/price")) == 3 + 2
+
+
 def test_zones_share_the_rate_limits_and_their_countrys_forecasts(services, download):
     services.clock = client.time.monotonic
     download(["se1", "se2", "se3", "fr", "de_lu"], "2024-01-01", "2024-01-01")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,9 +34,21 @@ def test_a_backtest_sees_only_the_runs_that_were_out(download):
     assert np.isnan(seen[6]).all() and stored_zones() == ["dk1"]
 
 
-def test_bids_that_close_at_dawn_get_an_older_run(download):
-    download("nyiso_nyc", "2024-06-02", "2024-06-12", weather=True)
-    assert set(ages(load_market("nyiso_nyc"))[0, :8].ravel()) == {3}
+@pytest.mark.parametrize(("zone", "first"), [("nyiso_nyc", "2024-10-30"), ("vic", "2024-06-02")])
+def test_a_run_is_issued_once_it_is_served_and_before_the_earliest_gate(download, zone, first):
+    download(zone, first, pd.Timestamp(first) + 9 * DAY, weather=True)  # New York's across a clock change
+    market = load_market(zone)
+    rows = market.versions.query("name == 'radiation_forecast'")
+    ends = rows["timestamp"].dt.tz_convert("UTC") + DAY / 24
+    assert (rows["issued"] >= (ends - rows["value"] // 100 * DAY).dt.floor("6h") + DAY / 4).all()
+    assert set(ages(replace(market, gate="05:00"))[0, :8].ravel()) == {2}
+
+
+def test_a_reply_that_failed_while_streaming_is_asked_for_again(services, download):
+    services.faults["/v1/"] = [(200, b'{"hourly": Unexpected error while streaming data: timeoutReached', {})]
+    download("be", "2024-02-10", "2024-02-16", weather=True)
+    firsts = load_market("be").frame.apply(pd.Series.first_valid_index).dt.day
+    assert firsts[["temperature_forecast", "wind_speed_forecast"]].tolist() == [10, 15]
 
 
 def test_values_are_the_points_mean_over_the_hour(download, data_folder):
@@ -53,7 +67,7 @@ def test_today_no_version_claims_to_be_older_or_newer_than_it_is(services, downl
     rows = load_market("fr").versions.query("name == 'radiation_forecast'")
     newest, archived = rows[rows["value"] < 100], rows[rows["value"] >= 100]
     assert newest["issued"].min() >= began and newest["timestamp"].max() >= began + 12 * DAY
-    assert (archived["issued"] >= archived["timestamp"] - (archived["value"] // 100) * DAY + DAY / 4).all()
+    assert (archived["issued"] >= archived["timestamp"] - (archived["value"] // 100) * DAY + DAY / 5).all()
     assert archived["issued"].max() <= pd.Timestamp.now(CET)
     assert "non-commercial" in result.credits[-1]
 
@@ -104,3 +118,4 @@ def test_every_zone_has_points_and_neighbours_lie_close():
             apart = np.array(weather_points(name))[:, None] - np.array(weather_points(other))
             assert other in ENTRIES and np.hypot(*(apart * [1, 0.6]).T).min() < 7, (name, other)
     assert bordering("pt") == ["es"] and len(bordering("de_lu_15min")) == 11
+    assert bordering("DE") == bordering("DE-LU") == bordering("de_lu") and not bordering("my_node")

@@ -21,6 +21,9 @@ class World(Services):
     def prices(self, zone, times):
         return self._column(zone, "price", times, self.day)
 
+    def earlier(self, zone, times):
+        return pd.Series(index=times[:0], dtype=float)
+
     def forecasts(self, zone, kind, times):
         if zone == "lu":
             return pd.Series(0.0, times)
