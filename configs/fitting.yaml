@@ -5,7 +5,7 @@ defaults:
   - trainer: auto
 
 zones: null       # several markets of the data folder, or series of the files: a list, or all
-neighbours: null  # other zones as inputs: a list, or all
+neighbours: null  # other zones as inputs: a list, bordering or all
 days_ahead: 1     # delivery days per origin, up to 14
 paths: 0          # joint scenarios, which also give blocks
 peak: null        # the peak block's hours; by default [8,20], and [7,23] in the eastern US

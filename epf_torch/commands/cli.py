@@ -9,6 +9,7 @@ COMMANDS = {
     "train": "fit once on the days before the test period, and score on that period",
     "backtest": "walk through the test period, refitting along the way",
     "forecast": "forecast the coming days, with intervals",
+    "serve": "keep a forecast fresh, and give it to other programs over HTTP",
     "compare": "put finished runs side by side: table, significance tests, report",
     "rerun": "do a run again from its folder, and say whether the forecasts agree",
     "read": "say what a price file holds, and write it in the tidy layout",
