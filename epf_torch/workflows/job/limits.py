@@ -21,7 +21,7 @@ _SIGNS = {"floor": -1, "cap": 1}
 def with_limits(forecast: Forecast, markets: Mapping[str, Market], plan: Plan) -> Forecast:
     """``forecast`` with each origin's limits, and with its points inside them."""
     origins = forecast.origins + pd.Timedelta(minutes=plan.day_start or 0)
-    limits = np.array([[_limit(markets[z], side, origins) for z in forecast.zones] for side in _SIGNS])
+    limits = np.array([[price_limit(markets[z], side, origins) for z in forecast.zones] for side in _SIGNS])
     if np.isinf(limits).all():
         return forecast
     limits = np.moveaxis(limits, (0, 2), (2, 0))[:, :, None, None]
@@ -49,7 +49,7 @@ def report_limits(forecast: Forecast, markets: Mapping[str, Market]) -> None:
                     log.warning(f"Recent prices lie beyond market.{side}={limits[-1]:g}. No forecast will.")
 
 
-def _limit(market: Market, side: str, origins: pd.DatetimeIndex) -> np.ndarray:
+def price_limit(market: Market, side: str, origins: pd.DatetimeIndex) -> np.ndarray:
     """[origins] the cap or the floor, from the prices before each. Infinite where there is none."""
     given, sign = getattr(market, side), _SIGNS[side]
     if given is not None:

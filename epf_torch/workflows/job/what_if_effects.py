@@ -16,6 +16,8 @@ from epf_torch.core.resume import Resume
 from epf_torch.core.walk import Walk
 from epf_torch.errors import log, require, require_choice, unknown
 from epf_torch.market.availability import Availability
+from epf_torch.market.calendar import real_intervals
+from epf_torch.market.market import DAY
 from epf_torch.market.options import column_named
 from epf_torch.market.region import Region
 from epf_torch.workflows.job.earlier import corrects_earlier
@@ -121,19 +123,14 @@ def _with_columns_out(
         if is_late:
             market = known_ahead(market, name)
             late.add(edit.zone)
-        times = _first_times(copies[0], plan, market.frame.index.tz)
-        if market.frame[name].reindex(times).count() <= len(times) // 2 and name not in market.dated:
-            market = with_usual(market, name, times)
-            log.info(f"{name} is not out for {times[-1]:%Y-%m-%d}, so what_if changes its recent values.")
+        day = plan.first.normalize()
+        times = real_intervals(plan.first_day.normalize(), day, min(market.step, DAY), market.frame.index.tz)
+        lacking = market.frame[name].reindex(times[times.tz_localize(None) >= day]).isna().all()
+        if lacking and name not in market.dated:
+            market = with_usual(market, name, times[times.tz_localize(None) >= _start(plan)])
+            log.info(f"{name} is not out for {day:%Y-%m-%d}, so what_if changes its recent values.")
         markets[edit.zone] = market
     return replace(region, markets=markets), late
-
-
-def _first_times(fitted: Fitted, plan: Plan, clock: object) -> pd.DatetimeIndex:
-    """The intervals from the origin to the end of its lead 1, on a zone's ``clock``."""
-    end = plan.first + pd.Timedelta(days=1)
-    starts = (pd.Timestamp(each).tz_localize(clock, True, "shift_forward") for each in (_start(plan), end))
-    return pd.date_range(*starts, freq=f"{fitted.grid.step}min", inclusive="left", unit="us")
 
 
 def _start(plan: Plan) -> pd.Timestamp:
@@ -150,7 +147,7 @@ def _refitted(fitted: Fitted, late: set[str], plan: Plan, region: Region) -> Fit
     """A new fit on ``region``, if the copy sees a zone whose column is there sooner than it learned."""
     if not late & {*fitted.grids, *region.neighbours}:
         return fitted
-    log.info("That comes out after the gate, so a second fit, which has it in time, gives the effect.")
+    log.info("what_if changes what comes out after the gate, so a second fit that has it gives the effect.")
     walk = Walk(fitted.model.fresh().using(fitted.model.runtime.unlogged()), fitted.walk.schedule)
     fitted = _laid_out(replace(fitted, walk=walk, later={}), plan, region)
     needs_errors = plan.periods_ahead > 1 or any(fitted.markets[zone].earlier for zone in fitted.targets)
