@@ -24,6 +24,8 @@ _LEAST_DAYS = 56
 _PRIOR = (1.0, 0.2, 0.1, 1.0, 0.2, 1.0, 1.0, 1.0, 2.0, 1.0)
 _OF_LAST_DAYS = (0, 3, 5, 8)  # the members that follow the last days
 _FADING = 120.0  # the days ahead at which those have lost half of their weight
+_OF_EARLIER_YEARS = (2, 7)
+_SEASONAL_SHAPE = 10.0  # the days ahead at which those count twice in the shape of a day
 _FAR_OFF = 0.35  # a member this share away from their level keeps half of its weight
 _PAST_ORIGINS = (1, 16)  # the days of the month from which the members are tried
 _PAST_DAYS, _PAST_MONTHS = 728, 3  # how far back, and how far ahead
@@ -91,10 +93,13 @@ class ForwardCurve(Forecaster):
         days, history = len(holiday), History.of(view, self.runtime)
         padded = np.pad(holiday, (0, max(MONTH_DAYS - days, 0)))
         curves = members.member_curves(history, self._weekdays(view, padded))
-        weights = _by_day(
-            self._weights * _nearness(history, curves), torch.arange(days, device=curves.device)
-        )
-        curve = torch.einsum("md,mds->ds", weights, curves[:, :days]).cpu().numpy()
+        ahead = torch.arange(days, device=curves.device)
+        weights = _by_day(self._weights * _nearness(history, curves), ahead)
+        seasonal = weights.clone()  # a day's shape soon follows the season more than the last weeks
+        seasonal[list(_OF_EARLIER_YEARS)] *= 1 + ahead / _SEASONAL_SHAPE
+        means = curves[:, :days].mean(dim=2, keepdim=True)
+        shape = torch.einsum("md,mds->ds", seasonal / seasonal.sum(dim=0), curves[:, :days] - means)
+        curve = (shape + (weights[..., None] * means).sum(dim=0)).cpu().numpy()
         if self._short is not None:
             seen = self._short_view(view)
             first = self._short.predict(seen)[None]

@@ -54,7 +54,9 @@ class History:
         """The history of a view of whole days."""
         view = view.last(MOST_YEARS * YEAR + _LEAST_DAYS)
         series, count = _covariates(view), len(view)
-        cost = _gas_power_cost({view.role(name): values for name, values in reversed(series.items())})
+        # A fuel's price is one value a day, unlike the generation that may go by the same name.
+        daily = [name for name in reversed(series) if np.median(np.ptp(series[name], axis=1)) == 0]
+        cost = _gas_power_cost({view.role(name): series[name] for name in daily})
         starts = {name: _start(values) for name, values in series.items() if view.role(name) in _GROWTH}
         # A covariate that began lately would cost the others their earlier years.
         latest = max(count - YEAR, min(starts.values(), default=0) + _LEAST_DAYS)

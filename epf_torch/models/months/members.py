@@ -37,6 +37,7 @@ def member_curves(history: History, weekday: Tensor) -> Tensor:
     curves = [short @ forms, long @ forms, earlier @ forms]
     if history.roles:
         fitted, today = _supply_curve(history, forms)
+        curves[2] += earlier @ (today - fitted)  # what the plants built since would have done to those prices
         usual = _rows((season + fallback) * history.has_weather) @ today
         curves += [usual + _rows(recent * history.has_weather) @ (forms - fitted) for recent in (short, long)]
     else:

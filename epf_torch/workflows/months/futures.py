@@ -16,6 +16,7 @@ TOLERANCE = 0.01  # quotes are rounded to cents
 _STIFFNESS = 10.0  # days: over less, bends are penalised, and over more, slopes, so that nothing overshoots
 _REACH = 60.0  # days over which the adjustment fades where nothing is quoted
 _EVEN_SHARE = 0.3  # of a day's mean price: the weight that an hour at zero has in the adjustment
+_MOST_ROUNDS = 100
 _STALE_DAYS = 4  # an exchange's longest break
 
 
@@ -39,7 +40,12 @@ def quotes_out(
 
 
 def fit_to_quotes(
-    curve: np.ndarray, quotes: pd.DataFrame, calendar: Calendar, past: np.ndarray, kept: np.ndarray
+    curve: np.ndarray,
+    quotes: pd.DataFrame,
+    calendar: Calendar,
+    past: np.ndarray,
+    kept: np.ndarray,
+    limits: tuple[float, float],
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """``curve`` [days, slots] moved to meet ``quotes``, and those with the columns ``model`` and ``curve``.
 
@@ -48,6 +54,7 @@ def fit_to_quotes(
     Args:
         past: the prices [n, slots] before the curve, which count in a delivery that has begun.
         kept: the share of each of the first days that stays as it is, unless a quote is about those days.
+        limits: the market's floor and cap.
     """
     start, days = len(past), len(curve)
     weights, settled = np.zeros((len(quotes), *curve.shape)), np.zeros(len(quotes))
@@ -70,8 +77,14 @@ def fit_to_quotes(
     effects = np.einsum("qds,kds->qkd", weights, moves)
     used = _independent(weights.reshape(len(quotes), -1))
     model = settled + np.einsum("qds,ds->q", weights, curve)
-    amounts = _smoothest(effects[used], (quotes["price"].to_numpy() - model)[used])
-    curve = curve + np.einsum("kd,kds->ds", amounts, moves)
+    adjustments, wanted = _smoothest(effects[used]), quotes["price"].to_numpy() - settled
+    unlimited = curve
+    for _ in range(_MOST_ROUNDS):  # what a limit cuts off, the other hours make up for
+        gaps = (wanted - np.einsum("qds,ds->q", weights, curve))[used]
+        if np.abs(gaps).max(initial=0) < TOLERANCE / 100:
+            break
+        unlimited = unlimited + np.einsum("kd,kds->ds", adjustments @ gaps, moves)
+        curve = unlimited.clip(*limits)
     return curve, quotes.assign(
         model=model, curve=settled + np.einsum("qds,ds->q", weights, curve), used=used
     )
@@ -80,13 +93,16 @@ def fit_to_quotes(
 def name_contradictions(quotes: pd.DataFrame) -> None:
     """Warn of each quote that the curve misses, with the shorter contracts that it was fitted to instead."""
     for _, quote in quotes[(quotes["curve"] - quotes["price"]).abs() > TOLERANCE].iterrows():
-        inside = quotes["used"] & (quotes["first"] <= quote["last"]) & (quotes["last"] >= quote["first"])
-        others = ", ".join(
-            f"{row.contract} {row.block} at {row.price:g}" for row in quotes[inside].itertuples()
-        )
+        quoted = f"{quote['contract']} {quote['block']} is quoted at {quote['price']:g}"
+        inside = quotes[
+            quotes["used"] & (quotes["first"] >= quote["first"]) & (quotes["last"] <= quote["last"])
+        ]
+        if quote["used"] or inside.empty:
+            log.warning(f"{quoted}, but the other quotes or the market's limits leave {quote['curve']:.2f}.")
+            continue
+        others = ", ".join(f"{row.contract} {row.block} at {row.price:g}" for row in inside.itertuples())
         log.warning(
-            f"{quote['contract']} {quote['block']} is quoted at {quote['price']:g}, but {others} "
-            f"{'give' if inside.sum() > 1 else 'gives'} {quote['curve']:.2f}. The shortest contracts count."
+            f"{quoted}, which contradicts {others}. The shortest count, and give {quote['curve']:.2f}."
         )
 
 
@@ -99,8 +115,11 @@ def _independent(weights: np.ndarray) -> np.ndarray:
     return used
 
 
-def _smoothest(effects: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """The smoothest amounts [kinds, days] whose ``effects`` [quotes, kinds, days] are ``gaps``."""
+def _smoothest(effects: np.ndarray) -> np.ndarray:
+    """The smoothest amounts [kinds, days, quotes] that raise one quote's mean by 1 and keep the others.
+
+    ``effects`` [quotes, kinds, days] is what a unit of each amount adds to each mean.
+    """
     _, kinds, days = effects.shape
     slope = sparse.diags([-1.0, 1.0], [0, 1], (days - 1, days), format="csr")
     bend = slope[:-1, :-1] @ slope
@@ -109,4 +128,4 @@ def _smoothest(effects: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     roughness = _STIFFNESS**2 * bend.T @ bend + slope.T @ slope + sparse.diags(unquoted / _REACH**2 + 1e-7)
     rows = effects.reshape(len(effects), -1)
     responses = splu(sparse.block_diag([roughness] * kinds, format="csc")).solve(rows.T)
-    return (responses @ np.linalg.lstsq(rows @ responses, gaps, rcond=None)[0]).reshape(kinds, days)
+    return (responses @ np.linalg.pinv(rows @ responses)).reshape(kinds, days, -1)

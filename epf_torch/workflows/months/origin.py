@@ -15,6 +15,7 @@ from epf_torch.models.grey.grey_pso import GreyPSO
 from epf_torch.models.months.factors import monthly_forecasts
 from epf_torch.models.months.forward_curve import SHORT_TERM_SHARES, ForwardCurve
 from epf_torch.uncertainty.scenarios import chance_column
+from epf_torch.workflows.job.limits import price_limit
 from epf_torch.workflows.job.outputs import paths_needed
 from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.months.calendar import Calendar
@@ -65,13 +66,16 @@ def forecast_from(
     calendar, origin = zone.calendar, view.target
     start, end = calendar.position(origin), calendar.position(wanted[1]) + 1
     months = pd.period_range(origin, wanted[1], freq="M")
-    curve, quotes = _fitted_curve(zone, view, model, monthly, months)
-    curve = _within_limits(zone, curve[: end - start])
+    floor, cap = (
+        price_limit(zone.grid.market, side, pd.DatetimeIndex([origin]))[0] for side in ("floor", "cap")
+    )
+    curve, quotes = _fitted_curve(zone, view, model, monthly, months, (floor, cap))
+    curve = curve[: end - start]
     paths, followed = np.zeros((0, *curve.shape)), np.zeros((0, len(curve)), dtype=int)
     if request.levels().levels or paths_needed(request) or zone.profiles or request.below or request.above:
         count = max(LEAST_PATHS, paths_needed(request))
         paths, followed = model.scenarios(view, curve, calendar.holiday[start:end], count)
-        paths, followed = _within_limits(zone, paths), followed + start - len(view)
+        paths, followed = paths.clip(floor, cap, out=paths), followed + start - len(view)
     tables = {}
     for name, unit in (("month", "M"), ("quarter", "Q")):
         periods = [p for p in months.asfreq(unit).unique() if p.end_time.normalize() <= wanted[1]]
@@ -89,7 +93,12 @@ def forecast_from(
 
 
 def _fitted_curve(
-    zone: Zone, view: View, model: ForwardCurve, monthly: Forecaster | None, months: pd.PeriodIndex
+    zone: Zone,
+    view: View,
+    model: ForwardCurve,
+    monthly: Forecaster | None,
+    months: pd.PeriodIndex,
+    limits: tuple[float, float],
 ) -> tuple[np.ndarray, pd.DataFrame | None]:
     """The curve as far as ``months`` or their quotes reach, and the quotes that it was fitted to."""
     calendar, origin, last = zone.calendar, view.target, months[-1].end_time.normalize()
@@ -98,25 +107,19 @@ def _fitted_curve(
         quotes = quotes_out(zone.quotes, zone.grid.market, origin, last)
         quotes = quotes[(quotes["first"] >= calendar.days[0]) & quotes["block"].isin(calendar.blocks)]
         last = max([last, *quotes["last"]])
-    curve = model.curve(view, calendar.holiday[start : calendar.position(last) + 1])
+    curve = model.curve(view, calendar.holiday[start : calendar.position(last) + 1]).clip(*limits)
     past = zone.grid.view.prices[:start]
     if monthly is not None:
         means = {"first": months.start_time, "last": months.end_time.normalize(), "block": "base"}
         levels = pd.DataFrame(means | {"price": monthly_forecasts(monthly, view, months)})
         levels["first"] = levels["first"].clip(lower=origin)
-        curve = fit_to_quotes(curve, levels, calendar, past, np.zeros(0))[0]
+        curve = fit_to_quotes(curve, levels, calendar, past, np.zeros(0), limits)[0]
     if quotes is None or quotes.empty:
         return curve, None
     kept = np.array(SHORT_TERM_SHARES if model.short_term else ())
-    curve, quotes = fit_to_quotes(curve, quotes, calendar, past, kept)
+    curve, quotes = fit_to_quotes(curve, quotes, calendar, past, kept, limits)
     name_contradictions(quotes)
     return curve, quotes.assign(origin=origin)
-
-
-def _within_limits(zone: Zone, prices: np.ndarray) -> np.ndarray:
-    market = zone.grid.market
-    floor, cap = (None if limit is False else limit for limit in (market.floor, market.cap))
-    return prices if floor is None and cap is None else prices.clip(floor, cap)
 
 
 def _lead(first: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp) -> np.ndarray:

@@ -68,6 +68,10 @@ def plan_months(request: Request, region: Region, model: Forecaster[Any]) -> tup
         all(market.step != MONTH for market in markets),
         "months_ahead needs daily or finer prices. For next month from monthly ones, leave it out.",
     )
+    require(
+        not any(market.earlier for market in markets),
+        "market.earlier is out a day ahead, and says nothing of the months. Leave it or months_ahead out.",
+    )
     # A real-time market's months begin with its first day that is not complete.
     whole_days = {name: replace(market, real_time=False) for name, market in region.markets.items()}
     bare = replace(request, command="forecast", paths=0, output_step=None)
