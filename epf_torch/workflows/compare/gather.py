@@ -1,4 +1,4 @@
-"""Find what ``compare`` was pointed at: run folders, other people's forecasts, and price files."""
+"""Find what ``compare`` was pointed at: runs, a service's store, others' forecasts, and price files."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +11,7 @@ from epf_torch.errors import InputError, log, require
 from epf_torch.evaluation.folder import FORECASTS_FILE, RUN_FILE, created, read_run
 from epf_torch.evaluation.forecast_file import ForecastFile, read_forecast_files
 from epf_torch.evaluation.run import Run
+from epf_torch.workflows.issues import STORE_FILE, Store
 
 _SIGNS_OF_A_START = (FORECASTS_FILE, "model.ckpt", "progress-*.ckpt", "tensorboard")
 
@@ -27,12 +28,18 @@ class Found:
 def gather(sources: Sequence[str | Path | Run], reading: Mapping[str, Any]) -> Found:
     """Open each run and file under ``sources``. ``reading`` holds keywords of ``read_market``."""
     folders, files = _search([source for source in sources if not isinstance(source, Run)], len(sources) == 1)
-    opened = {folder: run for folder, named in folders.items() if (run := _opened(folder, named))}
+    stores = [folder for folder in folders if (folder / STORE_FILE).is_file()]
+    opened = {
+        folder: run
+        for folder, named in folders.items()
+        if folder not in stores and (run := _opened(folder, named))
+    }
 
     def made(folder: Path) -> float:
         return created(folder) if opened[folder].command == "forecast" else 0
 
     runs = [opened[folder] for folder in sorted(opened, key=made)]
+    runs += [run for folder in stores for run in Store(folder).runs()]
     runs += [source for source in sources if isinstance(source, Run)]
     read = {path: read_forecast_files(path, **reading) for path in files}
     return Found(
@@ -45,12 +52,13 @@ def _search(sources: Sequence[str | Path], alone: bool) -> tuple[dict[Path, bool
     folders: dict[Path, bool] = {}
     files = []
     for path in _expanded(sources):
-        if path.name in (RUN_FILE, FORECASTS_FILE) and (path.parent / RUN_FILE).is_file():
+        of_a_run = path.name in (RUN_FILE, FORECASTS_FILE) and (path.parent / RUN_FILE).is_file()
+        if of_a_run or path.name == STORE_FILE:
             path = path.parent
         if not path.is_dir():
             files.append(path)
             continue
-        finished, started = _holding(path, RUN_FILE), _holding(path, *_SIGNS_OF_A_START)
+        finished, started = _holding(path, RUN_FILE, STORE_FILE), _holding(path, *_SIGNS_OF_A_START)
         for folder in started:
             if folder not in finished:
                 log.warning(f"Skipped {folder}: it holds no finished run.")
