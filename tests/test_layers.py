@@ -6,7 +6,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "epf_torch"
 LAYERS = ["errors", "storage", "market", "io", "features", "solvers", "nn", "core", "training", "uncertainty"]
-LAYERS += ["models", "evaluation", "workflows", "papers", "report", "api", "testing", "commands"]
+LAYERS += ["models", "evaluation", "workflows", "papers", "report", "api", "testing", "serve", "commands"]
 
 
 def imports(layer):

@@ -9,7 +9,6 @@ from epf_torch.core.findings import Influence
 from epf_torch.report.charts import influence_chart
 from epf_torch.report.digest import MEAN_OF_ZONES
 from epf_torch.report.formats import formatted
-from epf_torch.report.formats import p_value as p_value
 from epf_torch.report.traces import Chart
 
 

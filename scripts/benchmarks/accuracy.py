@@ -10,7 +10,7 @@ from jinja2 import StrictUndefined, Template
 
 from epf_torch.evaluation.significance import diebold_mariano, giacomini_white
 from epf_torch.io.catalog import data_folder, load_market
-from epf_torch.report.blocks import p_value
+from epf_torch.report.formats import p_value
 
 SEEDS = (0, 1, 2)
 # MAE as reported by others, in the order of OPEN. The page gives the sources.

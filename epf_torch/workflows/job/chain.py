@@ -34,6 +34,9 @@ def continued(checkpoint: Checkpoint, source: Source) -> tuple[Region, Problems]
         with about(name if len(names) > 1 else None):
             try:
                 if name in saved.markets:
+                    if not source.inputs:  # a named market's own facts are no wish of the user's
+                        own_facts = (key for key in ("gate", "holidays") if key not in source.options)
+                        market = replace(market, **{k: getattr(saved.markets[name], k) for k in own_facts})
                     market, found = merged(saved.markets[name], market, checkpoint.model.uses_covariates)
                     problems[name] = joined_problems(problems[name], found)
                 markets[name] = market

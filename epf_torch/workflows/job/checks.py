@@ -1,6 +1,5 @@
 """Check a job's inputs, tell the user, and refuse where no sound forecast is possible."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,15 +9,16 @@ from typing import Any
 import pandas as pd
 
 from epf_torch.core.forecaster import Forecaster
-from epf_torch.errors import InputError, about, log
+from epf_torch.errors import InputError, log
 from epf_torch.market import checks
+from epf_torch.market.checks import Origins
 from epf_torch.market.checks.column import LEFT_OUT
+from epf_torch.market.forecast_names import is_forecast
 from epf_torch.market.market import Market
 from epf_torch.market.region import Region
+from epf_torch.market.roles import is_power
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
-
-_AFTER_THE_AUCTION = re.compile(r"(?=.*forecast).*(wind|solar|renewable|pv)")
 
 
 class FailedChecksError(InputError):
@@ -79,13 +79,25 @@ class Checks:
             raise FailedChecksError(self.refusal or str(error), self.table) from None
 
     def for_plan(self, request: Request, plan: Plan, region: Region, model: Forecaster[Any]) -> "Checks":
-        """With what a forecast's days lack among the problems. Raises if the job must not be done."""
-        result, day = (
-            self,
-            region.market.prices.index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1),
-        )
-        if not request.tests:
-            day, problems = plan.first_period, {}
+        """Warn of the problems that the job depends on, and raise if it must not be done.
+
+        A forecast's checks gain what its days lack.
+        """
+        day = region.market.end.ceil("D") if request.tests else plan.first_period
+        last = None if request.tests else plan.first + pd.Timedelta(days=plan.days_ahead - 1)
+        read = {
+            name: found if model.uses_covariates else found[found["column"] == "price"]
+            for name, found in self.problems.items()
+            if model.uses_covariates or model.joint or name in region.targets
+        }
+        for sentence in checks.summarise(read, region.targets, None if last is None else (day, last)):
+            log.warning(sentence)
+        result = self
+        if request.command == "forecast":
+            for note in (checks.after_the_gate(region.market, plan.first), checks.other_clock(region.market)):
+                if note is not None:
+                    log.warning(note)
+            problems = {}
             for name, found in self.problems.items():
                 market = region.markets[name]
                 used = market if model.uses_covariates else market.without(*market.covariates)
@@ -94,15 +106,15 @@ class Checks:
             if request.day is None and self.refusal is not None:
                 raise FailedChecksError(self.refusal, result.table)
         if request.strict:
-            result.require_clean(day)
+            result.require_clean(day, last)
         return result
 
-    def require_clean(self, day: pd.Timestamp) -> None:
-        """Refuse any problem from a week before ``day`` on."""
+    def require_clean(self, day: pd.Timestamp, last: pd.Timestamp | None = None) -> None:
+        """Refuse any problem from a week before ``day`` until the ``last`` day to forecast."""
         sentences = [
             f"{name}: {sentence}" if len(self.problems) > 1 else sentence
             for name, found in self.problems.items()
-            for sentence in checks.describe(checks.recent(found, day))
+            for sentence in checks.describe(checks.recent(found, day, last))
         ]
         if sentences:
             raise FailedChecksError(
@@ -117,18 +129,16 @@ class Checks:
         return joined_problems(*(found.assign(zone=name) for name, found in self.problems.items()))
 
 
-def checked(region: Region, read: Mapping[str, pd.DataFrame], ahead: bool) -> tuple[Region, Checks]:
-    """``region`` with its bad values left out, and the findings, which are also logged.
+def checked(
+    region: Region, read: Mapping[str, pd.DataFrame], ahead: bool, origins: Origins
+) -> tuple[Region, Checks]:
+    """``region`` with its bad values left out, and the findings.
 
     Args:
         read: the problems that the readers found.
-        ahead: whether a forecast is to follow the last prices.
+        ahead, origins: as in ``market.checks.check``.
     """
-    found = {name: checks.check(market, ahead) for name, market in region.markets.items()}
-    for name, own in found.items():
-        with about(name if len(found) > 1 else None):
-            for sentence in checks.describe(own.problems):
-                log.warning(sentence)
+    found = {name: checks.check(market, ahead, origins) for name, market in region.markets.items()}
     _note_timing(region)
     history = dict(region.markets)
     for name, market in region.markets.items():
@@ -166,10 +176,14 @@ def _note_timing(region: Region) -> None:
         european = (market.timezone or "").startswith("Europe") or market.unit.upper().startswith("EUR")
         if european and not market.simulated and not market.hindsight:
             untimed = [name for name in market.known if name not in (*market.published, *market.dated)]
-            late |= set(filter(_AFTER_THE_AUCTION.match, untimed))
+            late |= {name for name in untimed if is_forecast(name) and _is_renewable(name, market.role(name))}
     if late:
         times = ",".join(f"{name}:'18:00'" for name in sorted(late))
         log.info(
             "Europe's grid operators publish their wind and solar forecasts by 18:00, after the auction. "
             f'If these are theirs, "market.published={{{times}}}" keeps to what a bidder had.'
         )
+
+
+def _is_renewable(name: str, role: str) -> bool:
+    return (role != "load" and is_power(name, role)) or "renewable" in name

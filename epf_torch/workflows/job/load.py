@@ -1,16 +1,20 @@
 """Read a job's data, join it to a checkpoint's history, and check it."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from epf_torch.core.checkpoint import Checkpoint
+from epf_torch.core.forecaster import Forecaster
 from epf_torch.errors import log
 from epf_torch.evaluation.export import STANDARD_OUTPUT
 from epf_torch.evaluation.means import require_output_step
 from epf_torch.evaluation.publishing import require_no_run_file
 from epf_torch.io.catalog import MissingDataError
+from epf_torch.market.checks import Origins
 from epf_torch.market.region import Region
+from epf_torch.market.view import Resolution
 from epf_torch.storage import require_no_input
 from epf_torch.workflows.job.chain import continued
 from epf_torch.workflows.job.checks import Checks, checked
@@ -27,8 +31,8 @@ def load(
 
     A checkpoint's own history will do if no data is named. ``region`` takes the place of all data.
     """
-    if checkpoint is None and request.model is not None:
-        choose_model(request)  # a mistake in the settings shows before the data is read
+    # A mistake in the model's settings shows before the data is read.
+    model = None if checkpoint is None and request.model is None else choose_model(request, None, checkpoint)
     problems: dict[str, pd.DataFrame] = {}
     if region is None and checkpoint is not None:
         region, problems = continued(checkpoint, request.source)
@@ -37,7 +41,15 @@ def load(
     _guard_output(request, checkpoint)
     for zone in region.targets if request.output_step else ():
         require_output_step(request.output_step, region.markets[zone].step)
-    return checked(region, problems, ahead=not request.tests)
+    return checked(region, problems, not request.tests, _origins(request, region, model))
+
+
+def _origins(request: Request, region: Region, model: Forecaster[Any] | None) -> Origins:
+    """Where the job's forecasts are made, so that no verdict of the checks rests on a later value."""
+    if not request.tests and str(request.day).lower() in ("none", "tomorrow"):
+        return "end"
+    by_interval = model is not None and model.resolution_on(region.market) is Resolution.INTERVAL
+    return "intervals" if by_interval else "gates"
 
 
 def _test_data(request: Request) -> _Read:

@@ -99,7 +99,7 @@ def _without_bad_revisions(saved: Market, whole: Market, step: int) -> tuple[Mar
         lost = lost[~_among(lost, whole.versions, [*_VERSION, "value"])]
     if not revised.any(axis=None) and (lost is None or lost.empty):
         return whole, problems
-    found = checks.check(whole)
+    found = checks.check(whole, origins="end")
     bad, versions = revised & found.market.frame.reindex(whole.frame.index).isna(), whole.versions
     if lost is not None:
         lost = lost[~_among(lost, found.market.versions, _VERSION)]

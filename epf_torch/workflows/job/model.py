@@ -40,6 +40,8 @@ def _built(request: Request, region: Region | None) -> Forecaster[Any]:
 
 
 def _default(request: Request, region: Region | None) -> str:
+    if request.months_ahead is not None:
+        return "forward_curve"
     if region is not None and region.market.step == MONTH and not set(request.settings) - {"case", "seed"}:
         log.info("The prices are monthly, so the model is grey_pso.")
         return "grey_pso"

@@ -12,10 +12,12 @@ import pandas as pd
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.walk import least_periods, periods_in
 from epf_torch.errors import InputError, log, require
+from epf_torch.market.checks import other_clock
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, Market, describe_step, latest_step, parse_day
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
+from epf_torch.workflows.job.checks import Checks
 from epf_torch.workflows.job.history import require_history
 from epf_torch.workflows.job.outputs import paths_needed
 from epf_torch.workflows.job.plan import Plan
@@ -23,14 +25,24 @@ from epf_torch.workflows.job.request import Request
 
 _DAY = pd.Timedelta(days=1)
 _MOST_TEST_DAYS = 364  # by default: a year of whole weeks, and at most a quarter of the history
-_AUCTION_CLOCK = (
-    " The British and Irish auctions' day runs from 23:00 to 23:00, on the clock of central Europe. "
-    "For their prices, give market.timezone=Europe/Berlin."
-)
 
 
-def plan(request: Request, region: Region, model: Forecaster[Any], resumed: bool = False) -> list[Plan]:
-    """The job's plans, in the order of time. ``resumed`` says that the model comes from a checkpoint."""
+def plan(
+    request: Request, region: Region, checks: Checks, model: Forecaster[Any], resumed: bool = False
+) -> tuple[list[Plan], Checks]:
+    """The job's plans in the order of time, and the checks for their days, which may refuse the job.
+
+    ``resumed`` says that the model comes from a checkpoint.
+    """
+    with checks.explaining_refusals():
+        plans = make_plans(
+            request, region if request.tests else checks.with_sound_targets(region), model, resumed
+        )
+    return plans, checks.for_plan(request, plans[-1], region, model)
+
+
+def make_plans(request: Request, region: Region, model: Forecaster[Any], resumed: bool = False) -> list[Plan]:
+    """The plans alone, with the validation days that the request needs."""
     grid = _common_grid(region, model)
     plans = (
         _test_plans(request, region, model, grid)
@@ -139,14 +151,11 @@ def _day_asked_for(day: object, grid: Grid) -> pd.Timestamp | None:
 
 
 def _require_fresh(wanted: pd.Timestamp | None, reach: pd.Timestamp, market: Market) -> None:
-    if wanted is not None:
-        british = market.timezone in ("Europe/London", "GB", "Europe/Dublin") and market.end.hour == 23
-        require(
-            wanted <= reach,
+    if wanted is not None and wanted > reach:
+        raise InputError(
             f"The history is stale: its last price is for {market.prices.index[-1]:%Y-%m-%d %H:%M}, so it "
-            f"can forecast {reach:%Y-%m-%d} at most. Add newer prices to forecast {wanted:%Y-%m-%d}."
-            + _AUCTION_CLOCK
-            * british,
+            f"can forecast {reach:%Y-%m-%d} at most. Add newer prices to forecast {wanted:%Y-%m-%d}. "
+            f"{other_clock(market) or ''}".strip()
         )
 
 

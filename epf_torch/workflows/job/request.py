@@ -1,6 +1,6 @@
 """A job as the user asks for it. The command line and the Python API both build one, and hand it on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -127,6 +127,12 @@ class Request:
         """Whether the job scores a test period."""
         return self.command in ("train", "backtest")
 
+    @property
+    def asks_for_months(self) -> bool:
+        """Whether any key of the months ahead is given."""
+        profiles = len(self.profiles) if isinstance(self.profiles, Sized) else self.profiles
+        return self.months_ahead is not None or self.futures is not None or bool(profiles)
+
     def schedule(self) -> Schedule:
         """When the model is refitted. ``train`` never does."""
         return Schedule(0 if self.command == "train" else self.refit_every, self.window, self.warm_start)
@@ -140,7 +146,7 @@ class Request:
         given: dict[str, Any] = {key: getattr(self, key) for key in ("paths", "below", "above", "peak")}
         blocks = self.command == "forecast"
         require(
-            self.peak is None or self.paths or blocks,
+            self.peak is None or self.paths or blocks or self.months_ahead,
             "peak sets a block's hours, and blocks come with paths=200.",
         )
         return Scenarios(blocks=blocks, **given)

@@ -14,10 +14,13 @@ from epf_torch.workflows.job.predict import predict
 from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.job.result import Result, result
 from epf_torch.workflows.job.walk import walk
+from epf_torch.workflows.months.job import run_months
 
 
 def run(request: Request, checkpoint: Checkpoint | None = None, region: Region | None = None) -> Result:
     """Do the job, with a new model or going on from ``checkpoint``. ``region`` replaces the data named."""
+    if request.asks_for_months:
+        return run_months(request, checkpoint, region)
     region, checks = load(request, checkpoint, region)
     return run_model(request, region, checks, choose_model(request, region, checkpoint), checkpoint)
 
@@ -32,14 +35,7 @@ def run_model(
 ) -> Result:
     """The job from its checked data and its model on. For ``substitutes``, see ``for_the_day``."""
     saved = () if checkpoint is None else checkpoint.fitted
-    with checks.explaining_refusals():
-        plans = plan(
-            request,
-            region if request.tests else checks.with_sound_targets(region),
-            model,
-            resumed=bool(saved),
-        )
-    checks = checks.for_plan(request, plans[-1], region, model)
+    plans, checks = plan(request, region, checks, model, resumed=bool(saved))
     copies = walk(request, plans, region, model, saved)
     checks = checks.without_zones([name for fitted in copies[-1] for name in fitted.targets])
     checkpoint = Checkpoint.of(copies[-1], checks.history, checkpoint)
@@ -55,7 +51,5 @@ def fit(request: Request) -> Checkpoint:
     """Fit on the whole history, with the validation days that later quantiles rest on."""
     region, checks = load(request)
     model = choose_model(request, region)
-    plans = plan(request, region, model)
-    if request.strict:
-        checks.require_clean(plans[0].target)
+    plans, checks = plan(request, region, checks, model)
     return Checkpoint.of(walk(request, plans, region, model)[-1], checks.history)

@@ -41,7 +41,7 @@ def walk(
     walked: list[list[Fitted]] = []
     for plan in plans:
         walked.append([])
-        for group in _up_to_date(region, plan).groups(model.joint):
+        for group in up_to_date(region, plan).groups(model.joint):
             fitted = _take_saved(unused, region, group, plan, schedule)
             if fitted is None:  # only the first copy draws curves
                 copy = model.fresh().using(model.runtime.unlogged()) if saved or any(walked) else model
@@ -124,7 +124,7 @@ def _schedule(request: Request, saved: Sequence[Fitted]) -> Schedule:
     return replace(saved[0].walk.schedule, refit_every=saved[0].walk.schedule.refit_every or None)
 
 
-def _up_to_date(region: Region, plan: Plan) -> Region:
+def up_to_date(region: Region, plan: Plan) -> Region:
     """For a forecast, the region less the targets whose prices ended too long ago to be bridged."""
     if len(region.targets) == 1 or plan.end is not None:
         return region

@@ -68,7 +68,9 @@ def run_months(
         for zone, fitted in copies.items()
     }
     kept = [_to_keep(fitted, model, origins[-1]) for fitted in copies.values()]
-    run, output, checkpoint = completed(run, request, histories, Checkpoint.of(kept, checks.history, saved))
+    run, output, checkpoint = completed(
+        run, request, histories, Checkpoint.of(kept, checks.history, checkpoint)
+    )
     return Result(
         request=request,
         run=run,

@@ -13,7 +13,7 @@ from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 from epf_torch.models.months.forward_curve import ForwardCurve
 from epf_torch.uncertainty.scenarios import MOST_VALUES
-from epf_torch.workflows.job.origins import plan, warn_if_begun
+from epf_torch.workflows.job.origins import make_plans, warn_if_begun
 from epf_torch.workflows.job.outputs import paths_needed
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
@@ -75,7 +75,7 @@ def plan_months(request: Request, region: Region, model: Forecaster[Any]) -> tup
     # A real-time market's months begin with its first day that is not complete.
     whole_days = {name: replace(market, real_time=False) for name, market in region.markets.items()}
     bare = replace(request, command="forecast", paths=0, output_step=None)
-    found = plan(bare, replace(region, markets=whole_days), curve)[0]
+    found = make_plans(bare, replace(region, markets=whole_days), curve)[0]
     least = curve.min_history if isinstance(model, ForwardCurve) else 31 * (model.min_history + 2)
     begin = min(market.prices.index[0].tz_localize(None) for market in markets).normalize()
     if request.tests:
