@@ -18,6 +18,9 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from epf_torch.errors import InputError
 
+# The keys with which a job has another default model, whose settings are then shown.
+_DEFAULT_MODELS = {"months_ahead": "forward_curve", "zones": "coupled", "neighbours": "coupled"}
+
 
 @contextmanager
 def showing_settings(check: bool) -> Iterator[None]:
@@ -112,9 +115,10 @@ def _fill(cfg: DictConfig, check: bool) -> None:
     names = {"name": given.pop("name")} if "name" in given else {}
     if "_target_" in given:
         cls = target_class(given.pop("_target_"), cfg.hydra.runtime)
-    elif not model_is_chosen(config, cfg.hydra) and (config.get("zones") or config.get("neighbours")):
-        cfg.model.name, cls = "coupled", model_class("coupled")
     else:
+        if not model_is_chosen(config, cfg.hydra):
+            defaults_by_key = (name for key, name in _DEFAULT_MODELS.items() if config.get(key))
+            cfg.model.name = next(defaults_by_key, cfg.model.name)
         cls = model_class(str(cfg.model.get("name")))
     if check:
         later = {key for key, value in given.items() if "${" in repr(value) or "_target_" in repr(value)}

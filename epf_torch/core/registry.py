@@ -110,7 +110,8 @@ def _named_in(module: str) -> dict[str, type[Forecaster[Any]]]:
 @cache
 def _modules() -> list[str]:
     folder = Path(__file__).parents[1] / "models"
-    paths = sorted(folder.rglob("[!_]*.py"))
+    # The models of the later days only go with one of the first day.
+    paths = sorted(path for path in folder.rglob("[!_]*.py") if path.parent != folder / "later")
     return [".".join(path.relative_to(folder).with_suffix("").parts) for path in paths]
 
 

@@ -31,6 +31,8 @@ def shown(epf, *arguments):
         ("backtest model.name=lear", "lear", {}),
         ("forecast model=ensemble", "ensemble", {}),
         ("backtest zones=all", "coupled", {}),
+        ("forecast months_ahead=3 model.short_term=null", "forward_curve", {"short_term": None}),
+        ("serve model=linear", "linear", {}),
     ],
 )
 def test_the_config_shows_every_setting_as_the_class_has_it(epf, arguments, name, own):

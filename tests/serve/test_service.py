@@ -149,6 +149,15 @@ def test_the_record_scores_the_issues_and_settles_the_schedules_that_were_issued
     assert lead == 1 and stored["issued"].nunique() == 5 and stored["simulated"].all()
 
 
+def test_compare_reads_the_store(served, epf):
+    web = served("2021-03-20")
+    for day in range(20, 24):
+        web.look(f"2021-03-{day} 09:00")
+    result = epf("compare", "state", "report=false", "figures=false", "hydra.run.dir=compared")
+    assert result.status == 0 and "Skipped" not in result.err, result.err
+    assert f"{web.get('/v1/record')['leads'][0]['mae']:.2f}" in result.out
+
+
 def test_zones_and_quarter_hours_over_a_clock_change(served, tmp_path):
     keys = {
         "days_ahead": 2,

@@ -1,8 +1,9 @@
-"""A daily job of download, forecast and new checkpoint, left alone while things go wrong.
+"""A daily job of download, forecast and new checkpoint, and the service, left alone while things go wrong.
 
 ``EPF_SOAK=full pytest tests/soak -s`` runs 60 days of the default model, on real prices if they are here.
 """
 
+import json
 import multiprocessing
 import os
 import signal
@@ -16,12 +17,14 @@ import pandas as pd
 import pytest
 
 import epf_torch
-from epf_torch.io.download import client
+from epf_torch.io.download import client, service
 from epf_torch.io.read import read_market
+from epf_torch.io.source import Source
 from epf_torch.market.simulate import simulate
 from tests.conftest import SHARED
 from tests.io.download.loopback import CET, serving
 from tests.io.download.world import DAY, World
+from tests.serve.served import Served
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs fork and kill -9"),
@@ -118,6 +121,16 @@ def undisturbed(world, start, days, model):
     return tables
 
 
+def troubled(world, served, trouble):
+    """Let the world serve today's trouble. Returns the day and the column that it lies in."""
+    world.frames["de_lu"] = frame = served if trouble.lasting else served.copy()
+    at = (f"{world.day - trouble.back * DAY:%F}", trouble.column)
+    if trouble.column:
+        frame.loc[at] = trouble.change(frame.loc[at].to_numpy())
+    world.faults = {"/price": [trouble.reply] * 4} if trouble.reply else {}
+    return at
+
+
 def test_a_daily_job_can_be_left_alone(epf, monkeypatch, tmp_path, data_folder, capsys):
     truth, start, days, troubles, model = setting()
     monkeypatch.setattr(client, "time", SimpleNamespace(**vars(time) | {"sleep": lambda seconds: None}))
@@ -128,11 +141,7 @@ def test_a_daily_job_can_be_left_alone(epf, monkeypatch, tmp_path, data_folder, 
             calm = undisturbed(world, start, days, model)
         for number, world.day in enumerate(days):
             day, trouble = f"{world.day:%F}", TROUBLES.get(troubles.get(number), Trouble())
-            world.frames["de_lu"] = frame = served if trouble.lasting else served.copy()
-            if trouble.column:
-                at = (f"{world.day - trouble.back * DAY:%F}", trouble.column)
-                frame.loc[at] = trouble.change(frame.loc[at].to_numpy())
-            world.faults = {"/price": [trouble.reply] * 4} if trouble.reply else {}
+            at = troubled(world, served, trouble)
             download = ["download", "de_lu", f"end={day}", f"base_url={world.url}"]
             download += [] if number else [f"start={start}"]
             forecast = ["forecast", "market=de_lu", f"day={day}", f"output={day}.csv", "hydra.run.dir=state"]
@@ -146,7 +155,8 @@ def test_a_daily_job_can_be_left_alone(epf, monkeypatch, tmp_path, data_folder, 
             assert bool(result.status) == trouble.refused != output.exists(), where
             assert result.status != 2 or "Error: " in result.err, where
             if trouble.named:
-                found = pd.read_csv(tmp_path / "state/checks.csv").query("column == @trouble.column")
+                found = pd.read_csv(tmp_path / "state" / f"{'refused_' * trouble.refused}checks.csv")
+                found = found.query("column == @trouble.column")
                 problems = found["problem"][found["last"].str.startswith(at[0])]
                 assert [trouble.named in problem for problem in problems] == [True], where
             assert all(path.read_bytes() == content for path, content in written.items()), where
@@ -169,3 +179,76 @@ def test_a_daily_job_can_be_left_alone(epf, monkeypatch, tmp_path, data_folder, 
     assert (table["mae"] <= table["calm_mae"] + clean["calm_mae"]).all(), table
     stored = pd.read_csv(data_folder / "de_lu.csv")["price"].dropna()
     np.testing.assert_allclose(stored, served.loc[start : f"{days[-2]:%F}", "price"])
+
+
+class Afternoons(World):
+    """A world in which the load forecast for ``day`` is not out until ``morning``."""
+
+    morning = True
+
+    def forecasts(self, zone, kind, times):
+        values = super().forecasts(zone, kind, times)
+        return values if self.morning else values[values.index.tz_localize(None) < self.day]
+
+
+def resident_megabytes():
+    statm = Path("/proc/self/statm")
+    return int(statm.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6 if statm.exists() else np.nan
+
+
+def test_the_service_can_be_left_alone(monkeypatch, tmp_path):
+    """Each day has a look when the last auction's prices are out, and one before the gate."""
+    truth, start, days, troubles, model = setting()
+    monkeypatch.setattr(client, "time", SimpleNamespace(**vars(time) | {"sleep": lambda seconds: None}))
+    served, kept, memory, lacking = truth.copy(), {}, [], []
+    with serving(monkeypatch, Afternoons({"de_lu": truth}, days[0])) as world:
+
+        def restarted():
+            keys = {"base_url": world.url, "start": None if kept else start, "gas": False, "weather": False}
+            source, battery = Source("de_lu", latest=True), {"initial": "carry"}
+            return Served(
+                tmp_path / "state", world.day, source, keys, model=model, battery=battery, report=True
+            )
+
+        web = restarted()
+        monkeypatch.setattr(service, "now", lambda clock: web.now.tz_convert(clock))
+        for number, world.day in enumerate(days):
+            day, trouble = f"{world.day:%F}", TROUBLES.get(troubles.get(number), Trouble())
+            troubled(world, served, trouble)
+            afternoon, morning = (world.day - pd.Timedelta(hours=hours) for hours in (34.5, 12.25))
+            if number and (troubles is FULL or trouble.refused):
+                world.morning = False
+                if trouble.killed_at:
+                    killed(web.look, [afternoon], trouble.killed_at)
+                    kept |= {path: path.read_bytes() for path in web.issues if path not in kept}
+                    web = restarted()
+                else:
+                    web.look(afternoon)
+                world.faults = {"/price": [trouble.reply] * 4} if trouble.reply else {}
+            world.morning = True
+            problems, reply = web.look(morning), web.client.get("/health")
+
+            where, health = f"{day}, {troubles.get(number, 'clean')}: {reply.text}", reply.json()
+            rows = pd.DataFrame(web.get("/v1/prices")["prices"], columns=["start", "known"])
+            forecast = rows["start"][rows["start"].str.startswith(day) & ~rows["known"].astype(bool)]
+            if trouble.refused and not trouble.killed_at:
+                assert reply.status_code == 503 and health["reason"] and health["problems"] == problems, where
+                lacking.append(day)
+            else:
+                assert (reply.status_code, problems) == (200, []), where
+                assert list(forecast) == [stamp.isoformat() for stamp in truth.loc[day].index], where
+            assert all(path.read_bytes() == content for path, content in kept.items()), where
+            kept |= {path: path.read_bytes() for path in web.issues if path not in kept}
+            world.requests.clear(), world.headers.clear()
+            memory.append(resident_megabytes())
+
+        record = web.get("/v1/record")
+    (scores,) = record["leads"]
+    assert scores["days"] == len(days) - len(lacking) - 1
+    assert len(record["battery"]["days"]) == scores["days"]
+    if troubles is FULL:
+        assert scores["mae"] < scores["naive_mae"]
+        figures = {"days": len(days), "with_a_reason": len(lacking), "issues": len(kept), "memory": memory}
+        figures["bytes_a_day"] = sum(map(len, kept.values())) / len(days)
+        Path(os.environ.get("EPF_SOAK_FIGURES", tmp_path / "figures.json")).write_text(json.dumps(figures))
+        assert not memory[-1] > 1.1 * memory[9]
