@@ -82,6 +82,9 @@ def _show(group: ComparisonGroup) -> None:
     span = display.span_words(main.losses.index, main.resolution)
     title = joined([f"{main.name}: {main.resolution.words}", span, *about])
     show_formatted(title, table.dropna(axis=1, how="all"))
+    counts = ranking["intervals"]
+    for name, count in counts[counts < counts.max()].items():
+        say(f"{name} is scored where it is given: {count:,.0f} of {counts.max():,.0f} intervals.")
     if len(group.by_lead) > 1:
         show_table(f"{error} by lead, {_ADVANTAGE}", _frame(rankings.by_lead(group)))
 

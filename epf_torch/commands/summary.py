@@ -43,6 +43,10 @@ def _show_scores(run: Run, metrics: dict[str, Any]) -> None:
     span = display.span_words(display.wall_times(run, priced=True), run.resolution)
     title = _title(run, display.horizon_words(run), span)
     show_formatted(title, digest.zone_scores(run) if run.zones else _beside_baselines(run))
+    if "earlier" in run.table and not run.zones:
+        priced = run.table["earlier"][run.table["actual"].notna()]
+        if priced.hasnans:
+            say(f"The earlier price is scored where it is out: {priced.count():,} of {len(priced):,} rows.")
     if len(run.leads) > 1:
         show_formatted(
             "By lead" + (f", {digest.MEAN_OF_ZONES}" if run.zones else ""), digest.lead_scores(run)

@@ -68,4 +68,6 @@ def test_a_day_of_quarter_hours_takes_a_line_an_hour(lines):
 def test_the_earlier_price_stands_beside_the_naive_forecasts(lines):
     run = made_run(3)
     run = replace(run, table=run.table.assign(earlier=run.table["actual"].mask(run.table.index.day == 8) + 2))
-    assert any(line.startswith("earlier price 2.00") for line in lines(run))
+    shown = lines(run)
+    assert any(line.startswith("earlier price 2.00") for line in shown)
+    assert "The earlier price is scored where it is out: 48 of 72 rows." in shown

@@ -148,9 +148,9 @@ def test_a_job_may_change_its_settings_or_run_beside_another(tmp_path, notes):
 
 def test_the_last_forecast_made_for_a_day_counts(tmp_path):
     last = made_run(1, noise=9)
-    write_days(last, tmp_path / "a")
     write_days(made_run(1), tmp_path / "b")
-    os.utime(tmp_path / "b/2021-05-10/run.json", (0, 0))
+    write_days(last, tmp_path / "a")
+    os.utime(tmp_path / "a/2021-05-10/run.json", (0, 0))  # as a copy may
     assert compare([tmp_path], simulated(130))[0].ranking.loc["made", "mae"] == pytest.approx(mae(last.table))
 
 
@@ -205,6 +205,7 @@ def test_the_command_needs_no_torch_and_prints_no_stray_line(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["saved.csv", "saved.parquet"])
 def test_a_saved_frame_keeps_its_zones_leads_and_baselines(tmp_path, name):
     run = made_zones(made_leads, periods=3, leads=2)
+    run = replace(run, table=run.table.assign(earlier=run.table["actual"] + 2, spread=1.0))
     getattr(frame_of(run), f"to_{name[6:]}")(tmp_path / name)
     found = {(each.name, each.lead): each for each in compare([tmp_path / name])}
     assert set(found) == {(zone, lead) for zone in run.zones for lead in (1, 2)}

@@ -109,8 +109,7 @@ def _runs(files: Sequence[ForecastFile], market: Market, grid: Grid) -> list[Run
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for file in files:
         frame = on_same_clock(file.frame, market.prices.index)
-        base = _baselines(grid, file).reindex(frame.index)
-        base.update(frame.filter(list(BASELINES)))
+        base = frame.filter(list(BASELINES)).combine_first(_baselines(grid, file).reindex(frame.index))
         base = base.assign(actual=market.prices, **({} if file.lead is None else {"lead": file.lead}))
         for model in (model for model in file.models if model not in BASELINES):
             quantiles = frame[list(quantile_levels(frame).values()) if model == "forecast" else []]
