@@ -104,7 +104,7 @@ def _named_in(module: str) -> dict[str, type[Forecaster[Any]]]:
     classes: list[Any] = [
         m for m in members if inspect.isclass(m) and Forecaster in getattr(m, "__mro__", ())
     ]
-    return {cls.name: cls for cls in classes if "name" in vars(cls) and cls.__module__.startswith(_ZOO)}
+    return {cls.name: cls for cls in classes if "name" in vars(cls) and cls.__module__ == f"{_ZOO}.{module}"}
 
 
 @cache
