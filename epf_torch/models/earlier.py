@@ -11,8 +11,10 @@ from epf_torch.uncertainty.past import filled, running_mean, running_median, slo
 
 _HALF_LIFE = 180  # of a day's weight, in days
 _PENALTY, _MODEL_PENALTY = 60.0, 3.0  # days of evidence for no spread, and for no use of the model
+_LATER_PENALTY = 8.0  # the same for no effect on a later day
 _SIZE_WEIGHT = 0.05  # the newest day's, in the usual size of the spread
 _LEAST_SIZE = 1e-3  # of the earlier price's size, for two markets that agree exactly
+_FADING_HOURS = (1, 6)  # over which the last known difference wears off
 _KNEE = 2.0  # in usual spreads, where the inputs that flatten out begin to
 
 
@@ -42,6 +44,20 @@ def from_earlier(
     errors = np.where(np.isnan(model), np.nan, scored - own) / size
     weight = _online_huber((apart / size)[..., None], errors, wait, _MODEL_PENALTY).clip(0, 1)
     return own + weight * apart, weight
+
+
+def carried_over(news: np.ndarray, errors: np.ndarray, wait: int) -> np.ndarray:
+    """[origins, slots] what to add to a later day's forecasts, whose ``errors`` are known ``wait`` later.
+
+    ``news`` is what the earlier price added to the next day's forecasts. A part of that lasts.
+    """
+    size = filled(running_mean(slot_mean(np.abs(np.where(news == 0, np.nan, news))), _SIZE_WEIGHT), np.inf)
+    news, slots = filled(news / size, 0.0), news.shape[1]
+    evening = news[:, -max(slots // 8, 1) :].mean(axis=1, keepdims=True)
+    night = np.exp(-np.arange(slots) * 24 / slots / _FADING_HOURS[-1])
+    inputs = np.stack(np.broadcast_arrays(news, slot_mean(news), evening, evening * night), axis=-1)
+    slopes = _online_huber(inputs, errors / size, wait, _LATER_PENALTY)
+    return np.where(np.isfinite(size), size, 0) * (inputs @ slopes[..., None])[..., 0]
 
 
 def _inputs(
@@ -89,7 +105,7 @@ def _last_known(spread: np.ndarray, lead: int, known_slots: int) -> list[np.ndar
     slots = spread.shape[1]
     last = _lagged(spread, lead + (known_slots == 0))[:, [known_slots - 1]]
     hours = np.maximum(np.arange(slots) + lead * slots - known_slots, 0) * 24 / slots
-    return [last * np.exp(-hours / fading) for fading in (1, 6)]
+    return [last * np.exp(-hours / fading) for fading in _FADING_HOURS]
 
 
 def _lagged(values: np.ndarray, days: np.ndarray | int) -> np.ndarray:

@@ -67,7 +67,8 @@ def _distribution(forecast: Forecast, first: int, quantiles: Quantiles) -> tuple
         prices = prices.overridden(forecast.levels, forecast.quantiles[first:])
     if forecast.plain is None or forecast.earlier is None:
         return prices, errors
-    informed = np.where(np.isnan(forecast.earlier), np.nan, forecast.point)
+    source = np.minimum(np.arange(len(forecast.leads)), forecast.leads.index(1))  # later leads go by lead 1
+    informed = np.where(np.isnan(forecast.earlier[:, :, source]), np.nan, forecast.point)
     closer, own = calibrated(informed, forecast.actual, first, quantiles.method)
     return closer.filled(prices.shifted((forecast.point - plain)[first:])), filled(own, errors)
 

@@ -99,3 +99,11 @@ def test_a_checkpoint_explains_its_forecast_and_answers_what_if(tmp_path):
     np.testing.assert_allclose(parts.sum(axis=1), table["forecast"])
     np.testing.assert_allclose(parts["earlier price"], newer["day_ahead"].iloc[-4:])
     np.testing.assert_allclose(table["what_if"] - table["forecast"], 10, atol=3)
+
+
+def test_what_it_says_of_tomorrow_carries_over_to_the_day_after():
+    frame, keys = intraday(200), {"test_days": 80, "days_ahead": 2, "quantiles": False}
+    level = 30 * np.random.default_rng(0).normal(size=len(frame) // 4).cumsum().repeat(4)
+    frame[["price", "day_ahead"]] += level[:, None]
+    informed, plain = (epf.backtest(frame, Echo(), **keys, **key).query("lead == 2") for key in (KEY, {}))
+    assert mae(informed) < 0.85 * mae(plain)

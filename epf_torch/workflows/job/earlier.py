@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from epf_torch.market.availability import Availability
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import Market
 from epf_torch.market.view import Resolution, View
-from epf_torch.models.earlier import from_earlier
+from epf_torch.models.earlier import carried_over, from_earlier
 from epf_torch.workflows.job.plan import Plan
 
 
@@ -53,6 +54,10 @@ def with_earlier(forecast: Forecast, markets: Mapping[str, Market], plan: Plan, 
                 point[cells] = better[days].repeat(width, axis=1)
     if not correct:
         return replace(forecast, earlier=earlier)
+    tomorrow = forecast.leads.index(1)
+    news, errors = point - forecast.point, forecast.actual - forecast.point
+    for index, place in product(map(forecast.zones.index, zones), range(tomorrow + 1, len(forecast.leads))):
+        point[:, index, place] += carried_over(news[:, index, tomorrow], errors[:, index, place], place + 1)
     return replace(forecast, point=point, earlier=earlier, plain=forecast.point, weight=weight)
 
 

@@ -12,9 +12,10 @@ from epf_torch.errors import about, log
 from epf_torch.market.market import Market
 from epf_torch.workflows.job.plan import Plan
 
+_YEAR = 364
 # A limit is the extreme of so many days, if prices stood at it on so many of them, for so many hours in all.
 # The short window follows a cap that was lowered. Floors have none: zero often holds for a month.
-_EVIDENCE = {"cap": ((364, 5, 12), (28, 14, 28)), "floor": ((364, 5, 12),)}
+_EVIDENCE = {"cap": ((_YEAR, 5, 12), (28, 14, 28)), "floor": ((_YEAR, 5, 12),)}
 _SIGNS = {"floor": -1, "cap": 1}
 
 
@@ -54,24 +55,31 @@ def price_limit(market: Market, side: str, origins: pd.DatetimeIndex) -> np.ndar
     given, sign = getattr(market, side), _SIGNS[side]
     if given is not None:
         return np.full(len(origins), sign * np.inf if given is False else float(given))
-    times = np.maximum.accumulate(market.prices.index.tz_localize(None).to_numpy())
-    prices, dates = sign * market.prices.to_numpy(), times.astype("datetime64[D]")
+    days = max((market.end - origins[0]).days, 0) + _YEAR + 3
+    recent = market.prices[market.prices.index[-1] - pd.Timedelta(days=days) :]
+    times, prices = np.maximum.accumulate(recent.index.tz_localize(None).to_numpy()), sign * recent.to_numpy()
+    dates = times.astype("datetime64[D]")
     day, today = ((each - dates[0]).astype(int) for each in (dates, origins.to_numpy("datetime64[D]")))
-    highest = np.full(max(day[-1], today[-1]) + 1, -np.inf)
+    found = _piled_up(prices, day, max(day[-1], today[-1]) + 1, side)[today.clip(0)]
+    for row in np.flatnonzero(np.isfinite(found)):  # an origin within a day knows that day's prices so far
+        so_far = prices[day.searchsorted(today[row]) : times.searchsorted(origins[row].to_datetime64())]
+        found[row] = np.inf if (so_far > found[row]).any() else found[row]
+    return sign * found + 0.0
+
+
+def _piled_up(prices: np.ndarray, day: np.ndarray, days: int, side: str) -> np.ndarray:
+    """[days] the highest price before each day, if enough prices stood there. ``day`` is each price's."""
+    highest, found = np.full(days, -np.inf), np.full(days, np.inf)
     np.maximum.at(highest, day, prices)
     lengths = np.minimum(24 / np.bincount(day)[day], 1)  # of an interval in hours, and no more than one
-    hours = np.bincount(day, lengths * (prices == highest[day]), len(highest))
-    found = np.full(len(origins), np.inf)
+    hours = np.bincount(day, lengths * (prices == highest[day]), days)
     for window, least_days, least_hours in _EVIDENCE[side]:
         tops, lasted = (
-            sliding_window_view(np.pad(values, (window, 0), constant_values=empty), window)[today.clip(0)]
+            sliding_window_view(np.pad(values, (window, 0), constant_values=empty), window)[:days]
             for values, empty in ((highest, -np.inf), (hours, 0))
         )
         top = tops.max(axis=1)
         at_top = (tops == top[:, None]) * lasted
         piled = ((at_top > 0).sum(axis=1) >= least_days) & (at_top.sum(axis=1) >= least_hours)
         found = np.where(piled, top, found)
-    for row in np.flatnonzero(np.isfinite(found)):  # an origin within a day knows that day's prices so far
-        so_far = prices[day.searchsorted(today[row]) : times.searchsorted(origins[row].to_datetime64())]
-        found[row] = np.inf if (so_far > found[row]).any() else found[row]
-    return sign * found + 0.0
+    return found
