@@ -33,20 +33,28 @@ _FAULTS: dict[str, _Fault] = {
     "all zero": lambda day, before: day * 0,
     "-9999 once": lambda day, before: np.where(np.arange(len(day)) == len(day) // 2, -9999, day),
     "the day before again": lambda day, before: before,
+    "one hour at a seventh": lambda day, before: np.where(_hours(day) == 12, day / 7, day),
+    "six hours of zeros": lambda day, before: np.where(abs(_hours(day) - 12.5) < 3, 0, day),
     "stuck": lambda day, before: day * 0 + before[len(before) // 2],
     "three hours late": lambda day, before: np.append(before, day)[len(day) * 7 // 8 :][: len(day)],
 }
 _KINDS = ("price", "load", "wind", "solar")
 
 
+def _hours(day: np.ndarray) -> np.ndarray:
+    return np.arange(len(day)) * 24 // len(day)
+
+
 def markets() -> dict[str, Market]:
-    """Every CSV of the data folder and of its folder ``europe``."""
+    """Every CSV of the data folder and of its folder ``europe``, and Finland with its dated weather."""
     found = {}
     for path in sorted([*data_folder().glob("*.csv"), *data_folder().glob("europe/*.csv")]):
         market = read_market(path).market
         name = path.relative_to(data_folder()).with_suffix("").as_posix()
         found[name] = market if market.clock_known else read_market(path, timezone=CET).market
-    return found
+    finland = [data_folder() / "finland" / name for name in ("prices.csv", "forecasts.csv")]
+    found["finland"] = replace(read_market(finland, timezone=CET).market, gate="11:45")
+    return found | {"nsw": replace(found["nsw"], real_time=True)}
 
 
 def _days(problems: pd.DataFrame) -> set[pd.Timestamp]:
@@ -86,7 +94,7 @@ def planted(market: Market) -> Counter[str]:
                     values[at] = change(day, before)
                     spoiled.append((name, at))
             frame[name] = values
-        checked = check(replace(market, frame=frame, known=()))
+        checked = check(replace(market, frame=frame, known=tuple(set(market.known) & set(kinds))))
         named = {name: _days(checked.problems[checked.problems["column"] == name]) for name in kinds}
         for name, at in spoiled:
             key = f"{fault}|{kinds[name]}"
@@ -101,7 +109,7 @@ def section(folder: Path) -> str:
     cache = folder / "checks.json"
     if not cache.exists():
         real = markets()
-        found = sum((planted(market) for market in real.values()), Counter[str]())
+        found = sum((planted(market) for market in real.values() if not market.dated), Counter[str]())
         write_json(cache, {"alarms": {name: alarms(market) for name, market in real.items()}, "found": found})
     saved = json.loads(cache.read_text(encoding="utf-8"))
     table, found = pd.DataFrame(saved["alarms"]).T, Counter(saved["found"])
@@ -135,7 +143,7 @@ def section(folder: Path) -> str:
             f"{table['days'][worst]:,.0f} days. Checking takes "
             f"{1000 * table['seconds'].sum() / table['decades'].sum():.0f} ms of CPU per column and decade.",
             "",
-            f"Faults planted on every {_EVERY}st day of the same markets: the percentage named / left out.",
+            f"Faults planted on every {_EVERY}st day, Finland aside: the percentage named / left out.",
             "",
             f"| fault | {' | '.join(_KINDS)} |",
             f"|---|{'--:|' * len(_KINDS)}",
