@@ -65,7 +65,7 @@ def rescaled(column: Column) -> Iterator[Finding]:
     )
     leaps = (jump > _LEAP) | (step > np.where(np.isnan(jump), _LEAP, _LEVEL_LEAP))
     negative = (column.high <= _SLIGHT * column.size) & (share_before(column.low < 0) < _SIGNED)
-    for day in np.flatnonzero((leaps | negative) & sound):
+    for day in np.flatnonzero((leaps | negative) & sound).tolist():
         past = np.flatnonzero(sound[:day])[-EIGHT_WEEKS:]
         if day < resume or len(past) < LEAST_DAYS:
             continue
@@ -89,7 +89,7 @@ def off_scale(column: Column) -> Iterator[Finding]:
     highest = quantile_before(column.high, EIGHT_WEEKS, MOSTLY)
     margin, resume = np.maximum(_DEGREES, highest - lowest), 0
     lowest, highest, days = lowest - margin, highest + margin, column.per_value(np.arange(len(margin)))
-    for day in np.flatnonzero((column.low < lowest) | (column.high > highest)):
+    for day in np.flatnonzero((column.low < lowest) | (column.high > highest)).tolist():
         if day >= resume:
             outside = (column.low < lowest[day]) | (column.high > highest[day])
             resume = day + np.append(outside[day:], False).argmin()
