@@ -98,13 +98,17 @@ def _guesses(
     z = ((series - past.mean(axis=(2, 3), keepdims=True)) / (deviation + 1e-12)).clip(-8, 8)
     z, flags = z.transpose(0, 2, 3, 1).astype(np.float32, order="C"), flags.astype(np.float32)
     drivers = z[..., timely] if timely else np.repeat(flags[:, :, None, 1:], y.shape[2], axis=2)
-    curves = _supply_curve(y[:, -_CURVE_DAYS:], drivers[:, -_CURVE_DAYS - 1 :]) + _autoregression(y, z, flags)
+    curves = supply_curve(y[:, -_CURVE_DAYS:], drivers[:, -_CURVE_DAYS - 1 :]) + _autoregression(y, z, flags)
     low, high = y.min(axis=(1, 2), keepdims=True) - 1, y.max(axis=(1, 2), keepdims=True) + 1
     return (np.sinh(np.stack(curves, axis=1).clip(low, high)) * scale + level).astype(np.float32)
 
 
-def _supply_curve(y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
-    """Blend the covariates into one index of scarcity, and read the last weeks' prices off against it."""
+def supply_curve(y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
+    """Four guesses [batch, slots] at a day's prices, read off the last weeks' by an index of scarcity.
+
+    Args:
+        y, z: scaled prices [batch, days, slots], and standardised covariates that run one day on.
+    """
     batch, days, slots = y.shape
     x = (z[:, :-1] - z[:, :-1].mean(axis=1, keepdims=True)).reshape(batch, days * slots, -1)
     slopes = _ridge(x.mT @ x, x.mT @ y.reshape(batch, -1, 1), _PENALTY * slots / 24)

@@ -19,6 +19,7 @@ YEAR = 364  # days, in whole weeks
 FIRST_SAMPLE = 7  # the first week of a history supplies only lags
 MARGIN = 0.5  # how far a scaled forecast may lie outside the scaled prices seen so far
 _CLIP = 8.0  # standard deviations; one mistyped load must not move a forecast without bound
+_MOST_NOISE = 8.0  # of a day without a late covariate. With more, the long history is all but lost
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,20 @@ class ScaledDays:
         made = np.stack([remembered(self.view)[key] for key in self.analogue_keys], axis=1)
         *guesses, refitted = self.scaled(made)
         return [*guesses, self.price(1) - refitted]
+
+    def late_noise(self, settled: int) -> np.ndarray:
+        """[days] from 1 up: how much less a day is to be trusted because it lacks a late covariate.
+
+        That goes by how much the analogues' errors fell once it began, within the first ``settled`` days.
+        """
+        noise, first = np.ones(len(self)), len(self.whole) + 1 - len(self)
+        for start in {start - first for start in late_starts(self.whole).values()}:
+            if 0 < start < settled - FIRST_SAMPLE:
+                errors = np.abs(self.target - np.mean(self.analogues[:5], axis=0)).mean(axis=1)
+                without, beside = errors[:start][-YEAR:], errors[start + FIRST_SAMPLE : settled]
+                ratio = np.median(without) / (np.median(beside) + 1e-9)
+                noise[:start] = np.maximum(noise[:start], min(ratio**3, _MOST_NOISE))
+        return noise
 
     @cached_property
     def covariates(self) -> list["Covariate"]:

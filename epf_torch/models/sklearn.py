@@ -27,6 +27,7 @@ class TabularForecaster(BatchForecaster):
     """
 
     refit_every = 14
+    takes_late_covariates = True
 
     half_life: float | None = 700.0
 

@@ -40,6 +40,7 @@ class Lear(BatchForecaster):
         'state-of-the-art algorithms, best practices and an open-access benchmark", Applied Energy 293, '
         "116983 (2021)."
     )
+    takes_late_covariates = True
 
     windows: tuple[int, ...] = (56, 84, 1092, 1456)
     penalty_every: int = 7

@@ -17,7 +17,7 @@ from epf_torch.models.wide.anchored import Anchored, ranges
 from epf_torch.models.wide.rules import SIMILAR, in_prices, rule_base, rule_table
 from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.nn.membership import GaussianRules, cluster_spreads
-from epf_torch.nn.wide import SequentialRidge, WideNetwork, typical_distance
+from epf_torch.nn.wide import SequentialRidge, WideNetwork, robust_noise, typical_distance
 
 _ROUNDS = 30  # of c-means
 _LEAST_SPREAD = 0.3  # standard deviations, so that no rule fires on a single day
@@ -110,7 +110,8 @@ class AgfinnWide(Anchored):
         targets = self.runtime.tensor(days.target)
         real = self.runtime.tensor(days.observed.mean(axis=1) >= 0.5, torch.bool)
         kernel = self._network(inputs, firing, inputs, firing)
-        ridge = SequentialRidge.robust(kernel, targets, real, self.noise, settled)
+        noise = robust_noise(kernel, targets, real, self.noise, settled)
+        ridge = SequentialRidge.solve(kernel, targets, noise * self.runtime.tensor(days.late_noise(settled)))
         self._log_errors(days, ridge)
 
         cutoffs, last = self.runtime.tensor(seen, torch.long), int(seen[-1])

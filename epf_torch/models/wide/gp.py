@@ -155,6 +155,7 @@ class Gp(Anchored):
         inputs, target = self._inputs(days), self.runtime.tensor(days.target)
         whole = inputs.whole(inputs, self._reach)
         noise = self._kernel.noise * self._noise(whole, target, days.observed, settled)
+        noise = noise * self.runtime.tensor(days.late_noise(settled))
         cutoffs, last = self.runtime.tensor(seen, torch.long), int(seen[-1])
         rows = torch.arange(len(days) - len(seen), len(days), device=target.device)
         forecasts, weights = [], []

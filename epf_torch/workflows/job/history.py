@@ -7,8 +7,9 @@ import numpy as np
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.core.walk import history_needed, least_periods, periods_in
 from epf_torch.errors import about, log, require
+from epf_torch.features.late import LEAST_DAYS, late_starts, too_short
 from epf_torch.market.grid import Grid
-from epf_torch.market.view import Resolution
+from epf_torch.market.view import Resolution, View
 
 
 def require_history(
@@ -29,7 +30,22 @@ def usable_part(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
     """The part of the market that is worth learning from, judging only by the periods before ``origin``."""
     target = grid.view.periods[origin]
     grid = _after_long_gap(grid, model, origin)
-    return _with_usable_covariates(grid, model, grid.view.position(target))
+    origin = grid.view.position(target)
+    if model.uses_covariates and model.takes_late_covariates:
+        _report_late_covariates(grid.view.until(origin))
+        return grid
+    return _with_usable_covariates(grid, model, origin)
+
+
+def _report_late_covariates(view: View) -> None:
+    short = too_short(view)
+    if short:
+        log.warning(
+            f"Too little history of {', '.join(short)} to learn from, so it is left out until a fit has "
+            f"{LEAST_DAYS} days of it."
+        )
+    if late := [f"{name} on {view.starts[name]:%Y-%m-%d}" for name in late_starts(view) if name not in short]:
+        log.info(f"Some covariates begin after the prices: {', '.join(late)}. All prices are learned from.")
 
 
 def _after_long_gap(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
@@ -45,7 +61,7 @@ def _after_long_gap(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
 
 
 def _with_usable_covariates(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
-    """Settle covariates that begin later than the prices.
+    """Settle covariates that begin later than the prices, for a model that needs them on every day.
 
     The history starts where they do if enough of it remains. Otherwise they are left out.
     """
@@ -83,6 +99,25 @@ def report_gaps(grids: dict[str, Grid], model: Forecaster[Any], origin: int, zon
         others = f", and on no more in {len(by_zone) - 1} other zone(s)" if len(by_zone) > 1 else ""
         place = f" in {zone}{others}" if zoned else ""
         log.info(f"{name} is missing on {days} {unit}{'s' * (days > 1)}{place}, bridged from earlier values.")
+
+
+def report_later_values(grids: dict[str, Grid], model: Forecaster[Any], origin: int) -> None:
+    """Say whether covariates without issue times reach past lead 1 at a job's last ``origin``."""
+    if not model.uses_covariates:
+        return
+    running_on = ", ".join(dict.fromkeys(name for grid in grids.values() for name in grid.running_on))
+    undated = ", ".join(dict.fromkeys(name for grid in grids.values() for name in grid.undated))
+    if origin < len(next(iter(grids.values())).view):
+        if undated:
+            (log.warning if running_on else log.info)(
+                f"Only lead 1 sees {undated}: a backtest or a past day has no right to the values past "
+                "tomorrow, which may have come out later. A column `issued` says when each did."
+            )
+    elif running_on:
+        log.info(
+            f"The values of {running_on} past tomorrow are taken as today's forecasts of them. Without a "
+            "column `issued` they have no record, so the intervals are those of forecasts without them."
+        )
 
 
 def _report_price_gaps(grid: Grid, origin: int) -> None:
