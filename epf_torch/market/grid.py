@@ -112,6 +112,26 @@ class Grid:
         }
 
     @cached_property
+    def undated(self) -> tuple[str, ...]:
+        """The covariates that are known a day ahead, and don't say when they were issued."""
+        market, rule = self.market, self._rule
+        ahead = [name for name in (*market.known, *market.published) if not rule.delays[name]]
+        return tuple(name for name in dict.fromkeys(ahead) if name not in (*market.dated, *market.neighbours))
+
+    @cached_property
+    def running_on(self) -> tuple[str, ...]:
+        """Those of :attr:`undated` that go on for half a day or more past the last origin's tomorrow.
+
+        The last origin has them at its later leads. No earlier one has, since they may be newer than it.
+        """
+        if self.days_ahead == 1:
+            return ()
+        tomorrow = self.target if self.day_start is None else (self.target + self.shift).normalize() + _DAY
+        reach = tomorrow + 1.5 * _DAY - pd.Timedelta(minutes=max(self.step, 60))
+        beyond = self.market.frame[self.market.frame.index.tz_localize(None) >= reach]
+        return tuple(name for name in self.undated if beyond[name].notna().any())
+
+    @cached_property
     def view(self) -> View:
         market, resolution, rule, rows = self.market, self.resolution, self._rule, self._origin + 1
 
@@ -128,12 +148,15 @@ class Grid:
         gate = market.gate_minutes if self.day_start is None else DAY
         holiday = public_holidays(self._periods, market.holidays)
         later_days = np.arange(rows)[:, None] + np.arange(1, self.days_ahead)
-        dated = rule.dated if self.day_start is None else rule.known
+        dated = (*rule.dated, *self.running_on) if self.day_start is None else rule.known
         dated = tuple(name for name in rule.known if name in dated and self.days_ahead > 1)
         later = np.zeros((*later_days.shape, prices.shape[1], len(dated)))
         for column, name in enumerate(dated):
             for lead in range(2, self.days_ahead + 1):
-                later[:, lead - 2, :, column] = self._covariate(name, lead)[later_days[:, lead - 2]]
+                issued = self._to_periods(self._covariate(name, lead))
+                later[:, lead - 2, :, column] = issued[later_days[:, lead - 2]]
+            if name in self.running_on:
+                later[-1, ..., column] = self._to_periods(self._covariates[name])[later_days[-1]]
         return View(
             resolution=resolution,
             periods=self._periods[:rows],
@@ -185,7 +208,9 @@ class Grid:
             values = np.concatenate([np.full((delay, self._slots), np.nan), values])[: len(values)]
         if lead > 1:  # a real-time market's second period runs past the end of tomorrow
             # A neighbour's prices of a day earlier would be those of the rest of today.
-            is_out = lead == 2 and not (name in market.neighbours and delay == 1)
+            is_out = (
+                lead == 2 and self.day_start is not None and not (name in market.neighbours and delay == 1)
+            )
             values[:, (DAY - (self.day_start or 0)) // self.step * is_out :] = np.nan
         return values
 

@@ -9,6 +9,7 @@ from epf_torch.core.runtime import Runtime
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
+from epf_torch.models.later.issues import expected_values
 from epf_torch.models.later.later_days import LaterDays
 from epf_torch.workflows.job.direct import forecast
 
@@ -86,13 +87,51 @@ def test_it_beats_the_weekday_median_and_dated_covariates_help_as_far_as_they_go
     assert errors(model, replace(dated, later=later), 300)[1] < 0.9 * without[1]
 
 
-def test_versions_that_have_proved_wrong_lose_their_say():
-    view, model = view_of(250, issued=4), quick()
-    later = view.later.copy()
-    later[:, 2] = np.roll(later[:, 2], 50, axis=0)
-    model.fit(replace(view, later=later))
-    right, _, wrong = model.state()["trust"]
-    assert wrong < 0.5 * right
+def test_each_lead_is_trusted_by_its_record():
+    view = view_of(400, issued=4)
+    column, later = view.known_names.index("wind_forecast"), view.later.copy()
+    wind = view.known[np.minimum(np.arange(401)[:, None] + np.arange(1, 4), 400), :, column]
+    later[..., column] = np.stack([wind[:, 0], 1.5 * wind[:, 1], np.roll(wind[:, 2], 50, axis=0)], axis=1)
+    expected = expected_values(replace(view, later=later), "wind_forecast", 100)
+    raw, made = (
+        np.abs(each - wind[-100:])[:-3].mean(axis=(0, 2)) for each in (later[-100:, ..., column], expected)
+    )
+    usual = np.abs(wind - wind.mean()).mean()
+    assert made[0] < 0.05 * usual, "an exact lead is believed"
+    assert made[1] < 0.4 * raw[1], "one that overstates is scaled back"
+    assert made[2] < 1.1 * usual < 0.9 * raw[2], "one without skill gives way to the usual curve"
+
+
+def test_values_that_run_on_with_no_archive_are_learned_from_and_never_reach_an_earlier_origin():
+    market = simulate(200, 360)
+    frame = market.frame.copy()
+    frame.loc[frame.index[-6 * 4 :], "price"] = np.nan
+    view = Grid(replace(market, frame=frame), Resolution.DAY, days_ahead=4).view
+    view = replace(view, first_day=np.full((len(view) + 1, 4), np.nan))
+    model, plain = LaterDays(steps=40), LaterDays(steps=40)
+    model.fit(view.until(len(view) - 1))
+    plain.fit(replace(view, later=view.later[..., :0], dated_names=()).until(len(view) - 1))
+    np.testing.assert_array_equal(model.predict_many(view, 2)[0], plain.predict_many(view, 2)[0])
+    assert model.state()["outlook"] is None
+    model.update(view)
+    assert model.state()["outlook"]["inputs"]["names"] == list(view.known_names)
+    calm = view.later.copy()
+    calm[-1, 1, :, view.dated_names.index("wind_forecast")] *= 0.3
+    moved = (model.predict(replace(view, later=calm)) - model.predict(view)).mean(axis=1)
+    assert moved[0] == pytest.approx(0, abs=1e-4) and moved[1] > 1
+
+
+def test_the_fast_walk_takes_in_late_issues_as_going_day_by_day_does():
+    view = view_of(90, issued=4)
+    given, later = view.given.copy(), view.later.copy()
+    given[:66], later[:65] = False, np.nan
+    view = replace(view, given=given, later=later, starts=dict.fromkeys(view.known_names, view.periods[66]))
+    fast, slow, updates = quick(), quick(), np.arange(14) % 4 == 0
+    for model in (fast, slow):
+        model.fit(view.until(76))
+    assert fast.state()["outlook"] is None
+    np.testing.assert_allclose(fast.walk(view, updates), Forecaster.walk(slow, view, updates), atol=1e-3)
+    assert fast.state()["outlook"] is not None
 
 
 def test_it_follows_the_first_days_forecast_and_knows_holidays():

@@ -9,6 +9,8 @@ from epf_torch.features.days import ScaledDays
 from epf_torch.features.wide import consequent_inputs
 from epf_torch.market.view import View
 
+GUESS = 4  # the place of the other forecast among `Leads.lead_inputs`
+
 _WEEKS = 8
 _RECENCY = 0.85 ** np.arange(_WEEKS) / (0.85 ** np.arange(_WEEKS)).sum()
 
@@ -23,6 +25,7 @@ class Leads:
         holiday: [origins, 1 + leads] public holidays, the first day's included.
         weekday: the same days' weekdays, in which a holiday is a Sunday.
         before, past: [origins, lags from 1] the positions of the last weeks' days, and their scaled curves.
+        past_weekday: those days' weekdays, in which a holiday is a Sunday.
     """
 
     def __init__(self, view: View, days: ScaledDays) -> None:
@@ -35,6 +38,7 @@ class Leads:
         self.holiday = np.column_stack([view.holiday, view.later_holiday])[-len(days) :]
         self.before = days.shocks.before(self._origins, 7 * _WEEKS)[:, ::-1]
         self.past = self._scaled(view.prices[self.before]).astype(np.float32)
+        self.past_weekday = np.where(view.holiday, 6, view.weekday)[self.before]
         weekday = view.weekday[self._origins, None]
         self.weekday = np.where(self.holiday, 6, (weekday + np.arange(view.days_ahead)) % 7)
         self._alike = (weekday - self.weekday - 1) % 7  # the lag, less one, of each day's weekday
@@ -56,7 +60,7 @@ class Leads:
         return np.column_stack(columns)
 
     def origin_inputs(self, first_day: np.ndarray) -> np.ndarray:
-        """[origins, slots, inputs] the same for all leads, given the first day's scaled forecast."""
+        """[origins, slots, inputs] the same for all leads. The first is the first day's scaled forecast."""
         past, index = self.past, self._scarcity
         plain = first_day - self._weekday_effects(past)[:, 0]
         curves = [first_day, plain, _evening(plain), np.broadcast_to(plain.mean(1)[:, None], plain.shape)]
