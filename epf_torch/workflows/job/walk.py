@@ -16,7 +16,7 @@ from epf_torch.market.market import describe_step
 from epf_torch.market.panel import Panel
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution, Timeline
-from epf_torch.workflows.job.history import report_gaps
+from epf_torch.workflows.job.history import report_gaps, report_later_values
 from epf_torch.workflows.job.layout import lay_out, unfitted
 from epf_torch.workflows.job.plan import Plan
 from epf_torch.workflows.job.request import Request
@@ -49,6 +49,8 @@ def walk(
             if (fitted := lay_out(fitted, region, group, plan)) is not None:
                 grids = {name: fitted.grids[name] for name in fitted.targets}
                 report_gaps(grids, model, fitted.last + request.tests, region.zoned)
+                if plan.days_ahead > 1:
+                    report_later_values(grids, model, fitted.last)
                 label = "backtest" if model.joint or not region.zoned else fitted.targets[0]
                 walk_copy(fitted, plan, label if request.tests else "past errors", resume)
                 walked[-1].append(fitted)
