@@ -72,15 +72,10 @@ def result(
         ]
         if parts:
             fitted = [fitted for own in copies for fitted in own if zone in fitted.targets][-1]
-            runs[zone] = _zone_run(request, zone, fitted, region, zone_tables(zone, parts, plans))
-    run = replace(
-        Run.of_zones(runs) if region.zoned else next(iter(runs.values())),
-        what_if=dict(request.what_if or {}),
-        checks=None if request.tests and checks.table.empty else checks.table,
-        provenance=provenance(region, request.runtime),
-    )
+            runs[zone] = zone_run(request, zone, fitted, region, zone_tables(zone, parts, plans))
+    run = whole_run(request, runs, region, checks)
     histories = {
-        zone if region.zoned else run.market: _prices_before(fitted.grids[zone], fitted.first)
+        zone if region.zoned else run.market: prices_before(fitted.grids[zone], fitted.first)
         for fitted in copies[0]
         for zone in fitted.targets
     }
@@ -101,11 +96,23 @@ def result(
     )
 
 
-def _prices_before(grid: Grid, period: int) -> pd.Series:
+def whole_run(request: Request, runs: dict[str, Run], region: Region, checks: Checks) -> Run:
+    """The zones' runs as one, with the checks and the provenance."""
+    return replace(
+        Run.of_zones(runs) if region.zoned else next(iter(runs.values())),
+        what_if=dict(request.what_if or {}),
+        checks=None if request.tests and checks.table.empty else checks.table,
+        provenance=provenance(region, request.runtime),
+    )
+
+
+def prices_before(grid: Grid, period: int) -> pd.Series:
+    """The prices of a grid's real intervals before one of its periods."""
     return grid.intervals.loc[grid.intervals["period"] < period, "actual"]
 
 
-def _zone_run(request: Request, zone: str, fitted: Fitted, region: Region, tables: Tables) -> Run:
+def zone_run(request: Request, zone: str, fitted: Fitted, region: Region, tables: Tables) -> Run:
+    """One zone's tables, with what they are forecasts of."""
     grid, model, quantiles = fitted.grids[zone], fitted.model, request.levels()
     table, own_step = tables.table, grid.step * int(grid.intervals["width"].iloc[-1])
     columns = list(filter(is_quantile, table.columns))
