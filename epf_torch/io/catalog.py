@@ -73,6 +73,8 @@ def load_reading(
     if "series" in options and read_record(path).source:  # a download holds only the market's own series
         path = _folders().get(name, path)
     record = read_record(path)
+    if record.earlier:
+        options["covariates"] = [*options.get("covariates", ()), record.earlier]
     reading = _read(path, replace(entry, timezone=entry.timezone or record.timezone), options)
     for note in reading.notes:
         (log.warning if len(reading.problems) else log.info)(note)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.market.checks.column import KEPT
-from epf_torch.market.checks.times import RECENT, wall_hours
+from epf_torch.market.checks.times import RECENT, STRAY, wall_hours
 
 COLUMNS = ["column", "first", "last", "problem", "action"]
 _MOST_SENTENCES, _MOST_ZONES = 4, 6  # so that the warnings stay within a few lines
@@ -28,10 +28,18 @@ def table_of(rows: list[Row]) -> pd.DataFrame:
 
 
 def recent(problems: pd.DataFrame, day: pd.Timestamp, last: pd.Timestamp | None = None) -> pd.DataFrame:
-    """The problems that reach into the seven days before ``day``, or the days from it to ``last``."""
+    """The problems that reach into the seven days before ``day``, or the days from it to ``last``.
+
+    Stray dates beyond those count too, since they bear on which day is forecast.
+    """
     end = pd.Timestamp.max if last is None else last.normalize() + pd.Timedelta(days=1)
-    spans = zip(problems["first"], problems["last"], strict=True)
-    return problems.loc[[a.tz_localize(None) < end and b.tz_localize(None) >= day - RECENT for a, b in spans]]
+    near = [
+        until.tz_localize(None) >= day - RECENT and (first.tz_localize(None) < end or STRAY in problem)
+        for first, until, problem in zip(
+            problems["first"], problems["last"], problems["problem"], strict=True
+        )
+    ]
+    return problems.loc[near]
 
 
 def describe(problems: pd.DataFrame) -> list[str]:

@@ -12,6 +12,7 @@ from epf_torch.market.market import DAY, Market
 from epf_torch.market.view import Resolution
 
 _AUCTION_CLOCK, _EUROPE_HOURS = "Europe/Berlin", 3  # of all European auctions; the most from UTC in Europe
+STRAY = "days away from the other prices"
 RECENT = pd.Timedelta(days=WEEK)
 _WRONG_YEAR = 300  # days away from all other prices
 
@@ -38,7 +39,7 @@ def strays(prices: Column) -> Iterator[Finding]:
         partial = where.sum() < np.median(prices.counts) / 2
         sure = partial or gap > _WRONG_YEAR or prices.dates[days[0]] > today + WEEK * spacing
         if sure or days[-1] == len(apart):
-            yield Finding(where, f"dated {gap:,.0f} days away from the other prices", sure, absent=True)
+            yield Finding(where, f"dated {gap:,.0f} {STRAY}", sure, absent=True)
 
 
 def lacking(market: Market, day: pd.Timestamp) -> Iterator[tuple[str, pd.DatetimeIndex]]:

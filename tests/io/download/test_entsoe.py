@@ -60,11 +60,13 @@ def test_nothing_is_lost_to_pages_spans_or_cuts(services, update, quirk):
 
 
 @pytest.mark.parametrize(("zone", "quirk"), [("de_lu", ""), ("at", "both auctions")])
-def test_exaa_becomes_the_earlier_price_for_a_gate_after_it(services, update, zone, quirk):
+def test_exaa_becomes_the_earlier_price_for_a_gate_after_it(services, update, zone, quirk, caplog):
+    caplog.set_level(logging.INFO)
     services.quirks, services.last_price_day = {quirk}, "2025-10-01"
     update(zone, "2025-09-30", "2025-10-02")
     market = load_market(zone)
     assert (market.earlier, market.published["exaa_price"]) == ("exaa_price", "10:15")
+    assert "set market.earlier" not in caplog.text
     assert market.frame["exaa_price"].iloc[0] == 1041 + 22.5 / 60  # the hour's mean
     assert market.frame.loc["2025-10-02", ["price", "exaa_price"]].count().tolist() == [0, 96]
     gates = [market, replace(market, gate="10:00")]
