@@ -92,7 +92,7 @@ def off_scale(column: Column) -> Iterator[Finding]:
     for day in np.flatnonzero((column.low < lowest) | (column.high > highest)).tolist():
         if day >= resume:
             outside = (column.low < lowest[day]) | (column.high > highest[day])
-            resume = day + np.append(outside[day:], False).argmin()
+            resume = day + int(np.append(outside[day:], False).argmin())
             where = (column.values < lowest[day]) | (column.values > highest[day])
             problem = "far outside the last weeks' range, as in another unit"
             yield Finding(where & (day <= days) & (days < resume), problem)
