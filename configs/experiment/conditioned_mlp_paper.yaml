@@ -5,5 +5,9 @@ defaults:
 
 model:
   form: published
+  optimizer: sgd
+  scheduler: null
+  learning_rate: 12.0
+  steps: 1500
   per_weekday: true
   weeks: 3

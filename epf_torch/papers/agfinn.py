@@ -18,12 +18,12 @@ from epf_torch.market.view import Resolution
 from epf_torch.models.per_slot.boruta import boruta
 from epf_torch.models.per_slot.case_inputs import CaseInputs
 from epf_torch.models.per_slot.cases import CASES
+from epf_torch.papers._agfinn_figures import P_VALUES, SCORES, STATISTICS
 from epf_torch.papers._markets import BENCHMARK, mae_by_market, papers_market
 from epf_torch.workflows.job.direct import train
 
 TEST_DAYS = 123
 _EVENING, _NIGHT = 21, 3  # the paper's 22:00 and 04:00 are hours ending
-_NIGHT_LAGS = 3  # of its ARIMA at 04:00. At 22:00 it has the default 4
 
 # The paper gives one rate, AGFINN-CA's 0.15. Of three tried on the 123 days before the test period, 0.015 was
 # the best for AGFINN-TSK, AFLS and the MLP.
@@ -37,11 +37,12 @@ _DESCENT = {
     "updates": "pair",
     "epochs": 10,
 }
-_CLUSTERED = {**_DESCENT, "rules": 20, "fuzzifier": 2.0}
+_CLUSTERED_RULES = 20
+_CLUSTERED = {**_DESCENT, "rules": _CLUSTERED_RULES, "fuzzifier": 2.0}
 _FIRST_P = 10_000
 # Each is also configs/experiment/NAME_paper.yaml.
 AS_PUBLISHED: dict[str, dict[str, Any]] = {
-    "agfinn": {**_CLUSTERED, "shrinkage": 0.0, "ridge": 20 / _FIRST_P},
+    "agfinn": {**_CLUSTERED, "shrinkage": 0.0, "ridge": _CLUSTERED_RULES / _FIRST_P},
     "agfinn_ca": {**_CLUSTERED, "learning_rate": 0.15},
     "afls": {**_DESCENT, "rules": 20},
     "anfis": {**_DESCENT, "updates": "epoch", "shrinkage": 0.0, "ridge": 128 / _FIRST_P},
@@ -55,20 +56,18 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"{name} as published": (name, settings) for name, settings in AS_PUBLISHED.items()},
     **{name: (name, {}) for name in (*AS_PUBLISHED, "linear")},
     "agfinn without rules": ("agfinn", _NO_RULES),
+    "agfinn without epochs": ("agfinn", {"epochs": 0}),
+    "agfinn_ca without epochs": ("agfinn_ca", {"epochs": 0}),
+}
+# Where the paper has other settings at one of its two hours: by row, case and hour.
+AT_ONE_HOUR: dict[tuple[str, int, int], dict[str, Any]] = {
+    ("agfinn as published", 1, _NIGHT): {"rules": 15, "ridge": 15 / _FIRST_P},
+    ("agfinn_ca as published", 1, _NIGHT): {"rules": 15},
+    **{("afls as published", case, _EVENING): {"rules": 25} for case in CASES},
+    ("arima", 0, _NIGHT): {"lags": 3},
 }
 _WITH_HINDSIGHT = ("agfinn", "agfinn without rules", "agfinn as published", "linear")
-_ELSEWHERE = ("linear", "agfinn without rules", "agfinn")
-
-# By case: RMSE and MAPE at 22:00, then at 04:00. Energies 13(5), 1209, CC BY 4.0.
-_PUBLISHED: dict[str, dict[int, tuple[float, ...]]] = {
-    "agfinn": {1: (7.25, 4.48, 3.18, 5.91), 2: (6.94, 4.40, 2.92, 5.18), 3: (6.46, 3.97, 2.66, 4.95)},
-    "agfinn_ca": {1: (8.11, 4.94, 4.05, 7.77), 2: (7.65, 4.56, 3.77, 7.56), 3: (7.50, 5.01, 3.58, 6.97)},
-    "afls": {1: (8.61, 5.46, 4.62, 9.51), 2: (7.93, 4.81, 4.54, 9.43), 3: (7.73, 4.48, 4.37, 7.68)},
-    "anfis": {1: (10.36, 6.30, 7.59, 13.62), 2: (9.84, 6.18, 6.00, 12.32), 3: (9.16, 5.33, 5.44, 8.32)},
-    "mlp": {1: (12.89, 7.42, 10.49, 21.36), 2: (11.65, 6.96, 8.78, 10.62), 3: (11.48, 6.01, 8.01, 16.59)},
-    "arima": {0: (8.67, 5.45, 5.79, 10.90)},
-}
-_PUBLISHED_P = {(1, 2): 0.36, (2, 3): 0.0915, (1, 3): 0.012}
+_ELSEWHERE = ("linear", "agfinn without rules", "agfinn without epochs", "agfinn")
 
 Forecasts = dict[tuple[str, int], np.ndarray]  # [days, 24] by row and case; case 0 is a model without one
 
@@ -83,48 +82,48 @@ def reproduce(runtime: Runtime) -> list[Finding]:
 
 
 def reproduce_on(market: Market, runtime: Runtime, test_days: int) -> list[Finding]:
-    """The same on any hourly market with a load."""
+    """The paper's tables, pictures and analyses on any hourly market with a load."""
+    informed = replace(market, hindsight=True)
 
-    def run(on: Market, name: str, **settings: Any) -> pd.DataFrame:
-        return train(on, make_model(name, **settings).using(runtime.unlogged()), test_days).run.table
+    def run(row: str, case: int, on: Market = market, **changes: Any) -> pd.DataFrame:
+        name, settings = MODELS.get(row, (row, {}))
+        model = make_model(name, **settings | changes | ({"case": case} if case else {}))
+        return train(on, model.using(runtime.unlogged()), test_days).run.table
 
-    def by_day(table: pd.DataFrame, column: str = "forecast") -> np.ndarray:
-        values = table[column].groupby([table.index.date, table.index.hour]).mean().unstack()
-        return values.interpolate(axis=1).to_numpy(copy=True)  # a clock change repeats or skips an hour
-
-    forecasts = {
-        (row, case): by_day(run(market, name, case=case, **settings))
-        for row, (name, settings) in MODELS.items()
-        for case in CASES
-    }
-    arima = run(market, "arima")
+    forecasts = {(row, case): _by_day(run(row, case)) for row in MODELS for case in CASES}
+    arima = run("arima", 0)
     for row, column in (("arima", "forecast"), ("yesterday's price", "yesterday"), ("naive", "naive")):
-        forecasts[row, 0] = by_day(arima, column)
-    forecasts["arima", 0][:, _NIGHT] = by_day(run(market, "arima", lags=_NIGHT_LAGS))[:, _NIGHT]
-    actual, informed = by_day(arima, "actual"), replace(market, hindsight=True)
-    hindsight = {
-        row: by_day(run(informed, MODELS[row][0], case=3, **MODELS[row][1])) for row in _WITH_HINDSIGHT
-    }
+        forecasts[row, 0] = _by_day(arima, column)
+    actual, days = _by_day(arima, "actual"), pd.DatetimeIndex(np.unique(arima.index.date))
+    hindsight = {row: _by_day(run(row, 3, informed)) for row in _WITH_HINDSIGHT}
+    all_hours = _all_hours(forecasts, hindsight, actual)
 
     def started_at(first_p: float, changes: dict[str, Any]) -> float:
-        settings = AS_PUBLISHED["agfinn"] | changes | {"ridge": 20 / first_p}
-        done = settings == AS_PUBLISHED["agfinn"]
-        forecast = forecasts["agfinn as published", 3] if done else by_day(run(market, "agfinn", **settings))
-        return point_scores(actual, forecast)["mae"]
+        if first_p == _FIRST_P and not changes:
+            return point_scores(actual, forecasts["agfinn as published", 3])["mae"]
+        table = run("agfinn as published", 3, ridge=_CLUSTERED_RULES / first_p, **changes)
+        return point_scores(actual, _by_day(table))["mae"]
 
     ways = {"after every pair": {}, "once per epoch": _BY_EPOCH}
     starts = pd.DataFrame(
         {way: [started_at(first_p, changes) for first_p in _FIRST_PS] for way, changes in ways.items()},
         pd.Index([f"{first_p:,g}" for first_p in _FIRST_PS], name="P(0)"),
     )
+    for (row, case, hour), changes in AT_ONE_HOUR.items():
+        forecasts[row, case][:, hour] = _by_day(run(row, case, **changes))[:, hour]
     return [
-        _all_hours(forecasts, hindsight, actual),
+        all_hours,
         Table("first_covariance", "MAE of AGFINN-TSK as published, case 3, by start and update", starts),
-        _one_hour(forecasts, actual, _EVENING, published=slice(0, 2)),
-        _one_hour(forecasts, actual, _NIGHT, published=slice(2, 4)),
+        *(_one_hour(forecasts, actual, hour) for hour in (_EVENING, _NIGHT)),
+        *(_picture(forecasts, actual, days, case, hour) for case in CASES for hour in (_EVENING, _NIGHT)),
         _tests(forecasts, actual),
         *_boruta({"forecast load": market, "measured load (hindsight)": informed}, test_days),
     ]
+
+
+def _by_day(table: pd.DataFrame, column: str = "forecast") -> np.ndarray:
+    values = table[column].groupby([table.index.date, table.index.hour]).mean().unstack()
+    return values.interpolate(axis=1).to_numpy(copy=True)  # a clock change repeats or skips an hour
 
 
 def _all_hours(forecasts: Forecasts, hindsight: dict[str, np.ndarray], actual: np.ndarray) -> Table:
@@ -139,15 +138,34 @@ def _all_hours(forecasts: Forecasts, hindsight: dict[str, np.ndarray], actual: n
     )
 
 
-def _one_hour(forecasts: Forecasts, actual: np.ndarray, hour: int, published: slice) -> Table:
+def _one_hour(forecasts: Forecasts, actual: np.ndarray, hour: int) -> Table:
     rows = []
     for (row, case), forecast in forecasts.items():
-        ours = point_scores(actual[:, hour], forecast[:, hour])
-        theirs = _PUBLISHED.get(row.removesuffix(" as published"), {}).get(case, (np.nan,) * 4)[published]
-        rows.append((row, str(case or ""), ours["rmse"], theirs[0], ours["mape"], theirs[1]))
-    frame = pd.DataFrame(rows, columns=["model", "case", "RMSE", "paper's RMSE", "MAPE", "paper's MAPE"])
+        ours, cells = (
+            point_scores(actual[:, hour], forecast[:, hour]),
+            {"model": row, "case": str(case or "")},
+        )
+        theirs = SCORES.get((row.removesuffix(" as published"), case, hour + 1), [np.nan] * len(STATISTICS))
+        figures: dict[str, Any] = {}
+        for (label, key), published in zip(STATISTICS.items(), theirs, strict=True):
+            figures |= {label: ours[key], f"paper's {label}": published}
+        rows.append(cells | figures)
     title = f"The hour ending {hour + 1:02d}:00. The paper's prices are another series"
-    return Table(f"hour_ending_{hour + 1:02d}", title, frame.set_index("model"))
+    return Table(f"hour_ending_{hour + 1:02d}", title, pd.DataFrame(rows).set_index("model"))
+
+
+def _picture(
+    forecasts: Forecasts, actual: np.ndarray, days: pd.DatetimeIndex, case: int, hour: int
+) -> Curves:
+    """The paper's Figures 6 to 12: a panel for each model, with its forecasts against the price."""
+    keys = {name: ((f"{name} as published", case), (name, case)) for name in AS_PUBLISHED}
+    panels = {}
+    for name, (published, default) in (keys | {"arima": (("arima", 0), ("arima", 0))}).items():
+        lines = {"price": actual, "as published": forecasts[published], "default": forecasts[default]}
+        panels[name] = pd.DataFrame({label: values[:, hour] for label, values in lines.items()}, days)
+    panels["arima"]["default"] = np.nan  # it has only the one form
+    title = f"Case {case}: forecasts for the hour ending {hour + 1:02d}:00"
+    return Curves(f"case_{case}_hour_ending_{hour + 1:02d}", title, panels, "price")
 
 
 def _tests(forecasts: Forecasts, actual: np.ndarray) -> Table:
@@ -158,7 +176,7 @@ def _tests(forecasts: Forecasts, actual: np.ndarray) -> Table:
 
     rows = {
         f"case {second} beats case {first}": (paper, *p_values(("agfinn", first), ("agfinn", second)))
-        for (first, second), paper in _PUBLISHED_P.items()
+        for (first, second), paper in P_VALUES.items()
     }
     for rival in ("linear", "agfinn without rules"):
         rows[f"case 3 beats {rival}"] = (np.nan, *p_values((rival, 3), ("agfinn", 3)))

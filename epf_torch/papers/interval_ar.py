@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epf_torch.core.findings import Finding, Table
+from epf_torch.core.findings import Curves, Finding, Table
 from epf_torch.core.runtime import Runtime
 from epf_torch.errors import log
 from epf_torch.io.catalog import MissingDataError, load_market
@@ -36,6 +36,7 @@ def reproduce(runtime: Runtime) -> list[Finding]:
         Table("orders", "Table 6, with each day's state centre for its price", orders(states, centres)),
         Table("ten_days", "Table 7: ten days ahead of the fitted states", ten_days(states, centres)),
         Table("ten_day_errors", "Errors over those ten days (%)", ten_day_errors(states, centres)),
+        ten_day_picture(states, centres),
     ]
     try:
         found += from_prices(runtime)
@@ -143,6 +144,30 @@ def ten_day_errors(states: States, prices: Tensor) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("history")
 
 
+def ten_day_picture(states: States, prices: Tensor) -> Curves:
+    """Figure 11: the ten validation days' prices, and the bounds of the states forecast for them."""
+    fit, table = published_fit(states, prices), published_table("n2ex_validation")
+    panels = {
+        f"from the {name} states": _with_bounds(table["price"], states, fit.ahead(history, len(table)).state)
+        for name, history in (("fitted", fit.fitted(prices)), ("observed", prices))
+    }
+    return Curves("ten_day_intervals", "Ten days ahead: the forecast state", panels, "price")
+
+
+def interval_picture(states: States, prices: Tensor, days: pd.DatetimeIndex) -> Curves:
+    """Figures 9 and 10: the prices, and the bounds of each day's state as fitted one day ahead."""
+    series, panels = pd.Series(prices[0].cpu().numpy(), days), {}
+    for order in (1, _ORDER):
+        state = states.nearest(published_fit(states, prices, order).fitted(prices))
+        panels[f"order {order}"] = _with_bounds(series.iloc[order + 1 :], states, state)
+    return Curves("fitted_intervals", "One day ahead, in sample: the forecast state", panels, "price")
+
+
+def _with_bounds(prices: pd.Series, states: States, state: Tensor) -> pd.DataFrame:
+    lower, upper = (side.gather(1, state)[0].cpu().numpy() for side in (states.lower, states.upper))
+    return pd.DataFrame({"price": prices, "lower bound": lower, "upper bound": upper}).rename_axis(None)
+
+
 def from_prices(runtime: Runtime) -> list[Finding]:
     """States, their number and the order, all found afresh in the paper's 396 days of prices."""
     printed, printed_days = published_states(runtime)
@@ -175,6 +200,7 @@ def from_prices(runtime: Runtime) -> list[Finding]:
         Table("state_counts", "The paper chooses 6 states, for leaving one significant lag", counts),
         autocorrelation_curves(list(by_count.values()), prices),
         Table("orders_from_prices", "Table 6 from the prices and our states", orders(states, prices)),
+        interval_picture(states, prices, days),
     ]
 
 

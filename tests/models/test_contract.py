@@ -27,7 +27,7 @@ MARKS = {
     },
 }
 # Settings that make a model quick without taking a part of it away.
-SMALL = {}
+SMALL = {"forward_curve": {"short_term": "linear"}}
 every_model = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=MARKS.get(name, [])) for name in model_classes()]
 )

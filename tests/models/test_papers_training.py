@@ -84,3 +84,10 @@ def test_each_fit_runs_the_users_settings_in_float32_and_logs_both_curves(name):
 def test_a_fit_without_gradients_refuses_what_concerns_them(name, settings):
     with pytest.raises(InputError, match="no gradient steps"):
         fit(name, settings, gradient_clip_val=1.0)
+
+
+@pytest.mark.parametrize("name", ["clustered_mlp", "conditioned_mlp"])
+def test_as_published_the_demand_networks_descend_too(name):
+    spy, off = Spy(), {"fuzzy": False} if name == "clustered_mlp" else {}
+    fit(name, {"form": "published", "optimizer": "sgd", "scheduler": None} | off, callbacks=[spy])
+    assert (spy.optimizers, spy.schedulers) == ({"SGD"}, set())

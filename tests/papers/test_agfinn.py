@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
+from epf_torch.core.registry import make_model
 from epf_torch.core.runtime import Runtime
 from epf_torch.market.simulate import simulate
 from epf_torch.models.per_slot.arima import Arima
@@ -52,6 +53,14 @@ def test_the_tables_hold_our_scores_beside_the_papers(monkeypatch):
     starts = found["first_covariance"].frame
     assert starts.loc["10,000", "after every pair"] == mae.loc["agfinn as published", "case 3"]
     assert starts.stack().is_unique
+    assert evening.loc["mlp as published", "paper's U1"].tolist() == [0.0539, 0.0484, 0.0473]
+    panel = found["case_2_hour_ending_22"].panels["afls"]
+    assert panel["price"].tolist() == pytest.approx(market.prices.iloc[-240:].iloc[21::24].tolist())
+    wider = make_model("afls", **agfinn.AS_PUBLISHED["afls"] | {"rules": 25, "case": 2})
+    table = train(market, wider.using(Runtime(max_epochs=1)), 10).run.table
+    assert panel["as published"].tolist() == pytest.approx(table["forecast"].iloc[21::24].tolist())
+    squared = panel["price"].corr(panel["as published"]) ** 2
+    assert evening.loc["afls as published", "R2"].iloc[1] == pytest.approx(squared)
     for hour, lags in ((22, 4), (4, 3)):
         table = train(market, Arima(lags=lags), 10).run.table.iloc[hour - 1 :: 24]
         rmse = found[f"hour_ending_{hour:02d}"].frame.loc["arima", "RMSE"]

@@ -87,7 +87,11 @@ def test_parts_that_need_prices_are_skipped_without_them(caplog):
 
 
 def test_real_prices_give_the_published_states(shared):
-    centres, counts, curves, orders = paper.from_prices(Runtime())
+    centres, counts, curves, orders, picture = paper.from_prices(Runtime())
+    drawn = picture.panels["order 5"]
+    outside = ~drawn["price"].between(drawn["lower bound"], drawn["upper bound"])
+    errors = drawn[["lower bound", "upper bound"]].sub(drawn["price"], axis=0).abs().mean(axis=1) * outside
+    assert 100 * (errors / drawn["price"]).mean() == pytest.approx(orders.frame.loc[5, "interval MAPE"])
     centres, counts, orders = centres.frame, counts.frame, orders.frame
     assert len(curves.panels) == 10
     assert_allclose(centres["centre"], [42.75, 47.25, 52.31, 57.26, 63.25, 90.10], atol=0.15)

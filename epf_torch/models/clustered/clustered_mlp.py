@@ -1,6 +1,6 @@
 """The regime method of Chogumaira and Hiyama (2011): a network per price regime, and a fuzzy stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from epf_torch.models.clustered.regime_reports import contributions, scores_by_r
 from epf_torch.models.clustered.spikes import typical_deviation
 from epf_torch.models.clustered.two_stage import TwoStageForecaster
 from epf_torch.models.clustered.weekly import PRICE_WEEKS, interval_price_inputs, last_day
-from epf_torch.nn.clustered import FALLING, RISING, STEADY
+from epf_torch.nn.clustered import FALLING, REGIME_NAMES, RISING, STEADY, Situation
 from epf_torch.training.optimisation import Optimisation
 
 _STEPS, _BATCH, _PENALTY = 800, 512, 0.3
@@ -44,7 +44,7 @@ class ClusteredForecaster(TwoStageForecaster):
         end_to_end: after the networks and the fuzzy stage have trained in turn, train them as one.
         demand_hidden, demand_activation: the hidden units of a demand network, ``sigmoid`` or ``linear``.
         optimizer: also ``marquardt``, for the published form's price and demand networks. ``None`` is that
-            for the published form, and Adam for the relative one.
+            for the published form, and Adam for the relative one. The paper has ``sgd``.
         steps: the most of training the price networks. ``None`` is 800, or 100 of Levenberg-Marquardt.
         compare_hindsight: add a table, labelled as hindsight, of a second model whose regimes are chosen as
             in the paper, from the price being forecast and the next one. The forecasts don't change.
@@ -89,6 +89,8 @@ class ClusteredForecaster(TwoStageForecaster):
         origins = self._training_origins(view, PRICE_WEEKS)
         runtime, optimisation = self.runtime, self._optimisation()
         self.fitted_until, generator = view.target.isoformat(), self.generator(1)
+        steps = self.steps or (_STEPS if optimisation else MARQUARDT_STEPS)
+        recipe = Recipe("price", steps, optimisation, _BATCH, _PENALTY * self.relative)
         self.demand = Demand.fit(
             view,
             self.relative,
@@ -96,7 +98,7 @@ class ClusteredForecaster(TwoStageForecaster):
             runtime,
             hidden=self.demand_hidden,
             linear=self.demand_activation == "linear",
-            marquardt=optimisation is None,
+            recipe=recipe,
             validate=self.validate,
         )
         network = self.network = self._untrained(generator, typical_deviation(view.prices))
@@ -107,8 +109,7 @@ class ClusteredForecaster(TwoStageForecaster):
             held_out &= intervals.situation.regime == STEADY
         groups = range(network.networks.shape[0])
         quantiles = tuple(self.spike_quantile if group in (RISING, FALLING) else 0.5 for group in groups)
-        steps = self.steps or (_STEPS if optimisation else MARQUARDT_STEPS)
-        recipe = Recipe("price", steps, optimisation, _BATCH, _PENALTY * self.relative, quantiles)
+        recipe = replace(recipe, quantiles=quantiles)
         x, y = intervals.x[..., None], network.encode(actual, intervals.situation)[:, None]
         train_stack(network.networks, recipe, x, y, intervals.situation.own, held_out, generator, runtime)
         if self.fuzzy:
@@ -165,6 +166,22 @@ class ClusteredForecaster(TwoStageForecaster):
             view.target, self.record.rules(network, interval), parts, distance, self.record.limit
         )
 
+    def by_regime(self, view: View, origins: np.ndarray) -> pd.DataFrame:
+        """The scores at these origins: a row for each regime, for all, and for the band where they meet."""
+        return scores_by_regime(self.network, self._intervals(view, origins), view.prices[origins, 0])
+
+    def by_interval(self, view: View, origins: np.ndarray) -> pd.DataFrame:
+        """Each origin's ``price``, ``forecast`` and ``regime``, and whether the price is ``in_band``."""
+        intervals, price = self._intervals(view, origins), view.prices[origins, 0]
+        situation = Situation(*(part.cpu() for part in intervals.situation))
+        columns = {
+            "price": price,
+            "forecast": self.network.forecast(*intervals).cpu().numpy(),
+            "regime": np.take(REGIME_NAMES, situation.regime.numpy()),
+            "in_band": np.abs(price - situation.threshold.numpy()) <= situation.half_band.numpy(),
+        }
+        return pd.DataFrame(columns, view.periods[origins])
+
     def _optimisation(self) -> Optimisation | None:
         if self.optimizer != MARQUARDT and (self.relative or self.optimizer):
             return super()._optimisation()
@@ -211,7 +228,7 @@ class ClusteredForecaster(TwoStageForecaster):
         return Intervals(tensor(x), situation, tensor(estimate[:, 0]))
 
     def _scores(self, view: View, origins: np.ndarray, since: str) -> tuple[list[Table], dict[str, float]]:
-        frame = self._by_regime(view, origins)
+        frame = self.by_regime(view, origins)
         tables = [Table("regimes", f"Scores by the last known regime, {since}", frame)]
         figures = {
             f"{column}_{regime}".removesuffix("_all"): float(value)
@@ -219,17 +236,14 @@ class ClusteredForecaster(TwoStageForecaster):
             if np.isfinite(value) and (regime != "all" or column.endswith("without_fuzzy"))
         }
         if self.compare_hindsight:
-            seer = _HindsightRegimes(**self.settings()).using(self.runtime.unlogged())
+            seer = HindsightRegimes(**self.settings()).using(self.runtime.unlogged())
             seer.fit(view.until(origins[0]))
             title = f"HINDSIGHT, not forecasts: regimes chosen from the actual and the next price, {since}"
-            tables.append(Table("regimes_hindsight", title, seer._by_regime(view, origins)))
+            tables.append(Table("regimes_hindsight", title, seer.by_regime(view, origins)))
         return tables, figures
 
-    def _by_regime(self, view: View, origins: np.ndarray) -> pd.DataFrame:
-        return scores_by_regime(self.network, self._intervals(view, origins), view.prices[origins, 0])
 
-
-class _HindsightRegimes(ClusteredForecaster):
+class HindsightRegimes(ClusteredForecaster):
     """The paper's regimes. They need the price being forecast, so this can be scored but can't forecast."""
 
     def _movement(self, view: View, origins: np.ndarray) -> tuple[Tensor, Tensor]:

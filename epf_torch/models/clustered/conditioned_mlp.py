@@ -66,15 +66,21 @@ class ConditionedMLP(TwoStageForecaster):
         self.fitted_until = view.target.isoformat()
         self.limit = max(float(np.quantile(view.prices, self.limit_quantile)), typical_deviation(view.prices))
         self.ceiling = max(float(view.prices.max()), self.limit)
-        self.demand = Demand.fit(
-            view, self.relative, self.generator(0), self.runtime, self.demand_weeks, validate=self.validate
-        )
         groups = len(GROUP_NAMES) if self.per_weekday else 1
-        hidden = self.hidden or whole_day_width(self.weeks + bool(self.demand), view.slots)
         penalty = _PENALTY if self.relative else 0.0
         recipe = Recipe(
             "price", self.steps or _STEPS, self._optimisation(), _BATCH // min(groups, 4), penalty
         )
+        self.demand = Demand.fit(
+            view,
+            self.relative,
+            self.generator(0),
+            self.runtime,
+            self.demand_weeks,
+            recipe=recipe,
+            validate=self.validate,
+        )
+        hidden = self.hidden or whole_day_width(self.weeks + bool(self.demand), view.slots)
         samples, targets = self._samples(view, origins), compress(view.prices[origins], self.limit)
         generator, held_out = self.generator(1), held_out_days(origins, 1, self.validate)
         network = GroupedMLP(groups, samples.x.shape[1], hidden, view.slots, self.relative, generator)

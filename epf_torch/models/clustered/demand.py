@@ -53,35 +53,37 @@ class Demand:
         *,
         hidden: int = 4,
         linear: bool = False,
-        marquardt: bool = False,
+        recipe: Recipe | None = None,
         validate: bool = True,
     ) -> "Demand | None":
         """The stage for this view's resolution, or ``None`` if the market has no load.
 
-        ``hidden``, ``linear`` and ``marquardt`` concern the networks for the next interval.
+        ``hidden`` and ``linear`` concern the networks for the next interval. The price networks' ``recipe``
+        is followed if it is the paper's gradient descent or Levenberg-Marquardt.
         """
         if (column := market_load(view)) is None:
             return None
-        stage, recipe = cls(column, relative, weeks), _INTERVAL
+        stage, own = cls(column, relative, weeks), _INTERVAL
         if column in view.known_names:
             return stage
         origins = np.arange(7 * weeks * view.periods_per_day, len(view))
         if view.resolution is Resolution.DAY:
             origins = origins[:-1]  # yesterday's load is known only until bids close
-            recipe, hidden = _DAY, whole_day_width(weeks, view.slots)
+            own, hidden = _DAY, whole_day_width(weeks, view.slots)
+        marquardt = recipe is not None and recipe.optimisation is None
         if marquardt:
-            recipe = _MARQUARDT
+            own = _MARQUARDT
+        elif recipe is not None and recipe.plain_descent and not relative:
+            own = replace(recipe, name=own.name, batch=own.batch)
         elif not relative:
-            recipe = replace(recipe, steps=3 * recipe.steps, penalty=0.0)
+            own = replace(own, steps=3 * own.steps, penalty=0.0)
         samples, targets = stage._samples(view, origins), stage.series(view)[origins]
         network = GroupedMLP(
             len(GROUP_NAMES), samples.x.shape[1], hidden, view.slots, relative, generator, linear
         )
         groups = day_groups(view)[origins]
         held_out = held_out_days(origins, view.periods_per_day, validate, marquardt)
-        networks = GroupedRegression.fit(
-            network, recipe, samples, targets, groups, held_out, generator, runtime
-        )
+        networks = GroupedRegression.fit(network, own, samples, targets, groups, held_out, generator, runtime)
         return replace(stage, networks=networks)
 
     def series(self, view: View) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from epf_torch.training.optimisation import Choice, Optimisation
 
@@ -28,6 +29,11 @@ class Recipe:
     batch: int = 0
     penalty: float = 0.0
     quantiles: tuple[float, ...] = (0.5,)
+
+    @property
+    def plain_descent(self) -> bool:
+        """Whether this is back-propagation with gradient descent, as in the paper."""
+        return self.optimisation is not None and self.optimisation.optimizer_call()[0] is torch.optim.SGD
 
 
 def annealed(rate: float, optimizer: Choice = "adam", scheduler: Choice | None = "cosine") -> Optimisation:

@@ -70,4 +70,4 @@ class AgfinnCoupled(CoupledModel):
 
     def _reasons(self, view: Panel) -> Reasons:
         samples, learner = self._fitted_to(view)
-        return Reasons(samples, cast(CoupledRules, learner.average), len(view))
+        return Reasons(samples, cast(CoupledRules, learner.average), len(view), view.views[0].price_index)

@@ -23,10 +23,14 @@ class Reasons:
     Firing adds up to 1, so any linear map could be moved from the shared part into all rules. Here the
     rules' corrections average to zero over the past year: a rule is credited only with how it differs.
     A neighbour is credited with what it adds through the shared map, and with its pull in the clearing.
+    An explanation is in the view's prices, which fuels may have divided by ``price_index``. Tables are not.
     """
 
     @torch.no_grad()
-    def __init__(self, samples: ZoneSamples, network: CoupledRules, day: int) -> None:
+    def __init__(
+        self, samples: ZoneSamples, network: CoupledRules, day: int, price_index: np.ndarray
+    ) -> None:
+        self._index = float(price_index[day])
         self.history, self.names, self._day = samples.history, samples.history.names, day
         self._premises, device = premises(samples.days.layout), network.mean.device
         days, past = np.array([day]), np.arange(day - 1, max(FIRST_SAMPLE, day - _PAST_DAYS), -_EVERY)
@@ -97,7 +101,7 @@ class Reasons:
     def explanation(self, zone: str) -> Explanation:
         """The rules in words and the contributions, for one zone."""
         at, parts = self.names.index(zone), self.contributions(zone)
-        scale, firing = float(self.history.scales[1][self._day, at, 0]), self._firing[at]
+        scale, firing = self._index * float(self.history.scales[1][self._day, at, 0]), self._firing[at]
         worded = in_words(self._premises, self._profiles, firing.T @ self._standard[at], scale)
         words = [f"{label}: {text}" for label, text in zip(self._labels, worded, strict=True)]
         effects = parts[self._labels].mean().to_numpy()
@@ -116,7 +120,8 @@ class Reasons:
         rules = pd.concat({zone: each.rules for zone, each in found.items()}, names=["zone"]).droplevel(1)
         parts = pd.concat({zone: each.contributions for zone, each in found.items()}, names=["zone"])
         day = f"{self.history.dates[self._day]:%Y-%m-%d}"
-        rules, parts = rules.reset_index(), parts.fillna(0.0).reset_index()
+        rules = rules.assign(effect=self._index * rules["effect"]).reset_index()
+        parts = (self._index * parts.fillna(0.0)).reset_index()
         return [
             Table("rules_by_zone", f"What each rule adds to agfinn_coupled on {day}", rules, show=False),
             Table(
