@@ -172,19 +172,13 @@ class ForwardCurve(Forecaster):
 
     def _tried(self, view: View, origin: int) -> tuple[Tensor, Tensor, Tensor]:
         """The members' means [members, leads] and nearness at an earlier origin, and the level's scale."""
-        content = (
-            view.prices[:origin].sum(),
-            view.known[: origin + 1].sum(),
-            view.measured[: origin - 1].sum(),
-        )
-        key = (self.name, view.periods[0], origin, self.runtime.device, *content)
+        past = view.until(origin)
+        content = (past.prices.sum(), past.known.sum(), np.nansum(past.measured), str(past.roles))
+        key = (self.name, past.periods[0], origin, self.runtime.device, *content)
         if key not in view.memo:
-            past = view.until(origin)
-            history, workdays = (
-                History.of(past, self.runtime),
-                np.zeros(_PAST_MONTHS * MONTH_DAYS, dtype=bool),
-            )
-            curves = members.member_curves(history, self._weekdays(past, workdays))
+            history = History.of(past, self.runtime)
+            weekday = self._weekdays(past, np.zeros(_PAST_MONTHS * MONTH_DAYS, dtype=bool))
+            curves = members.member_curves(history, weekday)
             levels = curves.reshape(len(curves), _PAST_MONTHS, -1).mean(dim=2)
             view.memo[key] = levels, _nearness(history, curves), level_scale(history, levels.median(0).values)
         return view.memo[key]

@@ -96,7 +96,10 @@ def _covariates(view: View) -> dict[str, np.ndarray]:
     """Each covariate as [n + 1, slots]. Weather stands on its own day, or is last week's if not out."""
     found = {}
     columns = [(view.known[..., i], view.delays[i]) for i in range(len(view.known_names))]
-    columns += [(view.measured[:-1, :, i], 0) for i in range(len(view.measured_names))]
+    for place, name in enumerate(view.measured_names):
+        values = view.measured[:, :, place].copy()
+        values[-1] = values[-1, 0]  # a fuel's price holds past the gate, and the weather does not
+        columns.append((values[:-1] if view.role(name) in _GROWTH or not view.gate_slot else values, 0))
     for name, (values, delay) in zip((*view.known_names, *view.measured_names), columns, strict=True):
         is_weather = view.role(name) in _GROWTH
         if len(values := values[delay * is_weather :]) >= 7:
