@@ -127,7 +127,7 @@ def _period(table: RawTable, text: str, row: int) -> tuple[pd.Timestamp, pd.Time
     parts, year = found.groupdict(), 2000 + int(found["year"]) % 100
     month = _MONTHS.index(parts["name"]) + 1 if "name" in parts else parts.get("month")
     period = pd.Period(
-        f"{year}-{month}" if month else f"{year}Q{found['quarter']}" if "quarter" in parts else year
+        f"{year}-{month}" if month else f"{year}Q{found['quarter']}" if "quarter" in parts else str(year)
     )
     return period.start_time, period.end_time.normalize()
 

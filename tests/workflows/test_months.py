@@ -87,7 +87,7 @@ def test_a_backtest_forecasts_each_month_at_each_lead_as_a_forecast_would(data):
 @pytest.mark.parametrize("model", [None, "grey"])
 def test_nothing_after_an_origin_moves_its_forecast(data, model):
     days = data.index.tz_localize(None).normalize()
-    data = data.assign(gas_price=30 + 5 * np.sin(days.dayofyear / 20), plant=data["wind_forecast"])
+    data = data.assign(gas_price=30 + 5 * np.sin(days.day_of_year / 20), plant=data["wind_forecast"])
     quotes = pd.DataFrame(
         {"contract": "Feb-22", "price": [50.0, 60.0], "issued": ["2022-01-28 20:00", "2022-01-31 10:30"]}
     )

@@ -58,6 +58,7 @@ def run_months(
         if walked is not None:
             copies[zone], runs[zone] = walked
     require(runs, f"No zone has the {curve_model(model).min_history} days that months_ahead needs.")
+    checks = checks.without_zones(list(runs))
     run = replace(
         Run.of_zones(runs) if region.zoned else next(iter(runs.values())),
         checks=None if request.tests and checks.table.empty else checks.table,

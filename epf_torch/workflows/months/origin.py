@@ -170,7 +170,7 @@ def _means(
             **dict(
                 zip(map(quantile_column, levels), np.quantile(means, levels) if levels else (), strict=True)
             ),
-            "naive": calendar.actual_mean(*before, weights[slice(*before)]),
+            "naive": np.nan if block in captures else calendar.actual_mean(*before, weights[slice(*before)]),
             **({f"{key}_rate": row[key] / (base[key] or np.nan) for key in row} if block in captures else {}),
         }
 
