@@ -33,7 +33,7 @@ def curve(*arguments, days=60, **covariates):
 
 def test_a_fuel_counts_where_past_prices_followed_it():
     gas = 30 * np.exp(np.random.default_rng(1).normal(0, 0.03, DAY[-1] + 1).cumsum())[DAY]
-    jumped = np.where(DAY == DAY[-1], 1.3, 1) * gas
+    jumped = np.where(DAY[-1] == DAY, 1.3, 1) * gas
 
     def rise(price):
         return curve(price, gas_price=jumped).mean() / curve(price, gas_price=gas).mean()
