@@ -31,6 +31,8 @@ AS_PUBLISHED: dict[str, Any] = {
 }
 _METHODS = {"mlr": "regression", "traditional_gm": "grey", "ann": "network", "interval_gm": "grey_pso"}
 _TRIALS = 100
+_PUBLISHED_SWEEP = [4.41, 4.16, 4.06, 4.13, 4.10, 4.12, 4.26, 3.99, 3.76, 3.74]  # Table 5, from 3.1 on
+_PUBLISHED_SWEEP += [3.80, 3.67, 3.87, 3.90, 3.93, 4.19, 4.17, 4.16, 4.10, 4.28]
 _PUBLISHED_MAPE = {"regression": 22.06, "grey": 23.70, "network": 8.00, "grey_pso": 3.80}
 _PUBLISHED_GRADES = {"grey": (2.22, 0.3078), "grey_pso": (0.32, 1.0)}
 _PUBLISHED_MDM = {"absolute": (3.2614, 3.5409, 3.4856), "squared": (2.0354, 2.0850, 2.8789)}
@@ -40,12 +42,15 @@ def reproduce(runtime: Runtime) -> list[Finding]:
     """The worked example, the sweep, the leave-one-out comparison, and the same models with no hindsight."""
     printed, refitted = printed_forecasts(), refitted_forecasts(runtime)
     sweep = GreyPSO(trials=_TRIALS).using(runtime).sweep(april_2016(runtime))
-    means = {f"mean of {_TRIALS} trials": sweep["mean"].unstack()}
+    means = {f"mean of {_TRIALS} trials": sweep["mean"].unstack().assign(published=_PUBLISHED_SWEEP)}
     return [
         Table("hindsight_example", "HINDSIGHT: April 2016, in scaled prices", worked_example(runtime)),
         Table("hindsight_sensitivity", "HINDSIGHT: Table 6, the ranking's effect", sensitivity(runtime)),
         Table("sweep", "The swarm's objective (%) by acceleration", sweep, show=False),
         Curves("sweep", "The swarm's objective by acceleration. The paper picks 4.2", means, "error (%)"),
+        Curves(
+            "swarm", "Figure 7: the swarms' convergence for April 2016", convergence(runtime), "error (%)"
+        ),
         Table("hindsight_forecasts", "HINDSIGHT: our leave-one-out forecasts", refitted, show=False),
         Table("hindsight_mape", "HINDSIGHT: Table 7, leave-one-out MAPE (%)", mape_table(printed, refitted)),
         Table("hindsight_grades", "HINDSIGHT: the C and P grades", grade_table(printed, refitted)),
@@ -89,6 +94,15 @@ def worked_example(runtime: Runtime) -> pd.DataFrame:
     figures = ["benchmark's correlation", "place", "lower weight", "lower bound", "upper bound", "forecast"]
     figures += ["objective, lower (%)", "objective, upper (%)"]
     return pd.DataFrame(columns, index=pd.Index(figures, name="figure"))
+
+
+def convergence(runtime: Runtime) -> dict[str, pd.DataFrame]:
+    """The example's best objective by generation, as a mean of 100 swarms with and without our limit."""
+    limits = {"as published": None, "with our speed limit": GreyPSO.speed_limit}
+    return {
+        label: GreyPSO(trials=_TRIALS, speed_limit=limit).using(runtime).convergence(april_2016(runtime))
+        for label, limit in limits.items()
+    }
 
 
 def sensitivity(runtime: Runtime) -> pd.DataFrame:

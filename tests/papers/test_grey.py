@@ -112,5 +112,9 @@ def test_expanding_windows_on_the_papers_scale(lag, carried, expected):  # ours
 def test_the_report_sweeps_twenty_settings_and_labels_hindsight():
     findings = paper.reproduce(Runtime(max_epochs=3))
     assert findings[2].frame["mean"].unstack().shape == (20, 2)
-    assert all(f.title.startswith("HINDSIGHT") for f in findings if f.name not in ("sweep", "past_only"))
+    assert all(
+        f.title.startswith("HINDSIGHT") for f in findings if f.name not in ("sweep", "swarm", "past_only")
+    )
+    assert findings[3].panels["mean of 100 trials"]["published"].idxmin() == 4.2
+    assert all(curve["lower"].is_monotonic_decreasing for curve in findings[4].panels.values())
     assert findings[-1].frame.loc["last month's price", "no hindsight"] == pytest.approx(6.32, abs=0.01)

@@ -62,7 +62,7 @@ class GreyPSO(FactorModel):
     def fit(self, view: View) -> None:
         super().fit(view)
         if self.runtime.logger is not None and self.solver == "swarm":
-            for generation, values in self._convergence(self._fold(view)).iterrows():
+            for generation, values in self.convergence(self._fold(view)).iterrows():
                 self.runtime.log(generation, **values.add_prefix(f"{self.name}/objective_").to_dict())
 
     def forecast_folds(self, folds: Sequence[Fold]) -> np.ndarray:
@@ -132,11 +132,12 @@ class GreyPSO(FactorModel):
         ]
         if self.solver == "swarm":
             found.append(
-                Curves("swarm", "The swarms' convergence", {month: self._convergence(fold)}, "error (%)")
+                Curves("swarm", "The swarms' convergence", {month: self.convergence(fold)}, "error (%)")
             )
         return found + super().findings(view, count)
 
-    def _convergence(self, fold: Fold) -> pd.DataFrame:
+    def convergence(self, fold: Fold) -> pd.DataFrame:
+        """Each bound's best objective by generation, as a mean over ``trials``."""
         curve = self._search([self.module(fold)], self.acceleration).curve.mean(dim=1)
         return pd.DataFrame(curve.mT.cpu().numpy(), columns=list(_SIDES)).rename_axis("generation")
 

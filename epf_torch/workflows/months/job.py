@@ -32,7 +32,7 @@ from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.job.result import Result
 from epf_torch.workflows.job.walk import up_to_date
 from epf_torch.workflows.months.calendar import Calendar
-from epf_torch.workflows.months.origin import Issue, Zone, forecast_from, last_day
+from epf_torch.workflows.months.origin import OriginRows, ZoneData, forecast_from, last_day
 from epf_torch.workflows.months.planning import checked_request, curve_model, plan_months
 from epf_torch.workflows.months.profiles import on_calendar, read_profiles
 
@@ -103,7 +103,7 @@ def _walk(
     assert request.months_ahead is not None
     monthly = None if isinstance(model, ForwardCurve) else model.fresh().using(model.runtime.unlogged())
     schedule = request.schedule() if saved is None else saved.walk.schedule
-    prices, fitted, issues = region.markets[name].prices.index, None, []
+    prices, fitted, made = region.markets[name].prices.index, None, []
     for origin in origins:
         step = latest_step(prices[: max(prices.tz_localize(None).searchsorted(origin), 2)])
         if fitted is None or fitted.step != min(step, DAY):
@@ -121,14 +121,14 @@ def _walk(
         wanted = (max(origin, plan.start), min(last, plan.end - pd.Timedelta(days=1)) if plan.end else last)
         assert isinstance(fitted.model, ForwardCurve)
         with about(name if region.zoned else None):
-            issues.append(
+            made.append(
                 forecast_from(request, zone, view.last(schedule.window), fitted.model, monthly, wanted)
             )
         if request.runtime.progress is not None:
-            request.runtime.progress(name, len(issues), len(origins))
+            request.runtime.progress(name, len(made), len(origins))
     assert fitted is not None
     with about(name if region.zoned else None):
-        return fitted, _zone_run(request, region, zone, replace(fitted, walk=Walk(model, schedule)), issues)
+        return fitted, _zone_run(request, region, zone, replace(fitted, walk=Walk(model, schedule)), made)
 
 
 def _learned(walk: Walk, view: Any) -> Walk:
@@ -155,14 +155,14 @@ def _zone(
     origin: pd.Timestamp,
     quotes: pd.DataFrame | None,
     profiles: dict[str, pd.Series],
-) -> Zone:
+) -> ZoneData:
     last = last_day(origin, request.months_ahead or 0)
     if quotes is not None:
         near = quotes["last"] <= origin + pd.DateOffset(years=_MOST_QUOTED_YEARS)
         quotes = quotes[near & (quotes["first"] <= last)]
         last = max([last, *quotes["last"]])
     calendar = Calendar.of(grid, last, request.scenarios().peak)
-    return Zone(
+    return ZoneData(
         grid, calendar, quotes, {name: on_calendar(own, grid, calendar) for name, own in profiles.items()}
     )
 
@@ -192,9 +192,11 @@ def _quotes_by_zone(request: Request, region: Region) -> dict[str, pd.DataFrame]
     return found
 
 
-def _zone_run(request: Request, region: Region, zone: Zone, fitted: Fitted, issues: list[Issue]) -> Run:
+def _zone_run(
+    request: Request, region: Region, zone: ZoneData, fitted: Fitted, made: list[OriginRows]
+) -> Run:
     tables: dict[str, Any] = {}
-    for name, parts in zip(Issue._fields, zip(*issues, strict=True), strict=True):
+    for name, parts in zip(OriginRows._fields, zip(*made, strict=True), strict=True):
         found = [part for part in parts if part is not None and len(part)]
         tables[name] = pd.concat(found, ignore_index=name not in ("table", "paths")) if found else None
     if tables["quotes"] is not None:

@@ -27,7 +27,7 @@ _DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Zone:
+class ZoneData:
     """What all origins of a zone share. Profiles are [days, slots] on the calendar."""
 
     grid: Grid
@@ -36,7 +36,7 @@ class Zone:
     profiles: dict[str, np.ndarray]
 
 
-class Issue(NamedTuple):
+class OriginRows(NamedTuple):
     """The rows that one origin adds to the fields of a ``Run``."""
 
     table: pd.DataFrame
@@ -53,12 +53,12 @@ def last_day(origin: pd.Timestamp, months_ahead: int) -> pd.Timestamp:
 
 def forecast_from(
     request: Request,
-    zone: Zone,
+    zone: ZoneData,
     view: View,
     model: ForwardCurve,
     monthly: Forecaster | None,
     wanted: tuple[pd.Timestamp, pd.Timestamp],
-) -> Issue:
+) -> OriginRows:
     """The forecast from the view's target on, for the days from ``wanted[0]`` to ``wanted[1]``.
 
     ``monthly`` is a model that sets the months' means in place of the curve's own.
@@ -89,11 +89,11 @@ def forecast_from(
     table, drawn = _intervals(
         request, calendar, view, calendar.rows(calendar.position(wanted[0]), end), curve, paths
     )
-    return Issue(table, drawn, tables["month"], tables["quarter"], quotes)
+    return OriginRows(table, drawn, tables["month"], tables["quarter"], quotes)
 
 
 def _fitted_curve(
-    zone: Zone,
+    zone: ZoneData,
     view: View,
     model: ForwardCurve,
     monthly: Forecaster | None,
@@ -130,7 +130,7 @@ def _lead(first: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp) -> np.nd
 
 def _means(
     request: Request,
-    zone: Zone,
+    zone: ZoneData,
     start: int,
     period: pd.Period,
     curve: np.ndarray,
