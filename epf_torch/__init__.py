@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from epf_torch.models.sklearn import TabularForecaster
     from epf_torch.nn.cmeans import FuzzyCMeans
     from epf_torch.notebook import compare, plot
+    from epf_torch.training.optimisation import Optimisation
     from epf_torch.training.samples import Shape
+    from epf_torch.training.task import Task
 
 __version__ = "1.1.0"
 __all__ = [
@@ -33,11 +35,13 @@ __all__ = [
     "JointNeuralForecaster",
     "Model",
     "NeuralForecaster",
+    "Optimisation",
     "Panel",
     "Resolution",
     "ScaledDays",
     "Shape",
     "TabularForecaster",
+    "Task",
     "View",
     "backtest",
     "compare",
@@ -65,6 +69,8 @@ _HOMES = {
     "nn.cmeans": ("FuzzyCMeans",),
     "notebook": ("compare", "plot"),
     "models.neural": ("NeuralForecaster",),
+    "training.optimisation": ("Optimisation",),
+    "training.task": ("Task",),
     "training.samples": ("Shape",),
 }
 
