@@ -1,28 +1,25 @@
-"""The coupled models on the zones of Europe, beside release 1.0.0's ensemble run zone by zone.
+"""The coupled models on the zones of Europe, beside ``ensemble`` on each zone alone.
 
 PYTHONPATH=scripts EPF_DATA_DIR=DATA python -m benchmarks.coupled FOLDER [MEASUREMENT ...]
 
 Each measurement runs in a process of its own, so that its peak memory is its own.
 """
 
-import io
 import json
 import os
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from benchmarks.commands import RELEASE, ROOT
+from benchmarks.commands import ROOT
 from benchmarks.points import keep_points, kept_points
 
 from epf_torch.core.runtime import Runtime
@@ -64,6 +61,7 @@ def europe(folder: Path) -> dict[str, Any]:
     if not (points.exists() and saved.exists()):
         result = _backtest(source, "coupled", quantiles=True, validation_days=None)
         keep_points(result, points, time.process_time())
+        result.checkpoint.save(folder / "europe.ckpt")
         saved.write_text(json.dumps(_members(result)))
     found = with_uncertainty(*kept_points(points), Quantiles((0.05, 0.95, 0.99)), Scenarios())
     assert found.quantiles is not None
@@ -90,6 +88,12 @@ def _members(result: Result) -> dict[str, float]:
     """Each member's MAE, from the forecasts that it logged."""
     table: Any = result.fitted.model.findings(result.fitted.view, 364)[0]
     return table.frame.set_index("member")["MAE"].to_dict()
+
+
+def alone(folder: Path) -> dict[str, Any]:
+    """The default model of one zone, with a copy for each."""
+    result = _backtest(_europe(), "ensemble")
+    return {"walked": time.process_time()} | _scores(result)
 
 
 def late(folder: Path) -> dict[str, Any]:
@@ -128,25 +132,25 @@ def size(folder: Path, zones: int, step: int) -> dict[str, Any]:
 
 
 def tomorrow(folder: Path) -> dict[str, Any]:
-    """Whole commands from yesterday's checkpoint: the release for one zone, and this checkout for all."""
-    with _release() as release, tempfile.TemporaryDirectory() as work:
+    """Whole commands from yesterday's checkpoint: ``ensemble`` for one zone, and ``coupled`` for all."""
+    own = {"PYTHONPATH": str(ROOT), "EPF_DATA_DIR": str(data_folder() / "europe")}
+    with tempfile.TemporaryDirectory() as work:
 
-        def seconds(tree: Path, command: str) -> float:
-            before = os.times()
-            _python(tree, "-m", "epf_torch", "forecast", *command.split(), cwd=work)
+        def seconds(keys: str) -> float:
+            before, command = os.times(), [sys.executable, "-m", "epf_torch", "forecast", *keys.split()]
+            subprocess.run(command, cwd=work, env=os.environ | own, capture_output=True, check=True)
             return sum(os.times()[2:4]) - sum(before[2:4])
 
-        seconds(release, "market=de_lu day=2024-12-30 hydra.run.dir=fit")
+        seconds("market=de_lu day=2024-12-30 hydra.run.dir=fit")
         commands = {
-            release: "market=de_lu day=2024-12-31 checkpoint=fit",
-            ROOT: f"zones=all day=2024-12-31 checkpoint={(folder / 'europe.ckpt').resolve()}",
+            "one": "market=de_lu day=2024-12-31 checkpoint=fit",
+            "all": f"zones=all day=2024-12-31 checkpoint={(folder / 'europe.ckpt').resolve()}",
         }
-        turns = [[seconds(*each) for each in commands.items()] for _ in range(2)]
-    return dict(zip(("one", "all"), map(min, zip(*turns, strict=True)), strict=True))
+        return {name: min(seconds(keys) for _ in range(2)) for name, keys in commands.items()}
 
 
 MEASUREMENTS: dict[str, Callable[[Path], dict[str, Any]]] = {
-    **{each.__name__: each for each in (europe, late, one_rule, swiss, tomorrow)},
+    **{each.__name__: each for each in (europe, alone, late, one_rule, swiss, tomorrow)},
     **{f"size_{zones}_{step}": partial(size, zones=zones, step=step) for zones, step in _SIZES},
 }
 
@@ -155,50 +159,25 @@ def _gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-@contextmanager
-def _release() -> Iterator[Path]:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-    with tempfile.TemporaryDirectory() as tree, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(tree, filter="data")
-        yield Path(tree)
-
-
-def _python(tree: Path, *arguments: object, cwd: str | None = None) -> None:
-    """Run with the package of ``tree``, on the zones of Europe."""
-    own = {
-        "PYTHONPATH": str(tree),
-        "EPF_DATA_DIR": str(data_folder() / "europe"),
-        "PYTHONDONTWRITEBYTECODE": "",
-    }
-    command = [sys.executable, *map(str, arguments)]
-    subprocess.run(command, cwd=cwd, env=os.environ | own, capture_output=True, check=True)
-
-
 def section(folder: Path) -> str:
     """The tables of zones, of models and of cost."""
     own = folder / "coupled"
-    zones = sorted(path.stem for path in (data_folder() / "europe").glob("*.csv"))
-    if not all((own / "alone" / f"{zone}.json").exists() for zone in zones):
-        with _release() as release:
-            _python(release, Path(__file__).with_name("zones_alone.py"), own / "alone")
     for name in MEASUREMENTS:
         if not (own / f"{name}.json").exists():
             paths = {"PYTHONPATH": os.pathsep.join(map(str, (ROOT, ROOT / "scripts")))}
             command = [sys.executable, "-m", "benchmarks.coupled", str(folder), name]
             subprocess.run(command, env=os.environ | paths, check=True)
-    found = {name: _read(own / f"{name}.json") for name in MEASUREMENTS}
-    alone = pd.DataFrame({zone: _read(own / "alone" / f"{zone}.json") for zone in zones}).T
-    return _page(alone, found)
+    return _page({name: _read(own / f"{name}.json") for name in MEASUREMENTS})
 
 
 def _read(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def _page(alone: pd.DataFrame, found: dict[str, Any]) -> str:
+def _page(found: dict[str, Any]) -> str:
     from jinja2 import StrictUndefined, Template
 
-    zones = alone.assign(
+    zones = pd.DataFrame({"alone": found["alone"]["mae"]}).assign(
         coupled=pd.Series(found["europe"]["mae"]),
         late=pd.Series(found["late"]["mae"]),
         coverage=pd.Series(found["europe"]["coverage"]),
