@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import torch
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 
@@ -25,7 +26,7 @@ from epf_torch.core.runtime import runtime_for
 from epf_torch.errors import InputError, log, require
 from epf_torch.serve.feed import Feed
 from epf_torch.serve.server import answering, listening
-from epf_torch.serve.service import Service
+from epf_torch.serve.service import Issuer
 from epf_torch.workflows.issues import STORE_FILE
 from epf_torch.workflows.job.model import choose_model
 from epf_torch.workflows.job.request import Request
@@ -43,7 +44,7 @@ _MODEL_KEYS = (
     "checkpoint",
 )
 _LOCK_FILE = ".lock"
-_NICENESS = 10  # a fit gives way to the process that answers
+_NICENESS = 3  # a fit gives way to the process that answers, and still gets on when the machine is busy
 _SECONDS_BEFORE_A_REPEAT = 12 * 3600  # of a note that every look would give
 
 
@@ -69,7 +70,7 @@ def run(config: dict[str, Any], folder: Path) -> None:
         start = config["checkpoint"] and Path(str(config["checkpoint"])).expanduser()
         if start and not (folder / STORE_FILE).exists():
             Checkpoint.load(start, request.runtime, request.model if request.label else None)
-        service = Service(request, feed, folder, keys, start)
+        service = Issuer(request, feed, folder, keys, start)
         with answering(listener, folder, token) as server:
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
             if hasattr(os, "nice"):
@@ -90,7 +91,10 @@ def _request(config: dict[str, Any], folder: Path) -> Request:
         "The service forecasts up to 14 days. Use epf forecast for months_ahead.",
     )
     require(config["output"] != "-", "The service gives its JSON at /v1/prices. Leave output=- out.")
-    runtime = runtime_for(folder=folder, **instantiated(trainer_keys(config)))
+    trainer = instantiated(trainer_keys(config))
+    if trainer["threads"] is None:  # one core is left for answering
+        trainer["threads"] = max(1, torch.get_num_threads() - 1)
+    runtime = runtime_for(folder=folder, **trainer)
     keys = {key: value for key, value in config.items() if key not in _OWN_KEYS}
     if keys["battery"] is True or isinstance(keys["battery"], dict):
         keys["battery"] = {"initial": "carry", **({} if keys["battery"] is True else keys["battery"])}

@@ -100,7 +100,7 @@ def _prices(
             new = forecast_rows(run if step == run.step else period_means(run, step))
             first = f"{run.table.index[0]:%Y-%m-%d}"
             rows = overlaid(new, [row for row in rows if row["start"][:10] <= first])
-        rows = overlaid(known_rows(market, step, since, quantiles), rows)
+        rows = overlaid(known_rows(market.prices, step, since, quantiles), rows)
         series[str(step)] = overlaid(rows, next(iter(series.values()), []))
     return series
 
@@ -109,7 +109,8 @@ def _schedule(schedule: pd.DataFrame | None, since: pd.Timestamp) -> list[Row]:
     if schedule is None:
         return []
     rows = schedule[schedule.index.tz_localize(None) >= since]
-    return rows_of(rows[TRADES], rows.index + pd.to_timedelta(rows["hours"].to_numpy(), unit="h").round("s"))
+    ends = rows.index + pd.to_timedelta(rows["hours"].to_numpy(), unit="h").round("s")
+    return rows_of(rows.index, ends, TRADES, rows[TRADES].to_numpy())
 
 
 def _with_todays_trades(run: Run, schedules: Mapping[str, pd.DataFrame], now: pd.Timestamp) -> Run:

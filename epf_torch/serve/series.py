@@ -4,6 +4,7 @@ from bisect import bisect_right
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epf_torch.evaluation.run import Run, chance_columns, is_quantile
@@ -26,33 +27,37 @@ def steps_of(market: Market, run: Run | None) -> list[int]:
 
 def forecast_rows(run: Run) -> list[Row]:
     """One zone's forecast."""
-    table = run.table[run.table["forecast"].notna()].sort_index()
+    table = run.table.sort_index()
     if table.empty:
         return []
-    others = [name for name in table if is_quantile(name) or name in (*chance_columns(table), "what_if")]
-    values = table[others].copy()
-    values.insert(0, "known", False)
-    values.insert(0, "value", table["forecast"])
-    return rows_of(values, ends_of(table.index, run.step))
+    others = [*filter(is_quantile, table), *chance_columns(table), *table.columns.intersection(["what_if"])]
+    values = table[["forecast", *others]].to_numpy()
+    return rows_of(table.index, ends_of(table.index, run.step), ["value", *others], values, known=False)
 
 
-def known_rows(market: Market, step: int, since: pd.Timestamp, quantiles: list[str]) -> list[Row]:
+def known_rows(prices: pd.Series, step: int, since: pd.Timestamp, quantiles: list[str]) -> list[Row]:
     """The means of the published prices from the day ``since`` on, for the intervals that have them all."""
-    last = market.prices.index[-1]
+    last = prices.index[-1]
     if last.tz_localize(None) < since:
         return []
     starts = real_intervals(since, last.tz_localize(None).normalize(), step, last.tz)
-    ends = ends_of(starts, step)
-    prices = pd.Series(mean_prices(market.prices, starts, ends), starts)
-    values = pd.DataFrame({"value": prices, "known": True, **dict.fromkeys(quantiles, prices)})
-    return rows_of(values[prices.notna()], ends[prices.notna()])
+    ends, names = ends_of(starts, step), ["value", *quantiles]
+    return rows_of(
+        starts, ends, names, mean_prices(prices, starts, ends)[:, None].repeat(len(names), 1), known=True
+    )
 
 
-def rows_of(values: pd.DataFrame, ends: pd.DatetimeIndex) -> list[Row]:
-    """A row for each interval, with ``start`` and ``end`` as ISO 8601 text and ``None`` for a gap."""
-    cells = values.round(_DECIMALS).astype(object).where(values.notna(), None).to_dict("records")
-    spans = zip(iso_stamps(values.index), iso_stamps(ends), cells, strict=True)
-    return [{"start": start, "end": end, **cell} for start, end, cell in spans]
+def rows_of(
+    starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, names: list[str], values: np.ndarray, **more: bool
+) -> list[Row]:
+    """A row for each interval that has the first of its ``values``, with its times as ISO 8601 text."""
+    stamps = iso_stamps(starts.append(ends)).tolist()
+    cells = np.where(np.isfinite(values), values.round(_DECIMALS), np.array(None)).tolist()
+    return [
+        {"start": start, "end": end, **more, **dict(zip(names, own, strict=True))}
+        for start, end, own in zip(stamps[: len(starts)], stamps[len(starts) :], cells, strict=True)
+        if own[0] is not None
+    ]
 
 
 def overlaid(top: list[Row], below: list[Row]) -> list[Row]:

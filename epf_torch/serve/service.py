@@ -39,8 +39,8 @@ _BYTES_A_DAY = 400_000
 _SAME_WITHIN = 1e-6  # as a share: the store keeps float32
 
 
-class Service:
-    """Keeps the forecast of ``request`` fresh in a state folder.
+class Issuer:
+    """Issues the forecast of ``request`` into a state folder, anew whenever the data has changed.
 
     Args:
         model_keys: all that decides the fit. Where they differ from the folder's, the model is fitted anew.

@@ -161,12 +161,14 @@ def ends_of(starts: pd.DatetimeIndex, step: int) -> pd.DatetimeIndex:
 
 def mean_prices(prices: pd.Series, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
     """The mean price in each span, or NaN if a part of it has none."""
-    prices = on_clock_named(prices.to_frame(), clock_name(starts)).iloc[:, 0]
+    if clock_name(prices.index) != clock_name(starts):
+        prices = on_clock_named(prices.to_frame(), clock_name(starts)).iloc[:, 0]
     if len(prices) < 2:
         return np.full(len(starts), np.nan)
     step = latest_step(prices.index)
     first, last = starts.min().tz_localize(None).normalize(), ends.max().tz_localize(None).normalize()
-    fine = prices.reindex(real_intervals(first, last, step, starts.tz))
+    grid = real_intervals(first, last, step, starts.tz)
+    fine = prices.iloc[prices.index.searchsorted(grid[0].as_unit(prices.index.unit)) :].reindex(grid)
     if step < 60:  # an hourly day before the step changed holds each price for its hour
         hourly = (fine.isna() | (fine.index.minute == 0)).groupby(delivery_days(fine)).transform("all")
         fine = fine.mask(hourly & (fine.index < prices.index[-1]), fine.ffill(limit=60 // step - 1))

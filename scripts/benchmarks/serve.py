@@ -74,7 +74,7 @@ def measure() -> dict[str, Any]:
         def feed(days_on: int, morning: bool) -> Callable[[], bool]:
             """Write prices through that day, in the morning with the next day's covariates."""
             last, issues = today + pd.Timedelta(days=days_on), len(_issues(work))
-            frame = truth.loc[: f"{last + pd.Timedelta(days=morning):%Y-%m-%d}"].copy()
+            frame = truth.loc[: f"{last + pd.Timedelta(days=int(morning)):%Y-%m-%d}"].copy()
             frame["price"] = frame.loc[: f"{last:%Y-%m-%d}", "price"]
             write_csv(work / "prices.csv", frame)
             return lambda: len(_issues(work)) > issues and _looked_since(work, _issues(work)[-1])

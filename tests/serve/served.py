@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 from epf_torch.io.source import Source
 from epf_torch.serve.feed import Feed
 from epf_torch.serve.routes import create_app
-from epf_torch.serve.service import Service
+from epf_torch.serve.service import Issuer
 from epf_torch.workflows.job.request import Request
 
 CET = "Europe/Berlin"
@@ -25,7 +25,7 @@ class Served:
         source = source or simulated()
         request = Request(command="forecast", source=source, model=model, findings=False, **keys)
         feed = Feed(source, download, request.days_ahead > 1)
-        self.service = Service(request, feed, folder, {"model": model}, now=lambda: self.now)
+        self.service = Issuer(request, feed, folder, {"model": model}, now=lambda: self.now)
         self.client = TestClient(create_app(folder, token, lambda: self.now.to_pydatetime()))
 
     def look(self, time=None):
