@@ -75,7 +75,7 @@ def run(config: dict[str, Any], folder: Path) -> None:
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
             if hasattr(os, "nice"):
                 os.nice(_NICENESS)
-            _announce(*listener.getsockname()[:2], folder, token)
+            _announce(listener.getsockname()[0], listener.getsockname()[1], folder, token)
             while server.is_alive():
                 service.look()
                 server.join(service.seconds_to_wait(every))

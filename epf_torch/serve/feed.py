@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from epf_torch.errors import InputError, require, require_choice, unknown
+from epf_torch.errors import InputError, log, require, require_choice, unknown
 from epf_torch.io.catalog import available_markets, data_folder, stored_zones
 from epf_torch.io.download.downloader import Downloader
 from epf_torch.io.download.places import weather_points
@@ -67,10 +67,10 @@ class Feed:
         self._download_at = now + _BETWEEN_DOWNLOADS
         weather = self._weather if before_gate or now >= self._weather_at else False
         try:
-            for _ in self._downloader.each(
+            for done in self._downloader.each(
                 self._zones, self._start, neighbours=self._neighbours(), weather=weather, **self._keys
             ):
-                pass
+                log.info(f"{done.name}: {' '.join(done.credits)}")
         except InputError as error:
             self._failure = f"The download failed. {error}"
         else:
@@ -100,7 +100,7 @@ class Feed:
         stats = {}
         for path in (file for place in places for file in (place.rglob("*") if place.is_dir() else [place])):
             with suppress(OSError):  # it may be gone by now
-                stats[path] = (path.stat().st_mtime_ns, path.stat().st_size)
+                stats[path] = ((stat := path.stat()).st_mtime_ns, stat.st_ctime_ns, stat.st_size)
         return stats
 
     def _downloadable(self) -> list[str]:

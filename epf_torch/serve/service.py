@@ -117,7 +117,7 @@ class Issuer:
                     region.market.step <= DAY, "The service needs daily or finer prices, not monthly ones."
                 )
             except InputError as error:
-                self._version, self._digest, self._refusal = version, "", f"The data was refused. {error}"
+                self._version, self._digest, self._refusal = version, "", self._refused(error)
                 return self._refusal
             digest = checks.history.digest()
             if digest != self._digest and not self._deal_with(
@@ -157,7 +157,7 @@ class Issuer:
             try:
                 run, checkpoint = self._forecast(request, region, checks, checkpoint)
             except InputError as error:
-                self._refusal = f"The data was refused. {error}"
+                self._refusal = self._refused(error)
             else:
                 self._keep(run)
                 checkpoint.save(self.store.folder / CHECKPOINT_FILE)
@@ -210,7 +210,13 @@ class Issuer:
                 return Checkpoint.load(own, request.runtime, model)
             except InputError as error:
                 log.warning(f"{error} The service does so now.")
-        return self._first_checkpoint and Checkpoint.load(self._first_checkpoint, request.runtime, model)
+        first = self._first_checkpoint
+        return None if first is None else Checkpoint.load(first, request.runtime, model)
+
+    def _refused(self, error: InputError) -> str:
+        own = self.store.folder / CHECKPOINT_FILE
+        remedy = f" That is, delete {own} and restart." if "checkpoint" in str(error) and own.exists() else ""
+        return f"The data was refused. {error}{remedy}"
 
     def _has_room(self) -> bool:
         """Whether the store's growth allows another issue for the same days now."""
