@@ -116,6 +116,7 @@ def test_the_curve_meets_the_quotes_smoothly_and_contradictions_are_named(data, 
             ("Jun-22", "base", 75),
             ("Q2-22", "base", 99),
             ("Q3-22", "base", 80),
+            ("Sep-22", "base", 85),
         ],
         columns=["contract", "block", "price"],
     )

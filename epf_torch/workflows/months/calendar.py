@@ -16,7 +16,7 @@ from epf_torch.market.market import DAY, Market
 class Peak(NamedTuple):
     """A market's peak: its hours, its days of the week from Monday on, and whose holidays have none."""
 
-    hours: tuple[float, ...] = (8, 20)
+    hours: tuple[float, float] = (8, 20)
     weekdays: int = 5
     holidays: str = ""
 
@@ -60,7 +60,7 @@ class Calendar:
     blocks: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, grid: Grid, last: pd.Timestamp, peak_hours: tuple[float, ...] | None) -> "Calendar":
+    def of(cls, grid: Grid, last: pd.Timestamp, peak_hours: tuple[float, float] | None) -> "Calendar":
         """The calendar up to day ``last``. ``peak_hours`` replace the market's own."""
         market, slots = grid.market, DAY // grid.step
         days = pd.date_range(grid.view.periods[0], last)

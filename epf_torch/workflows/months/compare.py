@@ -64,8 +64,8 @@ def _months(run: Run) -> pd.DataFrame:
 
 def _ranking(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:
     tables = {}
-    for label, own in by_label(runs).items():  # the forecasts of several days, or several seeds
-        table = pd.concat(map(_months, own)).dropna(subset="actual").select_dtypes("number")
+    for label, alike in by_label(runs).items():  # the forecasts of several days, or several seeds
+        table = pd.concat(map(_months, alike)).dropna(subset="actual").select_dtypes("number")
         tables[label] = table.groupby(_KEYS).mean()
     rivals: dict[str, pd.DataFrame] = {}
     for table in tables.values():

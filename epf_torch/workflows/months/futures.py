@@ -8,8 +8,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from epf_torch.errors import log
-from epf_torch.market.market import Market
+from epf_torch.errors import log, require
+from epf_torch.io.months_quotes import read_quotes
+from epf_torch.io.parsing.options import Options
+from epf_torch.io.parsing.words import fold
+from epf_torch.market.market import DAY, Market
+from epf_torch.market.region import Region
+from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.months.calendar import Calendar
 
 TOLERANCE = 0.01  # quotes are rounded to cents
@@ -20,6 +25,40 @@ _MOST_ROUNDS = 100
 _STALE_DAYS = 4  # an exchange's longest break
 
 
+def quotes_by_zone(request: Request, region: Region, origin: pd.Timestamp) -> dict[str, pd.DataFrame]:
+    """Each zone's quotes in the request's ``futures``."""
+    if request.futures is None:
+        return {}
+    options = Options.of({key: request.source.options.get(key) for key in ("dayfirst", "decimal")})
+    markets, found = {zone: region.markets[zone] for zone in region.targets}, {}
+    clocks = {market.timezone for market in markets.values()}
+    read = {clock: read_quotes(request.futures, clock, options) for clock in clocks}
+    for zone, market in markets.items():
+        quotes = read[market.timezone].drop(columns="zone")
+        names = read[market.timezone]["zone"]
+        require(len(markets) == 1 or names.all(), "For several zones, give the futures a column zone.")
+        if len(markets) > 1 or names.nunique() > 1 or (names.all() and zone != "file"):
+            quotes = quotes[names.map(fold) == fold(zone)]
+        require(
+            not request.tests or quotes["issued"].notna().all(),
+            "A backtest needs to know when each quote came out. Give the futures a column issued.",
+        )
+        require(
+            market.step < DAY or (quotes["block"] == "base").all(),
+            "Daily prices have no peak. Give only quotes of the base, or finer prices.",
+        )
+        if not request.tests and (late := (quotes["issued"] > _gate(market, origin)).sum()):
+            log.info(
+                f"{late:,} quote(s) came out after {_gate(market, origin):%Y-%m-%d %H:%M}, and are not used."
+            )
+        found[zone] = quotes
+    require(
+        any(len(quotes) for quotes in found.values()),
+        f"The futures are for {', '.join(names.unique())}, and not for {', '.join(markets)}.",
+    )
+    return found
+
+
 def quotes_out(
     quotes: pd.DataFrame, market: Market, origin: pd.Timestamp, last: pd.Timestamp
 ) -> pd.DataFrame:
@@ -27,10 +66,12 @@ def quotes_out(
 
     A quote from before a delivery that has since begun knows nothing of its first days, and is left out.
     """
-    gate = origin - pd.Timedelta(days=1) + pd.Timedelta(minutes=market.gate_minutes)
-    out = quotes[~(quotes["issued"] > gate) & (quotes["last"] >= origin) & (quotes["first"] <= last)]
+    out = quotes[~(quotes["issued"] > _gate(market, origin)) & (quotes["last"] >= origin)]
     stale = (out["first"] < origin) & (out["issued"] < origin - pd.Timedelta(days=_STALE_DAYS + 1))
     out = out[~stale].drop_duplicates()
+    out = out[
+        out["last"] <= out.loc[out["first"] <= last, "last"].max()
+    ]  # later parts of a long one count too
     newest = out.groupby(["contract", "block"])["issued"].transform("max")
     out = out[~(out["issued"] < newest)]
     order = out.assign(
@@ -106,6 +147,10 @@ def name_contradictions(quotes: pd.DataFrame) -> None:
         )
 
 
+def _gate(market: Market, origin: pd.Timestamp) -> pd.Timestamp:
+    return origin - pd.Timedelta(days=1) + pd.Timedelta(minutes=market.gate_minutes)
+
+
 def _independent(weights: np.ndarray) -> np.ndarray:
     """Which rows [quotes] the rows before them don't determine."""
     products, used = weights @ weights.T, np.zeros(len(weights), dtype=bool)
@@ -123,7 +168,7 @@ def _smoothest(effects: np.ndarray) -> np.ndarray:
     _, kinds, days = effects.shape
     slope = sparse.diags([-1.0, 1.0], [0, 1], (days - 1, days), format="csr")
     bend = slope[:-1, :-1] @ slope
-    unquoted = ~effects.any(axis=(0, 1))
+    unquoted = np.abs(effects).sum(axis=(0, 1)) == 0
     unquoted[: min(np.argmin(unquoted), 2)] = False  # the days that are kept belong to their month
     roughness = _STIFFNESS**2 * bend.T @ bend + slope.T @ slope + sparse.diags(unquoted / _REACH**2 + 1e-7)
     rows = effects.reshape(len(effects), -1)

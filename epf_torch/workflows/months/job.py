@@ -14,12 +14,10 @@ from epf_torch.core.walk import Walk
 from epf_torch.errors import about, log, require
 from epf_torch.evaluation.months import month_figures
 from epf_torch.evaluation.run import Run
-from epf_torch.io.months_quotes import read_quotes
-from epf_torch.io.parsing.options import Options
 from epf_torch.market.grid import Grid
 from epf_torch.market.market import DAY, latest_step
 from epf_torch.market.region import Region
-from epf_torch.market.view import Resolution
+from epf_torch.market.view import Resolution, View
 from epf_torch.models.months.forward_curve import SHORT_TERM_SHARES, ForwardCurve
 from epf_torch.workflows.job.history import report_gaps
 from epf_torch.workflows.job.layout import lay_out, unfitted
@@ -27,11 +25,12 @@ from epf_torch.workflows.job.load import load
 from epf_torch.workflows.job.model import choose_model
 from epf_torch.workflows.job.outputs import completed
 from epf_torch.workflows.job.plan import Plan
-from epf_torch.workflows.job.provenance import provenance, run_settings
 from epf_torch.workflows.job.request import Request
-from epf_torch.workflows.job.result import Result
+from epf_torch.workflows.job.result import Result, prices_before, whole_run, zone_run
+from epf_torch.workflows.job.tables import Tables
 from epf_torch.workflows.job.walk import up_to_date
 from epf_torch.workflows.months.calendar import Calendar
+from epf_torch.workflows.months.futures import quotes_by_zone
 from epf_torch.workflows.months.origin import OriginRows, ZoneData, forecast_from, last_day
 from epf_torch.workflows.months.planning import checked_request, curve_model, plan_months
 from epf_torch.workflows.months.profiles import on_calendar, read_profiles
@@ -49,7 +48,7 @@ def run_months(
     with checks.explaining_refusals():
         plan, origins = plan_months(request, region, model)
     checks = checks.for_plan(request, plan, region, model)
-    quotes, profiles = _quotes_by_zone(request, region), read_profiles(request.profiles, region)
+    quotes, profiles = quotes_by_zone(request, region, plan.first), read_profiles(request.profiles, region)
     saved = [] if checkpoint is None else checkpoint.fitted
     runs, copies = {}, {}
     for zone in up_to_date(region, plan).targets:
@@ -59,13 +58,11 @@ def run_months(
             copies[zone], runs[zone] = walked
     require(runs, f"No zone has the {curve_model(model).min_history} days that months_ahead needs.")
     checks = checks.without_zones(list(runs))
-    run = replace(
-        Run.of_zones(runs) if region.zoned else next(iter(runs.values())),
-        checks=None if request.tests and checks.table.empty else checks.table,
-        provenance=provenance(region, request.runtime),
-    )
+    run = whole_run(request, runs, region, checks)
     histories = {
-        zone if region.zoned else run.market: _prices_before(fitted.grid, plan.first)
+        zone if region.zoned else run.market: prices_before(
+            fitted.grid, fitted.grid.view.position(plan.first)
+        )
         for zone, fitted in copies.items()
     }
     kept = [_to_keep(fitted, model, origins[-1]) for fitted in copies.values()]
@@ -128,10 +125,10 @@ def _walk(
             request.runtime.progress(name, len(made), len(origins))
     assert fitted is not None
     with about(name if region.zoned else None):
-        return fitted, _zone_run(request, region, zone, replace(fitted, walk=Walk(model, schedule)), made)
+        return fitted, _months_run(request, region, zone, replace(fitted, walk=Walk(model, schedule)), made)
 
 
-def _learned(walk: Walk, view: Any) -> Walk:
+def _learned(walk: Walk, view: View) -> Walk:
     """The walk with its model refitted at the view's origin. It keeps no log of daily forecasts."""
     require(
         view.target >= walk.updated,
@@ -158,8 +155,8 @@ def _zone(
 ) -> ZoneData:
     last = last_day(origin, request.months_ahead or 0)
     if quotes is not None:
-        near = quotes["last"] <= origin + pd.DateOffset(years=_MOST_QUOTED_YEARS)
-        quotes = quotes[near & (quotes["first"] <= last)]
+        far = origin + pd.DateOffset(years=_MOST_QUOTED_YEARS)
+        quotes = quotes[(quotes["first"] >= grid.view.periods[0]) & (quotes["last"] <= far)]
         last = max([last, *quotes["last"]])
     calendar = Calendar.of(grid, last, request.scenarios().peak)
     return ZoneData(
@@ -167,32 +164,7 @@ def _zone(
     )
 
 
-def _quotes_by_zone(request: Request, region: Region) -> dict[str, pd.DataFrame]:
-    if request.futures is None:
-        return {}
-    options = Options.of({key: request.source.options.get(key) for key in ("dayfirst", "decimal")})
-    clocks = {region.markets[zone].timezone for zone in region.targets}
-    read = {clock: read_quotes(request.futures, clock, options) for clock in clocks}
-    found = {}
-    for zone in region.targets:
-        quotes = read[region.markets[zone].timezone]
-        require(
-            not request.tests or quotes["issued"].notna().all(),
-            "A backtest needs to know when each quote came out. Give the futures a column issued.",
-        )
-        names = quotes.pop("zone") if len(clocks) == len(region.targets) else quotes["zone"]
-        require(len(region.targets) == 1 or names.all(), "For several zones, give the futures a column zone.")
-        alone = len(region.targets) == 1 and names.nunique() == 1 and (zone == "file" or not names.all())
-        own = names.str.lower().str.replace("-", "_") == zone.lower().replace("-", "_")
-        found[zone] = quotes[own | alone].drop(columns="zone", errors="ignore")
-    require(
-        any(len(quotes) for quotes in found.values()),
-        f"The futures are for {', '.join(names.unique())}, and not for {', '.join(region.targets)}.",
-    )
-    return found
-
-
-def _zone_run(
+def _months_run(
     request: Request, region: Region, zone: ZoneData, fitted: Fitted, made: list[OriginRows]
 ) -> Run:
     tables: dict[str, Any] = {}
@@ -213,26 +185,21 @@ def _zone_run(
                 f"{name} has no capture price in {lacking} of {blocks['base']} months. It needs values "
                 "beside the prices of that season in an earlier year, or only values for the months ahead."
             )
-    market, model = zone.grid.market, fitted.model
-    settings = run_settings(request, fitted, zone.grid, region) | {"months_ahead": request.months_ahead}
+    own = Tables(table=tables.pop("table"), paths=tables.pop("paths"), blocks=None)
+    run = zone_run(request, fitted.targets[0], fitted, region, own)
+    settings = {
+        key: value for key, value in run.settings.items() if key not in ("quantile_method", "refit_every")
+    }
+    settings["months_ahead"] = request.months_ahead
     if request.futures is not None:
         settings["futures"] = (
             Path(request.futures).name if isinstance(request.futures, str | Path) else "frame"
         )
-    return Run(
+    return replace(
+        run,
         **tables,
-        model=model.name,
-        market=market.name,
-        resolution=Resolution.DAY if zone.grid.step < DAY else Resolution.DAILY_MEAN,
-        step=zone.grid.step,
-        unit=market.unit,
-        command=request.command,
-        seed=model.seed,
-        hindsight=model.hindsight or market.sees_future,
-        simulated=market.simulated,
-        settings={
-            key: value for key, value in settings.items() if key not in ("quantile_method", "refit_every")
-        },
+        resolution=Resolution.DAY if run.step < DAY else Resolution.DAILY_MEAN,
+        settings=settings,
         lead_unit="month",
         figures=month_figures(tables["months"]) if request.tests else {},
     )
@@ -242,16 +209,10 @@ def _to_keep(fitted: Fitted, model: Forecaster[Any], origin: pd.Timestamp) -> Fi
     """The copy that a checkpoint holds: the curve's model, or the monthly one on its own grid."""
     if isinstance(model, ForwardCurve):
         return replace(fitted, days_ahead=1)
-    market, walk = (
-        fitted.grid.market,
-        Walk(model.fresh().using(model.runtime.unlogged()), fitted.walk.schedule),
-    )
+    market = fitted.grid.market
+    walk = Walk(model.fresh().using(model.runtime.unlogged()), fitted.walk.schedule)
     walk.start(Grid(market, Resolution.MONTHLY_MEAN, target=origin.replace(day=1)).view)
     return Fitted(walk, fitted.targets, {fitted.targets[0]: Inputs(list(market.covariates))}, fitted.step)
-
-
-def _prices_before(grid: Grid, day: pd.Timestamp) -> pd.Series:
-    return grid.intervals.loc[grid.intervals["period"] < grid.view.position(day), "actual"]
 
 
 def _findings(copies: dict[str, Fitted], origin: pd.Timestamp) -> list[Finding]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epf_torch.core.forecaster import Forecaster
+from epf_torch.errors import require
 from epf_torch.evaluation.run import quantile_column
 from epf_torch.market.grid import Grid
 from epf_torch.market.view import View
@@ -105,13 +106,16 @@ def _fitted_curve(
     start, quotes = calendar.position(origin), None
     if zone.quotes is not None:
         quotes = quotes_out(zone.quotes, zone.grid.market, origin, last)
-        quotes = quotes[(quotes["first"] >= calendar.days[0]) & quotes["block"].isin(calendar.blocks)]
         last = max([last, *quotes["last"]])
     curve = model.curve(view, calendar.holiday[start : calendar.position(last) + 1]).clip(*limits)
     past = zone.grid.view.prices[:start]
     if monthly is not None:
         means = {"first": months.start_time, "last": months.end_time.normalize(), "block": "base"}
         levels = pd.DataFrame(means | {"price": monthly_forecasts(monthly, view, months)})
+        require(
+            levels["price"].notna().all(),
+            f"{monthly.name} needs {monthly.min_history} whole months of factors.",
+        )
         levels["first"] = levels["first"].clip(lower=origin)
         curve = fit_to_quotes(curve, levels, calendar, past, np.zeros(0), limits)[0]
     if quotes is None or quotes.empty:
