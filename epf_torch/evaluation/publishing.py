@@ -13,7 +13,7 @@ from epf_torch.storage import atomic, held_folder, holding_back, release, remove
 _LIST, _LOCK, _DRAFTS = ".files", ".lock", ".next"
 _CHECKS, _REFUSED = "checks.csv", "refused_checks.csv"
 _NEVER_MISSING = ("model.ckpt", FORECASTS_FILE)  # the next job and other programs may open these at any time
-_EVENTS, _PROGRESS = "tensorboard/events.out.tfevents.*", "progress-*.ckpt"
+_EVENTS, _PROGRESS = "tensorboard/**/events.out.tfevents.*", "progress-*.ckpt"
 _UNLISTED_FILES = {"rerun.json", _REFUSED}  # they come after the list of a run's files
 _USUAL_FILES = {*RUN_FILES, *_NEVER_MISSING, *_UNLISTED_FILES, "config.yaml", "report.html"}
 # What a run of format 1 or 2 may hold, whose folder has no list of its files.
