@@ -122,14 +122,21 @@ def curves_figure(curves: Curves, label: str = "") -> Picture:
     """One panel per frame of ``curves``. ``label`` follows the title, as a mark such as hindsight."""
     count = max(len(curves.panels), 1)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    width = max(9, 4 * columns + 1)
+    if any(isinstance(frame.index, pd.DatetimeIndex) for frame in curves.panels.values()):  # dates need room
+        columns, width = (1, 12) if count <= 3 else (2, 15)
     rows = math.ceil(count / columns)
-    figure = picture(max(9, 4 * columns + 1), 1.2 + 3 * rows)
+    figure = picture(width, 1.2 + 3 * rows)
     shared = len({tuple(frame.columns) for frame in curves.panels.values()}) == 1
     for position, (name, frame) in enumerate(curves.panels.items()):
         axes = figure.add_subplot(rows, columns, position + 1)
         timed = isinstance(frame.index, pd.DatetimeIndex)
         worded = not timed and not pd.api.types.is_numeric_dtype(frame.index)
         x = frame.index.tz_localize(None) if timed else frame.index.map(literal) if worded else frame.index
+        if {"lower bound", "upper bound"} <= set(frame.columns):
+            bounds = (frame[f"{side} bound"] for side in ("lower", "upper"))
+            axes.fill_between(x, *bounds, step="mid", color=ORANGE, alpha=0.3, linewidth=0)
+            frame = frame.drop(columns=["lower bound", "upper bound"])
         for line, (column, values) in enumerate(frame.items()):
             dashes = ("-", "--", ":")[line // len(PALETTE) % 3]
             axes.plot(
