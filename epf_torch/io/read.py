@@ -14,7 +14,7 @@ import pandas as pd
 
 from epf_torch.errors import InputError, log, require
 from epf_torch.io.assemble.by_zone import split_zones
-from epf_torch.io.assemble.choosing import Choice, choices_in, choose, guess_as_covariate
+from epf_torch.io.assemble.choosing import Choice, choices_in, choose, guesses_as_covariates
 from epf_torch.io.assemble.joining import NoPriceError
 from epf_torch.io.assemble.market import Reading, assemble
 from epf_torch.io.assemble.others import not_named, with_others
@@ -79,10 +79,9 @@ def read_market(
     notes: list[str] = []
     formats = _find_layouts(paths, options, notes)
     prices, extras = choices_in(list(formats))
-    chosen = with_others(choose(not_named(prices), options.series), prices)
-    used = {choice.file for choice in chosen}
-    guesses = [guess_as_covariate(c) for c in prices if c.layout.guessed and c.file not in used]
-    return assemble(chosen + extras + guesses, formats, options, notes)
+    chosen = choose(not_named(prices), options.series)
+    extras += guesses_as_covariates(prices, {choice.file for choice in chosen})
+    return assemble(with_others(chosen, prices) + extras, formats, options, notes)
 
 
 def read_zones(

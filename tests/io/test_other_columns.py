@@ -94,6 +94,18 @@ def test_an_earlier_price_in_other_rows_or_another_file(write):
         assert market.neighbours == ()
 
 
+@pytest.mark.parametrize("zones", [None, "all"])
+def test_a_file_keeps_its_other_covariates_when_one_is_named(write, zones):
+    files = [
+        write(frame(price=PRICE).to_csv(), "own.csv"),
+        write(frame(hid=NOISE, dem=OTHER, wind=NOISE).to_csv(), "wind.csv"),
+        write(frame(da_price=EARLIER, load_forecast=OTHER).to_csv(), "auction.csv"),
+    ]
+    region, _ = Source(None, files, {"known": ["hid", "wind"], "earlier": "da_price"}, zones).region()
+    assert set(region.market.covariates) == {"hid", "dem", "wind", "da_price", "load_forecast"}
+    assert (len(region.markets), region.market.frame["wind"].tolist()) == (1, list(NOISE))
+
+
 def test_a_later_price_or_one_in_another_currency_is_no_earlier_price():
     assert reading(frame(price_da=EARLIER, price_rt=PRICE), series="price_da").market.covariates == ()
     table = frame(**{"Price (EUR/MWh)": PRICE, "Day-ahead price (DKK/MWh)": EARLIER})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from epf_torch.errors import require
-from epf_torch.io.assemble.choosing import Choice, by_name, choices_in, guess_as_covariate
+from epf_torch.io.assemble.choosing import Choice, by_name, choices_in, guesses_as_covariates
 from epf_torch.io.assemble.others import not_named, with_others
 from epf_torch.io.bidding_zones import zone_named
 from epf_torch.io.parsing import words
@@ -23,7 +23,7 @@ def split_zones(
         f"zones must be 'all' or a list of names, not {zones!r}.",
     )
     offered, extras = choices_in(layouts)
-    prices, guesses = _possible_zones(not_named(offered), series)
+    prices, guesses = _possible_zones(offered, series)
     every = _every(prices)
     chosen = every if zones == "all" else {str(name): by_name(prices, str(name)) for name in listed}
     taken = {choices[0].identity: name for name, choices in chosen.items()}
@@ -43,10 +43,11 @@ def split_zones(
     return shares
 
 
-def _possible_zones(prices: list[Choice], series: str | None) -> tuple[list[Choice], list[Choice]]:
+def _possible_zones(offered: list[Choice], series: str | None) -> tuple[list[Choice], list[Choice]]:
     """The series that may be zones, each with a name, and the guesses that are covariates after all."""
+    prices = not_named(offered)
     files = {choice.file for choice in prices if not choice.layout.guessed} or {c.file for c in prices}
-    guesses = [guess_as_covariate(choice) for choice in prices if choice.file not in files]
+    guesses = guesses_as_covariates(offered, files)
     prices = [choice for choice in prices if choice.file in files]
     if series:
         prices = [_as_usual(choice) for choice in prices if choice.closeness(series)]

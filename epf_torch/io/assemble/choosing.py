@@ -1,6 +1,7 @@
 """Of all the series that some files hold, pick the one that the user means."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -68,11 +69,10 @@ class Choice:
         table = self.layout.table
         return table.where(table.text(self.layout.by).isin(self.spellings)) if self.spellings else table
 
-    def as_covariate(self, name: str, remark: str = "") -> "Choice":
-        """The same column as a covariate."""
-        return replace(
-            self, layout=replace(self.layout, price="", covariates={name: self.layout.price}, remark=remark)
-        )
+    def as_covariate(self, name: str, others: bool = True, remark: str = "") -> "Choice":
+        """The same column as a covariate, with or without the ``others`` of its table."""
+        covariates = {**(self.layout.covariates if others else {}), name: self.layout.price}
+        return replace(self, layout=replace(self.layout, price="", covariates=covariates, remark=remark))
 
     def closeness(self, wanted: str) -> int:
         """How well ``wanted`` names it: 2 for its own name, 1 for its area, column or sheet, else 0."""
@@ -182,12 +182,14 @@ def _identities(choices: list[Choice]) -> set[tuple[str, str]]:
     return {choice.identity for choice in choices if any(choice.identity)}
 
 
-def guess_as_covariate(choice: Choice) -> Choice:
-    """Turn a column that was only guessed to be a price into a covariate."""
-    layout = choice.layout
-    covariates = {**layout.covariates, covariate_name(layout.variant): layout.price}
-    remark = f"nothing says that '{layout.price}' is a price of power, so it is read as a covariate."
-    return replace(choice, layout=replace(layout, price="", covariates=covariates, remark=remark))
+def guesses_as_covariates(prices: list[Choice], files: Collection[str]) -> list[Choice]:
+    """The columns outside ``files`` that were only guessed to be prices, as covariates."""
+    remark = "nothing says that '{}' is a price of power, so it is read as a covariate."
+    return [
+        choice.as_covariate(covariate_name(choice.layout.variant), remark=remark.format(choice.layout.price))
+        for choice in prices
+        if choice.layout.guessed and choice.file not in files
+    ]
 
 
 def _names(choices: list[Choice]) -> str:

@@ -27,14 +27,14 @@ def with_others(chosen: list[Choice], prices: list[Choice]) -> list[Choice]:
     """The chosen series with its new covariates, followed by those that stand in other rows or files."""
     taken, keys = {choice.place for choice in chosen}, {"", *(choice.key for choice in chosen)}
     beside: dict[object, list[Choice]] = {choice.place[:2]: [] for choice in chosen}  # by table and rows
-    apart = []
-    for other in prices:
-        if other.place not in taken and other.place[:2] in beside:
+    files, apart = {choice.file for choice in chosen}, []
+    for other in (other for other in prices if other.place not in taken):
+        if other.place[:2] in beside:
             beside[other.place[:2]].append(other)
-        elif other.place not in taken and (
-            other.key in keys or _given_name(other) == words.snake_case(other.area)
-        ):
-            apart += [other.as_covariate(name)] if (name := _name(other, chosen[0])) else []
+        elif other.file in files or not other.layout.guessed:  # other files' guesses are covariates anyway
+            own_area = other.key in keys or _given_name(other) == words.snake_case(other.area)
+            if own_area and (name := _name(other, chosen[0])):
+                apart.append(other.as_covariate(name, others=other.file not in files))
     return [*(_with_columns(choice, beside[choice.place[:2]]) for choice in chosen), *apart]
 
 
@@ -87,7 +87,8 @@ def _given_name(choice: Choice) -> str:
     if not layout.table.options.covariates or layout.neighbour:
         return ""
     own = (words.without_unit(layout.price), layout.price, layout.variant, "" if choice.zone else choice.area)
-    names = {*map(words.fold, own), words.fold(PurePath(choice.file).stem) * (not layout.on_request)}
+    stem = "" if layout.on_request or layout.guessed else PurePath(choice.file).stem
+    names = set(map(words.fold, (*own, stem)))
     given = (name for name in layout.table.options.covariates if words.fold(name) in names - {"", "price"})
     return words.snake_case(words.without_unit(next(given, "")))
 
