@@ -11,8 +11,10 @@ from epf_torch.market.view import View
 def next_day(view: View, prices: np.ndarray) -> View:
     """The view whose target is a day later, if ``prices`` [slots] came true. It reaches one day less ahead.
 
-    Dated covariates take the values that were out at the origin. Others take their usual ones.
+    Dated covariates take the values that were out at the origin. Others take their usual ones. The prices
+    are kept within the history's, so that forecasts that are fed back can't swing ever wider.
     """
+    prices = prices.clip(view.prices.min(), view.prices.max())
     known, given = _usual(view.known), np.zeros(len(view.known_names), dtype=bool)
     for dated, name in enumerate(view.dated_names):
         column, values = view.known_names.index(name), view.later[-1, 0, :, dated]

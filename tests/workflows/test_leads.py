@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import epf_torch as epf
+from epf_torch.market.grid import Grid
+from epf_torch.market.market import Market
+from epf_torch.market.view import Resolution
 from tests.own_models import Echo
 
 PLAIN = {"quantiles": False}
@@ -133,3 +136,34 @@ def test_a_model_of_the_days_mean_is_backtested_at_its_own_leads():
     assert table.groupby("lead").size().to_dict() == dict.fromkeys((1, 2, 3), 10)
     assert table.loc[table.index[-1], "forecast"].nunique() == 3
     assert table["q0.95"].notna().all()
+
+
+@pytest.mark.parametrize("step", [15, 60])
+def test_a_column_that_runs_past_tomorrow_serves_a_forecast_and_no_past_origin(step, caplog):
+    data = counting(30, step).assign(wind_forecast=lambda frame: frame["price"])
+    data.loc["2021-03-27":, "price"] = np.nan  # the clock changes on the 28th
+    model, keys = Echo(covariate="wind_forecast"), {"days_ahead": 4, **PLAIN}
+    with caplog.at_level("INFO", "epf_torch"):
+        ahead = epf.forecast(data, model, **keys)
+    np.testing.assert_allclose(ahead["forecast"], data.loc[ahead.index, "wind_forecast"])
+    assert "past tomorrow are taken" in caplog.text and "no right" not in caplog.text
+    for table in (
+        epf.backtest(data, model, test_days=3, **keys),
+        epf.forecast(data, model, day="2021-03-23", **keys),
+    ):
+        assert ((table["forecast"] < table.index.day_of_year - 1) == (table["lead"] > 1)).all()
+    assert caplog.text.count("no right") == 2
+
+
+def test_neither_a_neighbours_longer_prices_nor_a_late_column_run_on():
+    data = counting(30).assign(price_fr=1.0, wind_forecast=2.0, load_forecast=3.0, solar_forecast=4.0)
+    data.loc["2021-03-21":, "price"] = np.nan
+    data.loc["2021-03-22 02:00":, "solar_forecast"] = np.nan
+    market = Market(data, known=tuple(data)[2:], published={"price_fr": "09:00", "wind_forecast": "18:00"})
+    assert Grid(market, Resolution.DAY, days_ahead=3).view.dated_names == ("load_forecast",)
+    assert Grid(market, Resolution.DAILY_MEAN, days_ahead=3).view.later[-1].ravel().tolist() == [3, 3]
+
+
+def test_forecasts_that_are_fed_back_stay_within_the_historys_prices():
+    table = epf.forecast(counting(20), Echo(shift=1000.0), days_ahead=4, **PLAIN)
+    assert table["forecast"].max() == pytest.approx(counting(20)["price"].max() + 1000)
