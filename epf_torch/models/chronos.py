@@ -75,7 +75,9 @@ def _pipeline(pretrained: str, device: torch.device) -> Any:
         from chronos import Chronos2Pipeline
         from transformers.utils import logging
     except ImportError as error:
-        raise InputError("chronos is an extra. Install it with: pip install 'epf-torch[chronos]'") from error
+        raise InputError(
+            "chronos is an extra. Install it from the checkout with: pip install '.[chronos]'"
+        ) from error
     logging.disable_progress_bar()
     try:
         with torch.random.fork_rng(devices=[]):

@@ -80,5 +80,7 @@ def _library() -> Any:
         import lightgbm
         import sklearn  # noqa: F401  (LGBMRegressor needs it)
     except ImportError as error:
-        raise InputError("lightgbm is an extra: pip install 'epf-torch[lightgbm]'") from error
+        raise InputError(
+            "lightgbm is an extra. Install it from the checkout with: pip install '.[lightgbm]'"
+        ) from error
     return lightgbm

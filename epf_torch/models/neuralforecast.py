@@ -178,7 +178,9 @@ def _architecture(name: str) -> tuple[Any, type]:
             from neuralforecast import models
             from neuralforecast.common._base_model import BaseModel
     except ImportError as error:
-        raise InputError("neuralforecast is an extra: pip install 'epf-torch[neuralforecast]'") from error
+        raise InputError(
+            "neuralforecast is an extra. Install it from the checkout with: pip install '.[neuralforecast]'"
+        ) from error
     known = [each for each in models.__all__ if each not in _LEFT_OUT]
     if name not in known:
         raise unknown("architecture", name, known)

@@ -108,7 +108,9 @@ class Sklearn(TabularForecaster):
         try:
             from sklearn.base import clone
         except ImportError as error:
-            raise InputError("sklearn is an extra: pip install 'epf-torch[sklearn]'") from error
+            raise InputError(
+                "sklearn is an extra. Install it from the checkout with: pip install '.[sklearn]'"
+            ) from error
         given = self.regressor
         if isinstance(given, str | dict):
             return _named({"name": given} if isinstance(given, str) else given)
