@@ -30,7 +30,9 @@ def months_section(run: Run, history: pd.Series | Mapping[str, pd.Series] | None
         else ("Base", months_digest.zone_lines(run))
     )
     blocks.append(frame_block(f"{title} by zone", "Each zone is in its own unit.", zones))
-    return Section(f"{run.model} on {run.market}", f"{months_digest.heading(run)}.", blocks, choices=choices)
+    return Section(
+        f"{run.model} on {run.market}", "Each zone is forecast by itself.", blocks, choices=choices
+    )
 
 
 def _answer(run: Run) -> str:
@@ -109,9 +111,13 @@ def _capture_chart(rows: pd.DataFrame) -> Chart:
     traces = []
     for place, (block, own) in enumerate(rows.groupby("block", sort=False)):
         name, colour = str(block).removeprefix("capture_"), {"color": PALETTE[place % len(PALETTE)]}
-        shared = {"x": positions(pd.DatetimeIndex(own["month"])), "legendgroup": str(place)}
+        shared = {"x": list(own["month"]), "legendgroup": str(place)}
         traces.append(line_of(name, 100 * own["forecast_rate"], colour) | shared | {"mode": "lines+markers"})
         if own["actual_rate"].notna().any():
             dots = {"mode": "markers", "showlegend": False, "marker": {"symbol": "circle-open", "size": 9}}
             traces.append(line_of(f"{name}, actual", 100 * own["actual_rate"], colour) | shared | dots)
-    return {**chart_of(traces, _MONTH_AXIS, "capture rate (%)"), "x": [], "height": 280}
+    return {
+        **chart_of(traces, {"type": "category", "categoryorder": "category ascending"}, "capture rate (%)"),
+        "x": [],
+        "height": 280,
+    }

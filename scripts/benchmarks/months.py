@@ -22,8 +22,7 @@ _TEXT = """## The months ahead
 
 The MAE of monthly means in EUR/MWh, from `epf backtest ZONE.csv fuels.csv months_ahead=3` with an origin at
 each month's end. `forward/fuels.csv` holds daily closes of TTF gas and carbon, and `forward/futures_es.csv`
-OMIP's quotes. The settings were chosen on `de_lu` to 2022, on 14 other zones in 2023, and on three `epf_*`
-markets.
+OMIP's quotes.
 
 {errors}
 

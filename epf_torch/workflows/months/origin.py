@@ -120,10 +120,9 @@ def _fitted_curve(
         curve = fit_to_quotes(curve, levels, calendar, past, np.zeros(0), limits)[0]
     if quotes is None or quotes.empty:
         return curve, None
-    kept = np.array(SHORT_TERM_SHARES if model.short_term else ())
-    curve, quotes = fit_to_quotes(curve, quotes, calendar, past, kept, limits)
+    curve, quotes = fit_to_quotes(curve, quotes, calendar, past, np.array(SHORT_TERM_SHARES), limits)
     name_contradictions(quotes)
-    return curve, quotes.assign(origin=origin)
+    return curve, quotes.sort_values(["last", "first"], ascending=[True, False]).assign(origin=origin)
 
 
 def _lead(first: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp) -> np.ndarray:
