@@ -151,7 +151,7 @@ def ten_day_picture(states: States, prices: Tensor) -> Curves:
         f"from the {name} states": _with_bounds(table["price"], states, fit.ahead(history, len(table)).state)
         for name, history in (("fitted", fit.fitted(prices)), ("observed", prices))
     }
-    return Curves("ten_day_intervals", "Ten days ahead: the forecast state", panels, "price")
+    return Curves("ten_day_intervals", "Ten days ahead. The band is the forecast state", panels, "price")
 
 
 def interval_picture(states: States, prices: Tensor, days: pd.DatetimeIndex) -> Curves:
@@ -160,7 +160,9 @@ def interval_picture(states: States, prices: Tensor, days: pd.DatetimeIndex) -> 
     for order in (1, _ORDER):
         state = states.nearest(published_fit(states, prices, order).fitted(prices))
         panels[f"order {order}"] = _with_bounds(series.iloc[order + 1 :], states, state)
-    return Curves("fitted_intervals", "One day ahead, in sample: the forecast state", panels, "price")
+    return Curves(
+        "fitted_intervals", "In sample. The band is the state forecast a day ahead", panels, "price"
+    )
 
 
 def _with_bounds(prices: pd.Series, states: States, state: Tensor) -> pd.DataFrame:

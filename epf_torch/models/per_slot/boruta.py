@@ -29,7 +29,7 @@ def boruta(x: pd.DataFrame, y: np.ndarray, trials: int = 20, trees: int = 100, s
     try:
         from sklearn.ensemble import RandomForestRegressor
     except ImportError as error:
-        raise InputError("Boruta needs scikit-learn: pip install 'epf-torch[boruta]'.") from error
+        raise InputError("Boruta needs scikit-learn. From the checkout: pip install '.[boruta]'.") from error
     random, values, inputs = np.random.default_rng(seed), x.to_numpy(), x.shape[1]
     rows = []
     for _ in range(trials):
