@@ -73,7 +73,7 @@ def _stored_alone(saved: Region, source: Source) -> Region:
 
 
 def _with_stored_zones(source: Source, saved: Region) -> Source:
-    """``source`` with the checkpoint's zones and neighbours, where it names none of its own."""
+    """``source`` with the checkpoint's covariates, and its zones and neighbours unless it names its own."""
     if saved.zoned and not source.zones and source.name in (None, "simulated"):
         named = [] if isinstance(source.neighbours, str) else source.neighbours or []
         zones = dict.fromkeys([*saved.targets, *saved.markets])
@@ -82,7 +82,8 @@ def _with_stored_zones(source: Source, saved: Region) -> Source:
         own = list(map(spelling, source.zones or [source.name]))
         others = [name for name in saved.neighbours if spelling(name) not in own]
         source = replace(source, neighbours=others or None)
-    return source
+    stored = [name for market in saved.markets.values() for name in market.covariates]
+    return replace(source, options={**source.options, "covariates": stored})  # some may look like prices
 
 
 def _stored_names(saved: Region, newer: Region) -> dict[str, str]:
