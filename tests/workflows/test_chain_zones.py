@@ -2,15 +2,18 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import epf_torch as api
+from epf_torch.core.registry import make_model
 from epf_torch.market.region import Region
 from epf_torch.market.simulate import simulate, simulate_zones
 from epf_torch.storage import write_csv
+from epf_torch.workflows.job.direct import backtest
 from tests.own_models import Echo
 
 PLAIN = {"quantiles": False}
@@ -201,3 +204,37 @@ def test_keys_for_data_are_not_ignored_without_data(caplog):
     assert "no effect: market.end" in caplog.text
     with pytest.raises(api.InputError, match="neighbours"):
         model.forecast(neighbours=["fr"])
+
+
+def test_a_network_of_one_zone_is_fitted_anew_when_its_neighbours_become_zones():
+    keys = {"steps": 2, "seeds": 1, "width": 4, "base": "naive", "validation_days": 0}
+    model = api.fit(until(14), "dnn", neighbours=["fr", "nl"], **keys)
+    assert len(model.forecast(until(15), **PLAIN)) == 4
+    table = model.forecast(until(16, "de_lu", "fr"), zones=["de_lu", "fr"], **PLAIN)
+    assert table.groupby("zone").size().to_dict() == {"de_lu": 4, "fr": 4}
+
+
+def test_an_earlier_price_need_not_be_named_again(tmp_path):
+    prices = ZONES["fr"][["price"]].dropna()
+    rows = prices.assign(spot_price=prices["price"] + np.random.default_rng(0).normal(size=len(prices)))
+    for day in (16, 17):
+        part = rows.loc[: f"2021-02-{day}"]
+        write_csv(
+            tmp_path / f"{day}.csv",
+            part.assign(price=part["price"].mask(part.index.strftime("%m-%d") == f"02-{day}")),
+        )
+    model = api.fit(
+        tmp_path / "16.csv", "linear", market={"earlier": "spot_price", "timezone": "Europe/Berlin"}
+    )
+    table = model.forecast(tmp_path / "17.csv", market={"timezone": "Europe/Berlin"}, **PLAIN)
+    np.testing.assert_allclose(table["earlier"], rows.loc["2021-02-17", "spot_price"], atol=1e-3)
+
+
+def test_a_backtest_resumes_from_a_folder_that_it_cannot_clear(tmp_path, monkeypatch):
+    def read_only(path, missing_ok=False):
+        if path.name.startswith("progress-"):
+            raise PermissionError(path)
+
+    monkeypatch.setattr(Path, "unlink", read_only)
+    table = backtest(simulate(20, 360), make_model("naive"), 3, resume_in=[tmp_path]).run.table
+    assert len(table) == 12 and list(tmp_path.glob("progress-*"))
