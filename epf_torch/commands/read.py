@@ -18,6 +18,8 @@ def run(cfg: DictConfig, folder: Path) -> None:
     for note in reading.notes:
         log.warning(note)
     tables = {folder / "prices.csv": reading.market.frame.dropna(subset="price")}
+    if reading.market.frame.last_valid_index() > reading.market.prices.index[-1]:
+        log.warning("prices.csv ends with the prices. For a forecast, give the later covariates with it.")
     if reading.market.versions is not None:
         tables[folder / "versions.csv"] = side_by_side(reading.market.versions)
         log.warning("prices.csv has only the newest version of dated covariates. Give versions.csv with it.")

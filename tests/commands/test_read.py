@@ -48,3 +48,9 @@ def test_an_open_question_ends_with_the_option_that_settles_it(path, tmp_path, m
         main()
     assert "market.series: Belgien, Frankreich" in capsys.readouterr().err
     assert not (tmp_path / "prices.csv").exists()
+
+
+def test_covariates_past_the_last_price_are_said_to_be_absent(epf):
+    market = ["read", "market=simulated", "market.days=10"]
+    assert "ends with the prices" in epf(*market).err
+    assert "ends with the prices" not in epf(*market, "market.end=2021-01-05").err
