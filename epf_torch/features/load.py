@@ -58,7 +58,7 @@ def _last_week(load: np.ndarray) -> np.ndarray:
 
 
 def _features(load: np.ndarray, view: View) -> np.ndarray:
-    """[slots, days + 1, features]. Loads are relative to last week's, so the model follows any drift."""
+    """The inputs [slots, days + 1, features]. Loads are relative to last week's, to follow any drift."""
     rows, gate, usual = len(view) + 1, min(view.gate_slot, view.slots), _last_week(load)
     day = {days: days_before(load, days, rows) - usual for days in (1, 2, 7, 8)}
     shared = [np.eye(7)[view.weekday], day[2][:, -1]]

@@ -12,6 +12,7 @@ from epf_torch.core.explaining import level_words, rescale_contributions
 from epf_torch.core.findings import Curves, Explanation, Finding, Table, slot_labels
 from epf_torch.core.forecaster import BatchForecaster
 from epf_torch.errors import require, require_choice
+from epf_torch.features.days import MARGIN
 from epf_torch.features.scaling import LOOKBACK, day_scales, typical_spread
 from epf_torch.market.view import View
 from epf_torch.nn.cmeans import FuzzyCMeans
@@ -90,7 +91,7 @@ class Fcm(BatchForecaster):
         days = self._days(view, len(view) - 6)
         centres = self._cluster(days.yesterday)
         self._learned["centres"] = centres[:, centres[0].mean(dim=1).argsort()]
-        self._learned["range"] = [float(days.y.min()) - 0.5, float(days.y.max()) + 0.5]
+        self._learned["range"] = [float(days.y.min()) - MARGIN, float(days.y.max()) + MARGIN]
         firing = self._memberships(days)[:, :-1].expand(view.slots, -1, -1)
         observed = self.runtime.tensor(view.observed[7:].T)
         self._learned["consequents"] = solve_consequents(

@@ -99,7 +99,7 @@ class SequentialRidge:
     def robust(
         cls, kernel: Tensor, targets: Tensor, real: Tensor, noise: float, settled: int
     ) -> "SequentialRidge":
-        """With the noise of :func:`robust_noise`."""
+        """The regressions under :func:`robust_noise`, which trusts badly forecast days less."""
         return cls.solve(kernel, targets, robust_noise(kernel, targets, real, noise, settled))
 
     @property

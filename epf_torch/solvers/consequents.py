@@ -71,7 +71,7 @@ def recursive_update_(
 
 
 def _design(firing: Tensor, terms: Tensor) -> Tensor:
-    """[batch, rules * terms, samples]."""
+    """The design matrices [batch, rules * terms, samples]."""
     return (firing.mT.contiguous()[:, :, None] * terms.mT.contiguous()[:, None]).flatten(1, 2)
 
 

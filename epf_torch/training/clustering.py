@@ -7,6 +7,8 @@ from epf_torch.nn.cmeans import FuzzyCMeans
 from epf_torch.training.optimisation import Optimisation
 from epf_torch.training.task import Task
 
+_AT_REST = 1e-4  # the largest move of a centre at which the updates stop
+
 
 class Clustering(Task):
     """Alternating updates until the centres rest. The loss is the objective per value."""
@@ -21,7 +23,7 @@ class Clustering(Task):
         return _objective(self.network, self.samples)
 
     def after_step(self, step: int) -> None:
-        if self.network.step(self.samples).max() < 1e-4:
+        if self.network.step(self.samples).max() < _AT_REST:
             self.trainer.should_stop = True
 
 

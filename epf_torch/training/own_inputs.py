@@ -15,7 +15,7 @@ _ADVICE = "A day's inputs may hold only what was out at its origin, such as days
 
 
 class DaysWithoutAnswers(ScaledDays):
-    """The same days, whose ``target`` and ``observed`` can't be read."""
+    """Scaled days whose ``target`` and ``observed`` can't be read."""
 
     def __init__(self, days: ScaledDays) -> None:
         vars(self).update(vars(days))

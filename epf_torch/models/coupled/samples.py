@@ -55,7 +55,7 @@ class ZoneSamples:
     def batch(
         self, days: Tensor, device: torch.device, slots: Tensor | None = None, lacks: Tensor | None = None
     ) -> ZoneBatch:
-        """These ``days`` at ``slots`` [days, some], less what they have and what ``lacks`` takes away."""
+        """A batch of these ``days`` at ``slots`` [days, some]. ``lacks`` marks further inputs as missing."""
         if slots is None:
             slots = torch.arange(self.history.slots, device="cpu").expand(len(days), -1)
         missing = self._lacks[days].transpose(0, 1)

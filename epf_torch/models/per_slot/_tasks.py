@@ -72,7 +72,7 @@ class GradientTask(Task):
             nn.utils.clip_grad_value_(self.network.parameters(), self.clip)
 
     def _descend_without_trainer(self, runtime: Runtime) -> None:
-        """The same steps where no hook has work to do: the Trainer costs more than a single pair does."""
+        """Take the steps without Lightning, whose hooks would cost more than a single pair does."""
         assert self.optimisation is not None
         take, losses = stepper(self.network.parameters(), self.optimisation, {}), []
         steps = capped_steps(self.epochs * self.steps_per_epoch, runtime)

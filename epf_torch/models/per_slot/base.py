@@ -102,7 +102,7 @@ class PerSlotForecaster(BatchForecaster):
         return self.network(self.network_inputs(x)).mT.flatten(0, 1).cpu().numpy()
 
     def network_inputs(self, x: np.ndarray) -> Tensor:
-        """[networks, days, inputs]. A network with several outputs sees the mean of its slots' inputs."""
+        """The networks' inputs [networks, days, inputs]. One with several slots sees their mean."""
         return self.runtime.tensor(x).unflatten(0, (-1, self._outputs(len(x)))).mean(dim=1)
 
     def state(self) -> dict[str, Any]:

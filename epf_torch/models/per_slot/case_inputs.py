@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from epf_torch.errors import InputError, require, require_choice
+from epf_torch.features.days import MARGIN
 from epf_torch.features.load import days_before, fit_load_forecaster, forecast_load, market_load
 from epf_torch.features.scaling import LOOKBACK, day_scales, typical_spread
 from epf_torch.market.view import View
@@ -16,6 +17,8 @@ SCALINGS = ("recent", "standard")
 _WEEK_WEIGHTS = (0.5, 0.1, 0.1, 0.05, 0.05, 0.05, 0.15)  # of days d-1 to d-7 in a covariate's recent level
 _WIDEST = 8.0  # in standard deviations: a wrong value in a file must not become a wild forecast
 _WIDEST_LOAD = 20.0
+_LEAST_DEVIATION = 0.1  # of an input's mean over the slots: solar power at dawn is nearly constant
+_LEVEL_REACH = 3  # spreads from the week's level: a spike in the evening must not set the next day's
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,9 @@ class CaseInputs:
                 learned[f"forecaster_{i}"] = fit_load_forecaster(self._standard_measured(view, i), view)
         raw = self._unstandardised(view, self.training_days(view) + 1)
         learned["mean"], learned["deviation"] = _moments(raw.x[:, :-1], axis=1)
-        # Solar power at dawn is nearly constant: its own deviation would magnify noise.
-        learned["deviation"] = np.maximum(learned["deviation"], 0.1 * learned["deviation"].mean(axis=0))
-        learned["range"] = np.array([raw.y.min() - 0.5, raw.y.max() + 0.5])
+        least = _LEAST_DEVIATION * learned["deviation"].mean(axis=0)
+        learned["deviation"] = np.maximum(learned["deviation"], least)
+        learned["range"] = np.array([raw.y.min() - MARGIN, raw.y.max() + MARGIN])
         learned["usual"] = raw.y.mean(axis=1, keepdims=True)  # so that penalties pull towards the usual day
         return self
 
@@ -163,7 +166,8 @@ class CaseInputs:
         if self.recent:
             week, scale = (part[:, None] for part in day_scales(view.prices, self._learned["typical"].item()))
             evenings = np.median(view.prices[:, -max(1, view.slots // 6) :], axis=1, keepdims=True)
-            level = days_before(evenings, 1, len(week)).clip(week - 3 * scale, week + 3 * scale)
+            reach = _LEVEL_REACH * scale
+            level = days_before(evenings, 1, len(week)).clip(week - reach, week + reach)
         return [np.broadcast_to(part, (len(view) + 1, view.slots)) for part in (level, scale)]
 
     def _covariate(self, view: View, i: int) -> np.ndarray:

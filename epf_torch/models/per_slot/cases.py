@@ -16,7 +16,7 @@ class Lag(NamedTuple):
 
     @property
     def name(self) -> str:
-        """As in ``P(h-1, d-1)``."""
+        """The lag in the paper's notation, such as ``P(h-1, d-1)``."""
         return f"P(h{-self.hours or ''}, d-{self.days})"
 
     def in_slots(self, slots: int) -> int:

@@ -12,7 +12,8 @@ PARTS = 6  # of the day
 _CANDIDATES, _TWINS = 10, 5
 _HOURS = 24
 _TOLERANCE = 0.025  # of a usual change from one day to the next: prices so close count as level
-_RARE = 0.02
+_RARE = 0.02  # added to a share before its logarithm
+_OLD, _RECENT, _FRESH, _MOVE = 40, 7, 1, 14  # half-lives in days: of three habits, and of the usual change
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Twins:
         count, hours = len(history.names), (2 * np.arange(_HOURS) + 1) * history.slots // (2 * _HOURS)
         prices, real = history.prices[..., hours].astype(np.float32), history.observed[..., hours]
         changes = np.abs(np.diff(prices, axis=0, prepend=prices[:1]))
-        days, moved = (_faded(part.mean(axis=2, dtype=np.float32), 14) for part in (real, changes * real))
+        days, moved = (_faded(part.mean(axis=2, dtype=np.float32), _MOVE) for part in (real, changes * real))
         move = np.maximum(
             moved / (days + np.float32(1e-30)), 0.02 * history.scales[1][..., 0], dtype=np.float32
         )
@@ -59,9 +60,9 @@ class Twins:
             found.append(np.dstack([parts, *(each.mean(axis=2) for each in (level, *sides, distance))]))
         daily = np.stack(found, axis=2, dtype=np.float32)
         old, recent, fresh = (
-            _faded(daily[..., PARTS], 40),
-            _faded(daily, 7),
-            _faded(daily[..., : PARTS + 1], 1),
+            _faded(daily[..., PARTS], _OLD),
+            _faded(daily, _RECENT),
+            _faded(daily[..., : PARTS + 1], _FRESH),
         )
         habits = np.concatenate([recent[..., PARTS:], old[..., None], fresh[..., PARTS:]], axis=3)
         by_part = np.stack([recent[..., :PARTS], fresh[..., :PARTS]], axis=4)
