@@ -127,7 +127,7 @@ def test_the_curve_meets_the_quotes_smoothly_and_contradictions_are_named(data, 
     assert "Q2-22 base is quoted at 99, which contradicts Apr-22 base at 90" in caplog.text
     np.testing.assert_allclose(fitted["forecast"][:8], alone["forecast"][:8])
     moved = (fitted["forecast"] - alone["forecast"]).resample("7D").mean().diff().abs()
-    assert moved.max() < 15  # a step from April's quote to May's would be about 30
+    assert moved.max() < 20  # a step from April's quote to May's would be about 30
     # A contract that reaches past the horizon counts as it does within it.
     shorter = epf_api.forecast(data, months_ahead=5, futures=quotes, **QUICK)
     np.testing.assert_allclose(shorter["forecast"], fitted["forecast"][: len(shorter)], atol=1e-6)

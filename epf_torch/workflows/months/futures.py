@@ -21,6 +21,7 @@ TOLERANCE = 0.01  # quotes are rounded to cents
 _STIFFNESS = 10.0  # days: over less, bends are penalised, and over more, slopes, so that nothing overshoots
 _REACH = 60.0  # days over which the adjustment fades where nothing is quoted
 _EVEN_SHARE = 0.3  # of a day's mean price: the weight that an hour at zero has in the adjustment
+_FIRST_DAYS = 7  # so few before the first quote go with it
 _MOST_ROUNDS = 100
 _STALE_DAYS = 4  # an exchange's longest break
 
@@ -169,8 +170,12 @@ def _smoothest(effects: np.ndarray) -> np.ndarray:
     slope = sparse.diags([-1.0, 1.0], [0, 1], (days - 1, days), format="csr")
     bend = slope[:-1, :-1] @ slope
     unquoted = np.abs(effects).sum(axis=(0, 1)) == 0
-    unquoted[: min(np.argmin(unquoted), 2)] = False  # the days that are kept belong to their month
-    roughness = _STIFFNESS**2 * bend.T @ bend + slope.T @ slope + sparse.diags(unquoted / _REACH**2 + 1e-7)
+    fading, before = unquoted / _REACH**2 + 1e-7, int(unquoted.argmin())
+    if before > _FIRST_DAYS:  # the adjustment grows from nothing to the first quote
+        fading[0] = 1.0
+    else:
+        fading[:before] = 1e-7
+    roughness = _STIFFNESS**2 * bend.T @ bend + slope.T @ slope + sparse.diags(fading)
     rows = effects.reshape(len(effects), -1)
     responses = splu(sparse.block_diag([roughness] * kinds, format="csc")).solve(rows.T)
     return (responses @ np.linalg.pinv(rows @ responses)).reshape(kinds, days, -1)
