@@ -54,6 +54,7 @@ class Request:
         label: the name that the model goes by in results, if it is not its class's.
         resume_in: the folders in which a backtest keeps its progress.
         findings: whether the result is to hold what the model has to show.
+        explanation: whether it is to explain the last forecast. A test period needs ``findings`` too.
     """
 
     command: str
@@ -87,6 +88,7 @@ class Request:
     report: bool = False
     resume_in: Sequence[Path] = ()
     findings: bool = True
+    explanation: bool = True
 
     def __post_init__(self) -> None:
         vars(self).update(

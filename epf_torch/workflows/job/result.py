@@ -81,7 +81,7 @@ def result(
     }
     maes = [mae for forecast in forecasts[0] for mae in forecast.validation_maes]
     run, output, checkpoint = completed(run, request, histories, checkpoint)
-    explained = request.findings or not request.tests
+    explained = request.explanation and (request.findings or not request.tests)
     return Result(
         request=request,
         run=run,
