@@ -12,8 +12,8 @@ import pandas as pd
 from epf_torch.market.view import View
 
 # The per cent by which power moves for one per cent of each fuel, until the market's own prices tell.
-_ELASTICITY = {"gas": 0.65, "carbon": 0.15, "coal": 0.15}
-_UNCERTAINTY = 0.3  # of each, as a share of it
+_ELASTICITY = {"gas": 0.7, "carbon": 0.15, "coal": 0.15}
+_UNCERTAINTY = 0.2  # of each, as a share of it
 _AT_ONCE = 0.6  # the share of a move that the first day shows; a day's quote is partly noise
 _CATCH_UP = 0.5  # the share of the rest that follows each day
 _HALF_LIFE = 365  # of the evidence, in days

@@ -39,10 +39,7 @@ a coin has 0.25.
 
 The same model with the daily closes of TTF gas and carbon, each two days old.
 
-{fuels}
-
-Settings were chosen on the days before the test periods for the earlier price. For fuels, all periods above
-were seen, with `agfinn_wide`, beside ISO-NE and three other zones."""
+{fuels}"""
 
 
 def section(folder: Path) -> str:

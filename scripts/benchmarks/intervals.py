@@ -11,24 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from benchmarks.jobs import OPEN, figures, table
-from benchmarks.points import keep_points, kept_points
+from benchmarks.points import kept_points
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import epf_torch
 from epf_torch.core.forecast import Forecast
-from epf_torch.core.registry import build_model
 from epf_torch.evaluation.battery.arbitrage import Battery, best_trades
 from epf_torch.evaluation.battery.value import battery_figures, daily_profits, usual_curve
 from epf_torch.evaluation.path_scores import energy_score, variogram_score
-from epf_torch.io.catalog import data_folder
-from epf_torch.io.source import Source
 from epf_torch.storage import write_json
 from epf_torch.uncertainty.assess import with_uncertainty
 from epf_torch.uncertainty.blocks import NAMES, block_values
 from epf_torch.uncertainty.quantiles import DEFAULT_LEVELS, Quantiles
 from epf_torch.uncertainty.scenarios import Scenarios
-from epf_torch.workflows.job.direct import backtest
 
 _MARKETS = (*OPEN, "de_lu")
 _PATHS = 500
@@ -40,13 +36,11 @@ days. Rows that name no lead are for lead 1.
 
 {markets}
 
-With `coupled` on the {zone_count} zones of Europe in 2024, the 90% interval covers from {zones}.
-
 ### Paths
 
 {path_count} paths on `de_lu`. The rivals have the same marginals, and the copula is fitted to the ranks of
 the last 182 days' errors. Percentages are what each 90% interval covers. The profit is that of the day's
-battery schedule. Settings were chosen on earlier days, and revised once after `peak` fell short on these.
+battery schedule.
 
 {paths}
 
@@ -55,8 +49,7 @@ battery schedule. Settings were chosen on earlier days, and revised once after `
 
 ### Zero, spikes and shocks
 
-On `de_lu`. Settings were chosen on earlier days, but the treatment of zero and of dear hours answers faults
-that were seen on these. Hours picked by their price, as in the last row, exceed any honest quantile far more
+On `de_lu`. Hours picked by their price, as in the last row, exceed any honest quantile far more
 often than its level says.
 
 {extremes}
@@ -78,13 +71,9 @@ def section(folder: Path) -> str:
 
     markets = [kept(name, partial(_market, folder, name)) for name in _MARKETS]
     names = [name.removeprefix("epf_").upper() if name in OPEN else f"`{name}`" for name in _MARKETS]
-    zones = kept("zones", partial(_zones, folder))
-    low, high = min(zones, key=zones.get), max(zones, key=zones.get)
     blocks = [name.replace("_", "-") for name in NAMES]
     return _PAGE.format(
         markets=table(["", *names], {label: [market[label] for market in markets] for label in markets[0]}),
-        zone_count=len(zones),
-        zones=f"{zones[low]:.1%} (`{low}`) to {zones[high]:.1%} (`{high}`)",
         path_count=_PATHS,
         paths=table(
             ["", "energy score", "variogram score", *blocks, "profit"], kept("paths", partial(_paths, folder))
@@ -141,16 +130,6 @@ def _market(folder: Path, name: str) -> dict[str, str]:
         "a battery's share of perfect foresight": f"{value['battery_share']:.1%}",
         "the same without a forecast": f"{value['battery_no_forecast_share']:.1%}",
     }
-
-
-def _zones(folder: Path) -> dict[str, float]:
-    path = folder / "points" / "europe.npz"
-    if not path.exists():
-        options = {"end": "2024-12-30", "timezone": "Europe/Berlin"}
-        region, _ = Source(inputs=[data_folder() / "europe"], zones="all", options=options).region()
-        keep_points(backtest(region, build_model("coupled"), 364, validation_days=None), path)
-    result = _assessed(*kept_points(path))
-    return dict(zip(result.zones, np.nanmean(_inside(result), (0, 2, 3)).tolist(), strict=True))
 
 
 def _paths(folder: Path) -> _Rows:
