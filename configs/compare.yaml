@@ -4,18 +4,18 @@ defaults:
   - data
   - _self_
 
-runs: []      # run folders, a sweep's folder, CSVs of forecasts, a newer price file
-zones: null   # keep only these zones or markets: [a,b]
-report: true  # write report.html
-figures: true # write the figures as PDF
+runs: []       # run folders, a sweep's folder, CSVs of forecasts, newer prices. Bare paths go here
+zones: null    # keep only these zones or markets
+report: true
+figures: true  # write the figures as PDF
 
-battery:          # battery=null leaves it out
-  power: 1.0      # MW
-  capacity: 2.0   # MWh
-  efficiency: 0.9 # of a round trip
-  initial: 0.0    # MWh at the start of each day, or carry
-  cycles: null    # the most full cycles a day
-  wear: 0.0       # the cost of each MWh fed in
-  final: null     # MWh at the end of each day; by default initial
-  fee: 0.0        # the cost of each MWh bought
-  charge_power: null # MW when charging; by default power
+battery:
+  power: 1.0          # MW at the grid
+  capacity: 2.0       # MWh
+  efficiency: 0.9     # of a round trip, split evenly
+  initial: 0.0        # MWh at the start, or `carry`, the default in `serve`
+  cycles: null        # the most capacities discharged a day
+  wear: 0.0           # the cost of each MWh sold
+  final: null         # MWh at the end, by default `initial`; refused if out of reach
+  fee: 0.0            # the cost of each MWh bought
+  charge_power: null  # MW when charging; by default `power`

@@ -1,11 +1,12 @@
 defaults: [common, _self_]
 
-zone: null        # de_lu, isone, nyiso_nyc, nsw, epf_np...; a group (europe, nyiso, australia, benchmark); a list
-neighbours: null  # more zones, which may fail without an error: a list, or bordering
-weather: null     # Open-Meteo's forecasts with their issue times; by default only for zones that have them
-gas: null         # Denmark's gas price as a covariate; by default only for zones that have it
-source: null      # entsoe, energy_charts or energinet; by default the file's, else entsoe if ENTSOE_TOKEN is set
+zone: null        # a zone, a list, or a group: `europe`, `nyiso`, `australia`, `benchmark`
+neighbours: null  # a list, or `bordering` (also `all`). They start three years back, and may fail
+weather: null     # add dated weather forecasts; by default if the file has them
+gas: null         # likewise `gas_price`, in Europe: EEX's Danish spot index in EUR/MWh, standing in for TTF
+source: null      # a European zone's service; by default the file's, else `entsoe` given a token, else
+                  # `energy_charts`
 start: null       # the first day; by default a week before the stored prices end
-end: null         # the last day; by default tomorrow
-base_url: null    # a mirror's address, in place of the service's
-timeout: 60       # the seconds that one reply may take
+end: null         # the last; by default tomorrow
+base_url: null    # a mirror of every service
+timeout: 60       # seconds per reply

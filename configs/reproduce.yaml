@@ -3,7 +3,7 @@ defaults:
   - _self_
   - trainer: auto
 
-paper: null  # agfinn, clustered_mlp, interval_ar, grey or fcm
+paper: null  # `agfinn`, `clustered_mlp`, `interval_ar`, `grey` or `fcm`
 
 trainer:
   threads: null

@@ -2,5 +2,5 @@
 defaults: [common, _self_]
 
 run: null         # the run's folder
-tolerance: 0.001  # forecasts agree within this share of the price level
-trust: false      # let the run's config import what it names as _target_
+tolerance: 0.001  # forecasts must agree within this share of their mean
+trust: false      # let the run's config import what it names as `_target_`

@@ -3,11 +3,12 @@ defaults:
   - forecast
   - _self_
 
-host: 127.0.0.1
-port: 8000
-state: outputs/serve  # the folder of the model, the issues and their record
-every: 15             # minutes between looks for new data
-download: true        # false only watches the files; or keys of `epf download`, as in download.source=entsoe
+host: 127.0.0.1       # the address to listen on. There is no TLS
+port: 8000            # 0 takes a free one
+state: outputs/serve  # the folder of the model and the store; one for each service
+every: 15             # minutes between looks for new data. One more falls 20 minutes before the gate
+download: true        # `false` only watches the files. `download.KEY` sets `source`, `weather`, `gas`,
+                      # `start`, `base_url` or `timeout`
 
 hydra:
   run:

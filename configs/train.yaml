@@ -1,3 +1,4 @@
+# docs/keys.md explains every key.
 defaults:
   - common
   - data
@@ -6,8 +7,8 @@ defaults:
   - _self_
   - experiment: null
 
-test_days: null   # by default the market's own
-window: null      # days of history to fit on; by default all of it
-quantiles: false  # true, or a list of levels
-report: false     # write report.html
-battery: null     # battery.power=1 values the forecasts; also the other battery keys of backtest
+test_days: null
+window: null
+quantiles: false
+report: false
+battery: null

@@ -1,6 +1,6 @@
 # A seeded market built into the package.
 name: simulated
-days: null  # three years by default
-step: null  # minutes, 60 by default
-seed: null
-issued: null  # forecasts of the covariates from so many days ahead
+days: null    # with `simulated`: its length, by default three years
+step: null    # its minutes per interval, by default 60
+seed: null    # its seed
+issued: null  # how many days ahead its covariates are forecast
