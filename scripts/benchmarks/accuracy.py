@@ -38,9 +38,9 @@ PAIRS = (
 )
 # A label, and the job that has the default model's forecasts.
 GERMAN = {
-    "de_lu_2022": ("`de_lu`, 728 days to the end of 2022", "ensemble"),
-    "de_lu": ("`de_lu`, 728 days to the end of 2025", "week"),
-    "de_lu_load": ("the same without the wind and solar forecasts", "ensemble"),
+    "de_lu_load": ("`de_lu`, 728 days to the end of 2025", "ensemble"),
+    "de_lu": ("the same with late covariates", "week"),
+    "de_lu_2022": ("728 days to the end of 2022, with late covariates", "ensemble"),
     "de_lu_15min": ("`de_lu_15min`, last 90 days, prices alone", "ensemble"),
 }
 

@@ -1,4 +1,9 @@
-"""The CPU time of whole commands, start-up included, beside that of release 1.0.0 in the same run."""
+"""The CPU time of whole commands, start-up included, beside that of the last release in the same run.
+
+PYTHONPATH=scripts EPF_DATA_DIR=DATA python -m benchmarks.commands FOLDER
+
+It needs the checkout's history, and makes no table of the docs.
+"""
 
 import io
 import json
@@ -12,7 +17,7 @@ from pathlib import Path
 from epf_torch.storage import write_json
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "eb408a4"
+RELEASE = "97e34f4"
 _THREE_YEARS = "market=de_lu market.start=2023-01-01"
 _COMMANDS = {
     "backtest": "backtest market=epf_de",
@@ -22,7 +27,7 @@ _COMMANDS = {
 _REPEATS = {"next day": 3}
 
 
-def section(folder: Path) -> str:
+def comparison(folder: Path) -> str:
     """The table of commands."""
     path = folder / "commands.json"
     if not path.exists():
@@ -37,7 +42,7 @@ def section(folder: Path) -> str:
             "## Whole commands\n",
             "CPU-seconds on one thread, with start-up, quantiles and the report. The two versions take turns",
             "in the same environment. The last row goes on from the checkpoint of the one before.\n",
-            "| command | release 1.0.0 | now | ratio |\n| --- | --- | --- | --- |",
+            "| command | release | now | ratio |\n| --- | --- | --- | --- |",
             *rows,
         ]
     )
@@ -77,3 +82,7 @@ def _seconds(command: str, run: str, tree: Path, place: Path) -> float:
     )
     after = os.times()
     return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+if __name__ == "__main__":
+    print(comparison(Path(sys.argv[1])))

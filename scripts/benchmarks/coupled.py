@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from benchmarks.commands import ROOT
 from benchmarks.points import keep_points, kept_points
 
 from epf_torch.core.runtime import Runtime
@@ -33,6 +32,7 @@ from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.job.result import Result
 from epf_torch.workflows.job.run import run as run_job
 
+ROOT = Path(__file__).parents[2]
 _LATE = {"wind_forecast": "18:00", "solar_forecast": "18:00"}
 _SIZES = ((29, 60), (290, 60), (29, 15))
 
