@@ -131,9 +131,7 @@ def draw(guide: str) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         follow(f"guides/{guide}.md", _on_the_simulated_market)
         for name, source in PICTURES[guide].items():
-            Image.open(source).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
-                DOCS / "guides" / name
-            )
+            Image.open(source).convert("RGB").quantize().save(DOCS / "guides" / name)
 
 
 def main() -> None:

@@ -61,7 +61,6 @@ MARKETS: dict[str, tuple[Callable[[], Market], int]] = {
     "de_lu_15min": (partial(load_market, "de_lu_15min"), 90),
     **{name: (partial(simulate, past + days, step), days) for name, (past, days, step) in SIZES.items()},
     **{f"noise_{columns}": (partial(with_noise, columns), 182) for columns in (0, 20, 200)},
-    **{f"issued_{reach}": (partial(simulate, 900, issued=reach), 182) for reach in (0, 3, 7)},
 }
 
 
