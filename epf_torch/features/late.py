@@ -12,7 +12,8 @@ from epf_torch.market.panel import Panel
 from epf_torch.market.view import View
 
 LEAST_DAYS = 14  # of a late covariate, before it is used
-_FULL_FIT_AGES = (LEAST_DAYS, 42, 126)  # days. Its scale and its worth are judged anew as its history triples
+PROVEN_DAYS = 364  # with so many, it is chosen like any other
+_FULL_FIT_AGES = (LEAST_DAYS, 42, 126, PROVEN_DAYS)  # it is scaled and judged anew as its history triples
 _SLACK_DAYS = 17  # a covariate that starts no later than this counts as complete
 
 

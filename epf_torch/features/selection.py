@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from epf_torch.features.late import backfilled, late_starts, too_short
+from epf_torch.features.late import PROVEN_DAYS, backfilled, late_starts, too_short
 from epf_torch.market.view import View
 
 OTHERS = "other covariates"
@@ -14,6 +14,7 @@ _LEAST, _MOST = 2, 6
 _DAYS = 3 * 364
 _PARTS = 6  # of the day
 _DRIVERS = ("load", "wind", "solar")  # a few covariates with these roles need no evidence
+_CHANCE_OF_ONE = 2.0  # the t-value that noise exceeds one time in twenty
 _CLIP = 6  # standard deviations
 _BLEND_PENALTY = 0.1  # per row, on standardised covariates
 _YESTERDAY = 0.6  # its weight in the expected day, beside the last week's mean
@@ -35,14 +36,17 @@ class Selection:
     def fit(cls, view: View) -> "Selection":
         """Take one covariate after another, as long as it explains more of the prices than chance would.
 
-        If that fills all places, the other telling ones are blended by a ridge regression.
+        If that fills all places, the other telling ones are blended by a ridge regression. A few covariates
+        are all kept, except a late one that has yet to prove itself.
         """
         names = [*view.known_names, *view.measured_names]
         if short := too_short(view):
             usable = cls([name for name in names if name not in short])
             among = cls.fit(usable.apply(view))
             return usable if among.names is None else among
-        if len(names) <= FEW or len(view) < 14:
+        young = [name for name, start in late_starts(view).items() if len(view) - start < PROVEN_DAYS]
+        sure = [index for index, name in enumerate(names) if name not in young or view.role(name) in _DRIVERS]
+        if len(sure) == len(names) <= FEW or len(view) < 14:
             return cls()
         view = backfilled(view).last(_DAYS)
         starts = np.array([late_starts(view).get(name, 0) for name in names])
@@ -51,9 +55,11 @@ class Selection:
         x = np.concatenate([_surprises(view.known[2:-1]), _surprises(view.measured[:-2])], axis=2)
         sizes = np.sqrt(np.square(x).mean(axis=(0, 1)) / (1 - starts / len(view))) + 1e-12
         x = (x / sizes).clip(-_CLIP, _CLIP)
+        if len(names) <= FEW:
+            return cls([names[index] for index in sorted(_forward(x, y, _CHANCE_OF_ONE, sure, 0))])
         chance = np.sqrt(2 * np.log(len(names))) + 0.7  # few of so many t-values of noise exceed it
         drivers = [index for index, name in enumerate(names) if view.role(name) in _DRIVERS]
-        chosen = _forward(x, y, chance, drivers if len(drivers) <= FEW else [])
+        chosen = _forward(x, y, chance, drivers if len(drivers) <= FEW else [], _LEAST)
         blend = {}
         if len(chosen) == _MOST:
             telling = np.flatnonzero(_t_values(x, y)[: len(view.known_names)] > chance).tolist()
@@ -110,7 +116,7 @@ def _t_values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.abs(products.sum(axis=0)) / np.sqrt(np.square(products).sum(axis=0) + 1e-12)
 
 
-def _forward(x: np.ndarray, y: np.ndarray, chance: float, first: list[int]) -> list[int]:
+def _forward(x: np.ndarray, y: np.ndarray, chance: float, first: list[int], least: int) -> list[int]:
     """Forward selection, from ``first`` on. Each pick is taken out of the target and of all other series."""
     chosen: list[int] = []
     while len(chosen) < _MOST:
@@ -120,7 +126,7 @@ def _forward(x: np.ndarray, y: np.ndarray, chance: float, first: list[int]) -> l
         telling = (_t_values(x, y) > chance) & (energy > 1e-3 * y.size)
         if len(chosen) < len(first):
             telling = np.arange(len(gain)) == first[len(chosen)]
-        elif not telling.any() and len(chosen) >= _LEAST:
+        elif not telling.any() and len(chosen) >= least:
             break
         chosen.append(int(np.where(telling | ~telling.any(), gain, -1).argmax()))
         unit = x[..., chosen[-1]] / np.sqrt(energy[chosen[-1]] + 1e-12)

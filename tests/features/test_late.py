@@ -41,6 +41,15 @@ def test_it_is_used_from_its_second_week_on_and_scaled_by_its_own_days(measured)
     assert deviation == pytest.approx(market.frame[WIND].std(), rel=0.1)
 
 
+def test_one_of_no_known_role_has_to_prove_itself_in_its_first_year():
+    market = late_wind(450, 50)
+    noise = market.frame[WIND] * 0 + np.random.default_rng(0).normal(size=len(market.frame))
+    frame = market.frame.rename(columns={WIND: "telling"}).assign(noise=noise)
+    view = view_of(replace(market, frame=frame, known=tuple(frame)[1:]))
+    assert Selection.fit(view.until(100)).names == ["load_forecast", "telling", "solar_forecast"]
+    assert Selection.fit(view).names is None
+
+
 def test_long_prices_and_short_wind_together_beat_either_alone(caplog):
     data = late_wind(500, 400).frame
 

@@ -45,7 +45,7 @@ def _report_late_covariates(view: View) -> None:
             f"{LEAST_DAYS} days of it."
         )
     if late := [f"{name} on {view.starts[name]:%Y-%m-%d}" for name in late_starts(view) if name not in short]:
-        log.info(f"Some covariates begin after the prices: {', '.join(late)}. All prices are learned from.")
+        log.info(f"Some covariates begin after the prices: {', '.join(late)}. Earlier prices count too.")
 
 
 def _after_long_gap(grid: Grid, model: Forecaster[Any], origin: int) -> Grid:
