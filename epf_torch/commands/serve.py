@@ -101,7 +101,7 @@ def _request(config: dict[str, Any], folder: Path) -> Request:
     request = request_from("forecast", keys, runtime, model_is_chosen(config))
     if request.model is not None:
         choose_model(request)  # a mistake in the settings shows now, and not after the download
-    return replace(request, findings=False)
+    return replace(request, findings=False, explanation=False)
 
 
 @contextmanager

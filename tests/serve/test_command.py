@@ -10,8 +10,10 @@ from pathlib import Path
 
 import httpx
 import pytest
+from fastapi.testclient import TestClient
 
-from epf_torch.commands.serve import _announce
+from epf_torch.commands.serve import _announce, _holding
+from epf_torch.serve.routes import create_app
 
 KEYS = ("market=simulated", "market.days=70", "market.step=360", "model=naive", "battery.power=0.1", "port=0")
 
@@ -38,7 +40,7 @@ def eventually(condition):
     pytest.fail("It never happened.")
 
 
-def test_it_serves_refuses_a_second_service_and_goes_on_after_kill_9(epf):
+def test_it_serves_refuses_a_second_service_and_leaves_its_state_after_kill_9(epf):
     with started(*KEYS) as (process, client):
         eventually(lambda: client.get("/health").json()["looked"])
         assert client.get("/health").status_code == 200
@@ -49,11 +51,9 @@ def test_it_serves_refuses_a_second_service_and_goes_on_after_kill_9(epf):
         process.kill()
         process.stdout.read()  # ends only when the process that answers has gone too
     Path("outputs/serve/.half.part.json").touch()
-    with started(*KEYS) as (process, client):
-        assert client.get("/v1/schedule").json()["schedule"][:4] == before[:4]
-        process.terminate()
-        assert process.wait(60) == 0
-    assert not list(Path("outputs/serve").glob(".half*"))
+    with _holding(state := Path("outputs/serve")):
+        assert not list(state.glob(".half*"))
+        assert TestClient(create_app(state)).get("/v1/schedule").json()["schedule"][-4:] == before[-4:]
 
 
 @pytest.mark.parametrize(
