@@ -12,7 +12,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateLocator, DayLocator
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
@@ -143,7 +143,10 @@ def shortened(name: str) -> str:
 
 def date_axis(axes: Axes, most: int = 9) -> None:
     """Label the x axis with at ``most`` that many dates."""
-    locator = AutoDateLocator(minticks=most // 3, maxticks=most)
+    start, end = axes.get_xlim()
+    locator: DateLocator = AutoDateLocator(minticks=most // 3, maxticks=most)
+    if most < end - start < 10 * most:  # that locator would start anew with each month, and crowd its end
+        locator = DayLocator(interval=math.ceil((end - start) / most))
     day, time = "%a %d %b" if most > 5 else "%d %b", "%H:%M"
     formats, at_zero = ["%Y", "%b", day, time, time, time], ["", "%b %Y", day, day, time, time]
     axes.xaxis.set_major_locator(locator)

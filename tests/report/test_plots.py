@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from epf_torch.core.findings import Curves, slot_labels
 from epf_torch.market.view import Resolution
+from epf_torch.report.canvas import date_axis
 from epf_torch.report.plots import curves_figure, forecast_figure, hourly_error_figure
 from tests.made_runs import made_forecast, made_run, simulated
 
@@ -61,3 +63,10 @@ def test_names_are_drawn_as_they_are_written(tmp_path):
         figure.save(tmp_path / "figure.png")
         assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_dates_stay_evenly_apart_across_the_end_of_a_month():
+    axes = Figure().subplots()
+    axes.plot(pd.date_range("2023-12-18", "2024-01-01"), range(15))
+    date_axis(axes)
+    assert set(np.diff(axes.get_xticks())) == {2}
