@@ -20,14 +20,15 @@ from epf_torch.storage import write_json
 _YEAR = "forecast market=simulated market.step=15 months_ahead=12 paths=200"
 _TEXT = """## The months ahead
 
-The MAE of monthly means in EUR/MWh, from `epf backtest ZONE.csv fuels.csv months_ahead=3` with an origin at
+The MAE of monthly means in EUR/MWh, from `epf backtest ZONE.csv fuels.csv months_ahead=N` with an origin at
 each month's end. `forward/fuels.csv` holds daily closes of TTF gas and carbon, and `forward/futures_es.csv`
 OMIP's quotes.
 
 {errors}
 
-The curve beats last month's mean in {wins} of the {zones} zones, and by 15% or more in {clear}. In `de_lu`
-its capture rate for month 1 errs by {solar:.3f} for solar and {wind:.3f} for wind.
+The curve beats last month's mean in {wins} of the {zones} zones, and by 15% or more in {clear}. It loses
+most in {worst}, by up to {loss:.0%}. In `de_lu` its capture rate for month 1 errs by {solar:.3f}
+for solar and {wind:.3f} for wind.
 
 `epf {year}` takes {seconds:.0f} CPU-seconds and {gigabytes:.1f} GB.
 """
@@ -71,6 +72,8 @@ def section(folder: Path) -> str:
         wins=(ratios < 1).sum(),
         clear=(ratios <= 0.85).sum(),
         zones=len(files),
+        worst=", ".join(f"`{zone}`" for zone in ratios.nlargest(4).index),
+        loss=ratios.max() - 1,
         **{name.removesuffix("_forecast"): de_lu[f"capture_{name}_rate_mae_lead_1"] for name in profiles},
         year=_YEAR,
         **kept("year", year_of_quarter_hours),
