@@ -4,6 +4,7 @@ Before its start, such a covariate is the same on every day. Those days then tea
 depend on it, and nothing about it.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,12 @@ def late_starts(view: View) -> dict[str, int]:
 def too_short(view: View) -> list[str]:
     """The late covariates that can't be used yet."""
     return [name for name, start in late_starts(view).items() if start + LEAST_DAYS > len(view)]
+
+
+def covariate_days(view: View, origin: int, names: Iterable[str]) -> list[int]:
+    """The days before position ``origin`` since each of these covariates began."""
+    starts = late_starts(view)
+    return [origin - starts.get(name, 0) for name in names]
 
 
 def backfilled(view: View) -> View:
