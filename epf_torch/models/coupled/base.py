@@ -17,13 +17,13 @@ from epf_torch.market.panel import Panel
 from epf_torch.models.coupled.features.days import InputNames, ZoneDays
 from epf_torch.models.coupled.features.scaler import LEAST_DAYS, ZoneScaler, entries
 from epf_torch.models.coupled.influence import influence
+from epf_torch.models.coupled.late_batches import split_ages_with_late
 from epf_torch.models.coupled.samples import ZoneObjective, ZoneSamples, sizes_of
 from epf_torch.models.later.later_days import LaterDays
 from epf_torch.nn.coupled import Sizes, ZoneModule
 from epf_torch.training.descent import Descent, seeded
 from epf_torch.training.learner import Learner
 from epf_torch.training.refits import RefitSchedule
-from epf_torch.training.samples import split_ages
 
 _MAX_DAYS = 6 * 364
 _LONG_DAYS = 2 * 364 - 91  # a history of two years less a test quarter is not refitted as it grows
@@ -209,7 +209,8 @@ class CoupledModel(Descent, JointForecaster):
         generator = self.generator(date)
         life = torch.tensor([self.half_life], dtype=torch.float64, device="cpu")
         count = min(origin - FIRST_SAMPLE, _MAX_DAYS)
-        ages, held_out = split_ages(life, count, steps, self.batch_days, generator, date)
+        own = samples.history.covariate_days(origin)
+        ages, held_out = split_ages_with_late(own, life, count, steps, self.batch_days, generator, date)
         days, validated = origin - ages[:, 0], origin - held_out[0]
         samples.days.prepare(np.append(days.numpy(), origin))
         return ZoneObjective(samples, validated), samples.draw_batches(days, generator)

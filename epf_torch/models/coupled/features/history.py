@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from epf_torch.features.days import FIRST_SAMPLE, DayScaler, ScaledDays
+from epf_torch.features.late import covariate_days
 from epf_torch.features.scaling import LOOKBACK, padded
 from epf_torch.features.selection import Selection
 from epf_torch.features.shocks import Shocks
@@ -60,6 +61,11 @@ class ZoneHistory:
 
     def __len__(self) -> int:
         return len(self.dates)
+
+    def covariate_days(self, origin: int) -> list[int]:
+        """For each of ``series``, the days before ``origin`` since it began."""
+        zones = zip(self._views, self.zones, strict=True)
+        return [days for view, zone in zones for days in covariate_days(view, origin, zone.series)]
 
     def begins_with(self, other: "ZoneHistory") -> bool:
         """Whether ``other`` is this history, or this history at an earlier origin."""
