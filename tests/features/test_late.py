@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import epf_torch as epf
 from epf_torch.core.forecaster import Forecaster
@@ -15,6 +16,7 @@ from epf_torch.features.selection import Selection
 from epf_torch.market.grid import Grid
 from epf_torch.market.simulate import simulate
 from epf_torch.market.view import Resolution
+from epf_torch.models.coupled.late_batches import split_ages_with_late
 
 WIND = "wind_forecast"
 
@@ -80,3 +82,14 @@ def test_a_walk_takes_it_in_when_it_comes_and_not_before(name):
 def test_a_model_that_needs_it_on_every_day_says_what_it_does(caplog):
     epf.forecast(late_wind(200, 180).frame.iloc[:-4], "linear", quantiles=False)
     assert f"Too little history of {WIND}" in caplog.text
+
+
+def test_a_coupled_network_trains_more_on_the_days_that_have_it():
+    def draw(covariate_days):
+        generator, lives = torch.Generator().manual_seed(0), torch.tensor([1e6], dtype=torch.float64)
+        return split_ages_with_late(covariate_days, lives, 1000, 500, 20, generator, 738000)
+
+    ages, held_out = draw([50, 1007])
+    assert (ages <= 50).double().mean() == pytest.approx(3 / 8 + 5 / 8 * 0.05, abs=0.02)
+    assert not torch.isin(ages, held_out).any()
+    assert torch.equal(draw([1007])[0], draw([])[0])

@@ -175,9 +175,8 @@ class LaterDays(BatchForecaster):
     def _new_network(self, sizes: list[int], outlook: bool = False) -> LeadNetwork:
         recipe = Recipe(self.seeds, self.width, self.steps, self.daily_steps)
         if outlook:  # prices bend with the covariates, so there is more to learn
-            recipe = Recipe(
-                self.seeds, self.width, round(1.4 * self.steps), 2 * self.daily_steps, 2, 0.008, 1.0
-            )
+            longer = replace(recipe, steps=round(1.4 * self.steps), daily_steps=2 * self.daily_steps)
+            recipe = replace(longer, layers=2, learning_rate=0.008, weight_decay=1.0)
         return LeadNetwork(self, recipe, sizes, self._refits)
 
     def _leads(self, view: View, start: int) -> Leads:

@@ -20,7 +20,7 @@ from epf_torch.models.later.leads import GUESS, Leads
 from epf_torch.models.later.network import LeadNetwork, LeadSamples
 
 _CLIP = 6.0  # standard deviations
-_CURVE_DAYS = 28
+_CURVE_DAYS = 28  # that the analogues are read off
 _ORIGINS_AT_ONCE = 32
 _SLOTS = 12  # the regression learns from so many of a day's, since neighbours say much the same
 _PENALTY, _HALF_LIFE = 300.0, 300  # of the regression; days
