@@ -26,7 +26,7 @@ from epf_torch.training.optimisation import Optimisation
 from epf_torch.workflows.job.direct import train
 
 _TEST_START = "2010-01-01"
-_DAYS_DRAWN = 7
+_DAYS_DRAWN, _INTERVALS_DRAWN = 7, 96
 
 # The paper gives no rate or epochs. These had the least MAE of those tried on the second half of 2009.
 # Each is also configs/experiment/NAME_paper.yaml.
@@ -168,17 +168,19 @@ def _regime_picture(forms: dict[str, pd.DataFrame]) -> Curves:
     """Figures 13 to 16. All forms have the paper's regimes, and so the same intervals in each."""
     first = forms["published"]
     lines = pd.DataFrame({"price": first["price"]} | {form: each["forecast"] for form, each in forms.items()})
+    lines = lines.clip(lower=1).apply(np.log10)  # or one spike would flatten all else
     chosen = {regime: first["regime"] == regime for regime in REGIME_NAMES}
     panels = {
-        name: lines[rows].head(48 * _DAYS_DRAWN).reset_index(drop=True).rename_axis("interval, in order")
+        name: lines[rows].head(_INTERVALS_DRAWN).reset_index(drop=True).rename_axis("interval, in order")
         for name, rows in (chosen | {"the band between them": first["in_band"]}).items()
     }
-    return Curves("regime_forecasts", "HINDSIGHT regimes: the first intervals of each", panels, "price")
+    title = "HINDSIGHT regimes: the first intervals of each"
+    return Curves("regime_forecasts", title, panels, "log10 of the price, from 1")
 
 
 def _whole_day(market: Market, view: View, runtime: Runtime) -> list[Finding]:
     rows: dict[str, dict[str, float]] = {}
-    drawn = {}
+    drawn: dict[str, pd.Series] = {}
     for form, settings in (("published", AS_PUBLISHED["conditioned_mlp"]), ("relative", {})):
         for weeks, published in _WEEKS.items():
             table = train(market, ConditionedMLP(weeks=weeks, **settings).using(runtime)).run.table

@@ -56,7 +56,7 @@ class Patience(EarlyStopping):
         self.best_score, self._steps = torch.tensor(error, dtype=torch.float64, device="cpu"), steps
 
     def on_train_start(self, trainer: pl.Trainer, task: pl.LightningModule) -> None:
-        self.patience = math.ceil(self._steps / trainer.val_check_batch)
+        self.patience = math.ceil(self._steps / (trainer.val_check_batch or 1))
 
 
 class ShowProgress(pl.Callback):

@@ -23,7 +23,7 @@ class DaysWithoutAnswers(ScaledDays):
     def _refuse(self) -> NoReturn:
         raise InputError(f"inputs(days) can't read days.target or days.observed, the answers. {_ADVICE}")
 
-    target = observed = property(_refuse)  # type: ignore[assignment]
+    target = observed = property(_refuse)
 
 
 def check_inputs(inputs: Inputs, view: View, scaler: DayScaler) -> None:

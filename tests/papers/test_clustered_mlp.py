@@ -33,7 +33,7 @@ def test_the_tables_hold_the_papers_figures_and_ours(monkeypatch):
     assert tables["demand"]["published form"].is_unique
     assert tables["next_interval"].index.str.contains("HINDSIGHT").sum() == 3
     assert tables["sizes"].loc["9-13-1", "paper's rising"] == 23.1 and tables["sizes"]["steady"].is_unique
-    steady = tables["regime_forecasts"].panels["steady"]
+    steady = 10 ** tables["regime_forecasts"].panels["steady"]
     drawn = 100 * (steady["published"] / steady["price"] - 1).abs().mean()
     assert drawn == pytest.approx(tables["regimes"].loc["steady", "published, HINDSIGHT regime"])
     assert tables["band"]["intervals"].max() < 14 * 6
