@@ -22,7 +22,8 @@ _TEXT = """## The months ahead
 
 The MAE of monthly means in EUR/MWh, from `epf backtest ZONE.csv fuels.csv months_ahead=N` with an origin at
 each month's end. `forward/fuels.csv` holds daily closes of TTF gas and carbon, and `forward/futures_es.csv`
-OMIP's quotes.
+OMIP's quotes. The last three columns are the MAE of single hours, that of their baseline, and the share of
+months inside the 90% interval.
 
 {errors}
 
