@@ -81,7 +81,7 @@ def keys_page() -> str:
 def _keys_of(config: str) -> Iterator[tuple[str, str, str]]:
     """The name, the value and the comment of each key of a config, after those of the configs it includes."""
     path = CONFIGS / f"{config}.yaml"
-    for included in OmegaConf.load(path).get("defaults", ()):  # type: ignore[union-attr]
+    for included in OmegaConf.select(OmegaConf.load(path), "defaults", default=()):
         if isinstance(included, str) and included != "_self_":
             yield from _keys_of(included)
     parent = ""

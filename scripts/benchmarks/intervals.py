@@ -85,8 +85,8 @@ def section(folder: Path) -> str:
 
 
 def _week(folder: Path, market: str) -> tuple[Forecast, int]:
-    figures(folder / "accuracy", market, "week")
-    return kept_points(folder / "accuracy" / market / "week" / "points.npz")
+    figures(folder, market, "week")
+    return kept_points(folder / market / "week" / "points.npz")
 
 
 def _day(folder: Path, market: str) -> tuple[Forecast, int]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from epf_torch.notebook import Compared
 from epf_torch.storage import write_json
 
 MARKET = "epf_de"
@@ -26,6 +27,7 @@ def section(folder: Path) -> str:
         published = Path(temporary, "published.csv")
         pd.read_csv(source)[["timestamp", "price", "dnn_ensemble"]].to_csv(published, index=False)
         compared = epf_torch.compare({name: folder / name for name in runs}, published)
+    assert isinstance(compared, Compared)
     rows = []
     for name, run in runs.items():
         p_value = compared.p_value(name, "dnn_ensemble")
