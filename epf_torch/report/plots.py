@@ -134,8 +134,8 @@ def curves_figure(curves: Curves, label: str = "") -> Picture:
         worded = not timed and not pd.api.types.is_numeric_dtype(frame.index)
         x = frame.index.tz_localize(None) if timed else frame.index.map(literal) if worded else frame.index
         if {"lower bound", "upper bound"} <= set(frame.columns):
-            bounds = (frame[f"{side} bound"] for side in ("lower", "upper"))
-            axes.fill_between(x, *bounds, step="mid", color=ORANGE, alpha=0.3, linewidth=0)
+            lower, upper = frame["lower bound"], frame["upper bound"]
+            axes.fill_between(x, lower, upper, step="mid", color=ORANGE, alpha=0.3, linewidth=0)
             frame = frame.drop(columns=["lower bound", "upper bound"])
         for line, (column, values) in enumerate(frame.items()):
             dashes = ("-", "--", ":")[line // len(PALETTE) % 3]

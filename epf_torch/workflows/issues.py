@@ -65,7 +65,7 @@ class Store:
             newer = self.facts.get("format_version", 0) > FORMAT_VERSION
         except (OSError, ValueError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged. Restore it, or use another folder.") from error
-        require(not newer, f"{path} has a newer format than this release reads. Upgrade epf-torch.")
+        require(not newer, f"{path} has a newer format than this release reads. Upgrade epf_torch.")
 
     def note(self, **facts: Any) -> None:
         """Add to the facts."""

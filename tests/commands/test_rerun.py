@@ -49,10 +49,10 @@ def test_a_forecast_from_a_checkpoint_starts_there_again(epf):
     epf("forecast", *keys, "market.days=55", "model=linear", "hydra.run.dir=first")
     epf("forecast", *keys, "market.days=57", "checkpoint=first", "hydra.run.dir=run")
     result = epf("rerun", "run")
-    assert (result.status, "no longer there" in result.err) == (0, False), result.err
+    assert (result.status, "can't be found again" in result.err) == (0, False), result.err
     shutil.rmtree("first")
     result = epf("rerun", "run")
-    assert (result.status, "no longer there" in result.err) == (0, True)
+    assert (result.status, "can't be found again" in result.err) == (0, True)
 
 
 def test_a_folder_of_release_1_is_rerun(epf):

@@ -39,8 +39,8 @@ def test_a_damaged_file_is_refused(saved, damage):
 
 
 def test_a_newer_format_is_refused(saved):
-    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
-        Checkpoint.load(rewritten(saved, format_version=3), Runtime())
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
+        Checkpoint.load(rewritten(saved, format_version=99), Runtime())
 
 
 def test_loading_runs_no_code(saved, tmp_path):

@@ -28,5 +28,5 @@ def test_too_few_trials_decide_nothing():
 
 def test_without_scikit_learn_it_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.ensemble", None)
-    with pytest.raises(InputError, match=r"epf-torch\[boruta\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[boruta\]'"):
         boruta(X, Y)

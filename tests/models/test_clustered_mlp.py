@@ -72,7 +72,7 @@ def test_scores_by_regime_agree_with_the_forecasts_with_and_without_the_fuzzy_st
     assert tables["regimes"].frame.loc["all", "mape"] == pytest.approx(scores(table)["mape"])
     assert figures["mae_without_fuzzy"] == pytest.approx(scores(plain.run.table)["mae"])
     assert figures["mae_without_fuzzy"] != pytest.approx(scores(table)["mae"])
-    assert plain.explanation() is None
+    assert plain.explanation is None
 
     rising = ((prices >= 2 * prices.rolling(24).mean()) & (prices.diff() > 0)).shift(fill_value=False)
     errors = (table["forecast"] - table["actual"]).abs()

@@ -27,7 +27,7 @@ def fitted(**settings):
 
 @pytest.mark.skipif(bool(find_spec("neuralforecast")), reason="it is installed")
 def test_without_the_library_the_extra_is_named():
-    with pytest.raises(InputError, match=r"epf-torch\[neuralforecast\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[neuralforecast\]'"):
         make_model("nbeatsx")
 
 

@@ -90,7 +90,7 @@ def test_a_covariate_that_starts_late_trims_the_history_or_is_left_out(empty_day
     market = simulate(100)
     frame = market.frame.copy()
     frame.iloc[: empty_days * 24, 2] = np.nan
-    grid = train(replace(market, frame=frame), make_model("agfinn_wide"), 5).fitted.grid
+    grid = train(replace(market, frame=frame), make_model("linear"), 5).fitted.grid
     assert (len(grid.view.known_names), grid.view.periods[0]) == (covariates, pd.Timestamp(first))
     assert "wind_forecast" in caplog.text
 

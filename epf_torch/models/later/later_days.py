@@ -14,7 +14,7 @@ from epf_torch.market.view import View
 from epf_torch.models.later.dated import TRUST_DAYS, DatedGuess, earned_trust, in_use
 from epf_torch.models.later.issues import expected_values, first_whole_issues, usable_issues
 from epf_torch.models.later.leads import Leads
-from epf_torch.models.later.network import LeadNetwork, LeadSamples, Recipe
+from epf_torch.models.later.network import LaterSettings, LeadNetwork, LeadSamples
 from epf_torch.models.later.outlook import Outlook, OutlookInputs
 from epf_torch.models.later.ridge import LaterRidge
 from epf_torch.training.refits import RefitSchedule
@@ -173,7 +173,7 @@ class LaterDays(BatchForecaster):
         return np.concatenate(forecasts)
 
     def _new_network(self, sizes: list[int], outlook: bool = False) -> LeadNetwork:
-        recipe = Recipe(self.seeds, self.width, self.steps, self.daily_steps)
+        recipe = LaterSettings(self.seeds, self.width, self.steps, self.daily_steps)
         if outlook:  # prices bend with the covariates, so there is more to learn
             longer = replace(recipe, steps=round(1.4 * self.steps), daily_steps=2 * self.daily_steps)
             recipe = replace(longer, layers=2, learning_rate=0.008, weight_decay=1.0)

@@ -68,7 +68,7 @@ class LeadSamples:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class LaterSettings:
     """A network's size and training. The steps are those of a full fit, and of an update per new day."""
 
     seeds: int
@@ -83,7 +83,9 @@ class Recipe:
 class LeadNetwork:
     """A network of the later days in training, with its ``owner``'s runtime and random numbers."""
 
-    def __init__(self, owner: Forecaster, recipe: Recipe, sizes: list[int], refits: RefitSchedule) -> None:
+    def __init__(
+        self, owner: Forecaster, recipe: LaterSettings, sizes: list[int], refits: RefitSchedule
+    ) -> None:
         self._owner, self._recipe, self._sizes, self._refits = owner, recipe, sizes, refits
         slots, inputs = sizes[0], (sizes[1], sizes[2])
         network = SlotNetwork(recipe.seeds, slots, inputs, recipe.width, recipe.layers, owner.generator())

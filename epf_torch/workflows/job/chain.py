@@ -79,7 +79,7 @@ def _with_stored_zones(source: Source, saved: Region) -> Source:
         zones = dict.fromkeys([*saved.targets, *saved.markets])
         source = replace(source, zones=[name for name in zones if name not in (*saved.neighbours, *named)])
     if not source.neighbours and source.zones != "all":
-        own = list(map(spelling, source.zones or [source.name]))
+        own = list(map(spelling, source.zones or [source.name or ""]))
         others = [name for name in saved.neighbours if spelling(name) not in own]
         source = replace(source, neighbours=others or None)
     stored = [name for market in saved.markets.values() for name in market.covariates]
