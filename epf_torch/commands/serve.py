@@ -1,5 +1,6 @@
 """``epf serve``: keep a forecast fresh in a state folder, and answer requests for it."""
 
+import gc
 import ipaddress
 import logging
 import os
@@ -10,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -76,9 +78,11 @@ def run(config: dict[str, Any], folder: Path) -> None:
             if hasattr(os, "nice"):
                 os.nice(_NICENESS)
             _announce(listener.getsockname()[0], listener.getsockname()[1], folder, token)
-            while server.is_alive():
+            service.look()
+            gc.collect()
+            gc.freeze()  # the libraries are loaded by now, and no later collection need go through them
+            while not wait([server.sentinel], service.seconds_to_wait(every)):
                 service.look()
-                server.join(service.seconds_to_wait(every))
     raise SystemExit("The process that answers requests has ended.")
 
 
