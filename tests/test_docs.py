@@ -129,5 +129,16 @@ def test_extras_are_installed_by_path(page):
     assert "epf-torch[" not in page.read_text(encoding="utf-8")
 
 
+def test_the_benchmark_script_writes_every_section_and_keeps_the_rest():
+    script = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "benchmark.py")))
+    modules = (ROOT / "scripts" / "benchmarks").glob("*.py")
+    measuring = {path.stem for path in modules if "\ndef section(" in path.read_text(encoding="utf-8")}
+    assert set(script.sections()) == measuring
+    page = script.PAGE.read_text(encoding="utf-8")
+    changed = script.with_section(page, script.sections()[-1], "## New")
+    assert changed.count("\n## ") == page.count("\n## ")
+    assert changed.endswith("## New\n\n" + page[page.index("<!-- end") :])
+
+
 def test_the_citation_has_the_packages_version():
     assert f"version: {epf_torch.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
