@@ -145,3 +145,12 @@ def test_a_killed_backtest_resumes_to_the_same_result(tmp_path, monkeypatch, leg
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         backtest(simulate(30), Spy(), **options)
+
+
+def test_the_gaps_of_many_covariates_take_a_few_lines(caplog):
+    caplog.set_level("INFO", "epf_torch")
+    market = simulate(30, 360)
+    rows = np.arange(len(market.frame)) // 4
+    gappy = {f"x{n}": market.frame["load_forecast"].mask((rows > 5) & (rows <= 5 + n)) for n in range(1, 7)}
+    train(replace(market, frame=market.frame.assign(**gappy)), Spy(), 3)
+    assert [note.split()[0] for note in caplog.messages] == ["x6", "x5", "x4", "Gaps"]

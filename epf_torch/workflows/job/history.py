@@ -11,6 +11,8 @@ from epf_torch.features.late import LEAST_DAYS, late_starts, too_short
 from epf_torch.market.grid import Grid
 from epf_torch.market.view import Resolution, View
 
+_MOST_NOTES = 3  # on gaps in covariates, of which a market with neighbours has dozens
+
 
 def require_history(
     grid: Grid, model: Forecaster[Any], origin: int, advice: str = "Give a longer history."
@@ -85,7 +87,7 @@ def _with_usable_covariates(grid: Grid, model: Forecaster[Any], origin: int) -> 
 
 
 def report_gaps(grids: dict[str, Grid], model: Forecaster[Any], origin: int, zoned: bool) -> None:
-    """Say how much of each zone's history before ``origin`` is bridged. Covariates get one line each."""
+    """Say how much of each zone's history before ``origin`` is bridged, with the worst covariates."""
     lacking: dict[str, dict[str, int]] = {}
     for zone, grid in grids.items():
         with about(zone if zoned else None):
@@ -93,12 +95,16 @@ def report_gaps(grids: dict[str, Grid], model: Forecaster[Any], origin: int, zon
         for name, covered in grid.covered.items() if model.uses_covariates else ():
             if days := -(-int((~covered[covered.argmax() : origin - 1]).sum()) // grid.view.periods_per_day):
                 lacking.setdefault(name, {})[zone] = days
-    for name, by_zone in lacking.items():
+    worst_first = sorted(lacking, key=lambda name: -max(lacking[name].values()))
+    for name in worst_first[:_MOST_NOTES]:
+        by_zone = lacking[name]
         zone, days = max(by_zone.items(), key=lambda item: item[1])
         unit = "month" if grids[zone].resolution is Resolution.MONTHLY_MEAN else "day"
         others = f", and on no more in {len(by_zone) - 1} other zone(s)" if len(by_zone) > 1 else ""
         place = f" in {zone}{others}" if zoned else ""
         log.info(f"{name} is missing on {days} {unit}{'s' * (days > 1)}{place}, bridged from earlier values.")
+    if more := len(worst_first[_MOST_NOTES:]):
+        log.info(f"Gaps in {more} more of the covariates, on no more days, are bridged too.")
 
 
 def report_later_values(grids: dict[str, Grid], model: Forecaster[Any], origin: int) -> None:
