@@ -1,5 +1,7 @@
 """The ``epf`` program. It imports a command only to run it, so that help comes at once."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 
@@ -26,6 +28,7 @@ _EXAMPLES = (
     "epf backtest -m model=agfinn_wide,lear market=epf_de",
     "epf forecast --help",
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # with the usual 700, a short job keeps scanning torch's modules
 
 
 def main(command: str | None = None) -> None:
@@ -49,6 +52,9 @@ def _dispatch(command: str = "--help", *arguments: str) -> None:
         names = [argument for argument in arguments if not argument.startswith("-")]
         getattr(import_module("epf_torch.commands.listings"), command)(names)
     elif command in COMMANDS:
+        atexit.register(gc.freeze)  # spares the last scan, at the exit
+        if command != "serve":  # a service runs for months, and had better free its memory soon
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         import_module("epf_torch.commands.launch").launch(command, list(arguments))
     else:
         raise unknown("command", command, COMMANDS | LISTINGS)

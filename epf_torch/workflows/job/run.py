@@ -14,12 +14,13 @@ from epf_torch.workflows.job.predict import predict
 from epf_torch.workflows.job.request import Request
 from epf_torch.workflows.job.result import Result, result
 from epf_torch.workflows.job.walk import walk
-from epf_torch.workflows.months.job import run_months
 
 
 def run(request: Request, checkpoint: Checkpoint | None = None, region: Region | None = None) -> Result:
     """Do the job, with a new model or going on from ``checkpoint``. ``region`` replaces the data named."""
     if request.asks_for_months:
+        from epf_torch.workflows.months.job import run_months
+
         return run_months(request, checkpoint, region)
     region, checks = load(request, checkpoint, region)
     return run_model(request, region, checks, choose_model(request, region, checkpoint), checkpoint)
