@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from epf_torch.training.samples import Shape
     from epf_torch.training.task import Task
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Forecaster",
     "FuzzyCMeans",

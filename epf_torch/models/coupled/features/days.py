@@ -69,7 +69,7 @@ class ZoneDays:
 
     @classmethod
     def of(cls, panel: Panel, scaler: ZoneScaler) -> "ZoneDays":
-        """The panel's samples, which may run on past its origin: members and legs of a walk share them."""
+        """The panel's samples, which may run on past its origin: members and parts of a walk share them."""
         history, memo = ZoneHistory(panel, scaler), panel.views[0].memo
         kept: ZoneDays | None = memo.get(cls)
         if kept is not None and kept.history.begins_with(history):
