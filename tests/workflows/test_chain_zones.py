@@ -238,3 +238,12 @@ def test_a_backtest_resumes_from_a_folder_that_it_cannot_clear(tmp_path, monkeyp
     monkeypatch.setattr(Path, "unlink", read_only)
     table = backtest(simulate(20, 360), make_model("naive"), 3, resume_in=[tmp_path]).run.table
     assert len(table) == 12 and list(tmp_path.glob("progress-*"))
+
+
+@pytest.mark.parametrize(("hours", "value"), [(slice(8, 14), 0.0), (slice(0, 24), 55.0)])
+def test_so_does_a_repeat_that_is_only_suspect(hours, value):
+    model, newer = api.fit(api.simulate(60), "naive"), api.simulate(61).loc["2021-03-01":].copy()
+    stored = newer["price"].dropna().copy()
+    newer.iloc[hours, 0] = value
+    model.forecast(newer, **PLAIN)
+    np.testing.assert_allclose(model._checkpoint.market.prices["2021-03-01":], stored)

@@ -100,11 +100,13 @@ def _without_bad_revisions(saved: Market, whole: Market, step: int) -> tuple[Mar
     if not revised.any(axis=None) and (lost is None or lost.empty):
         return whole, problems
     found = checks.check(whole, origins="end")
-    bad, versions = revised & found.market.frame.reindex(whole.frame.index).isna(), whole.versions
+    bad, rows, versions = found.market.frame.reindex(whole.frame.index).isna(), found.problems, whole.versions
+    for row in rows[~rows["column"].isin(whole.dated)].itertuples():  # those that are only suspect too
+        bad.loc[row.first : row.last, row.column] = True
+    bad &= revised
     if lost is not None:
         lost = lost[~_among(lost, found.market.versions, _VERSION)]
         versions = pd.concat([versions, lost]).drop_duplicates(_VERSION, keep="last", ignore_index=True)
-    rows = found.problems
     undone = [bad.loc[row.first : row.last, row.column].any() for row in rows.itertuples()]
     problems = rows.loc[undone].assign(action=_NOT_TAKEN)
     for sentence in checks.describe(problems):
