@@ -46,3 +46,18 @@ def about(zone: str | None) -> Iterator[None]:
         yield
     finally:
         log.removeFilter(named)
+
+
+@contextmanager
+def logging_to(handler: logging.Handler) -> Iterator[None]:
+    """Send notes and warnings to ``handler`` alone."""
+    level, propagate = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate

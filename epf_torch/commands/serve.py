@@ -25,7 +25,7 @@ from epf_torch.commands.targets import instantiated
 from epf_torch.commands.terminal import say, warn
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.runtime import runtime_for
-from epf_torch.errors import InputError, log, require
+from epf_torch.errors import InputError, log, logging_to, require
 from epf_torch.serve.feed import Feed
 from epf_torch.serve.server import answering, listening
 from epf_torch.serve.service import Issuer
@@ -66,7 +66,11 @@ def run(config: dict[str, Any], folder: Path) -> None:
     feed = Feed(request.source, config["download"], later_days=request.days_ahead > 1)
     if not (folder / STORE_FILE).exists():
         feed.require_inputs(folder)
-    with _logging(), _holding(folder), listening(str(config["host"]), config["port"]) as listener:
+    with (
+        logging_to(_ServiceLog()),
+        _holding(folder),
+        listening(str(config["host"]), config["port"]) as listener,
+    ):
         keys = {key: config.get(key) for key in _MODEL_KEYS}
         keys["market"] = {k: v for k, v in config["market"].items() if v is not None and k != "path"}
         start = config["checkpoint"] and Path(str(config["checkpoint"])).expanduser()
@@ -136,20 +140,6 @@ def _announce(host: str, port: int, folder: Path, token: str) -> None:
             else "anyone who can reach it can read it (set EPF_SERVE_TOKEN)"
         )
         log.warning(f"The service listens beyond this machine. It has no login, and {guard}.")
-
-
-@contextmanager
-def _logging() -> Iterator[None]:
-    handler, level, propagate = _ServiceLog(), log.level, log.propagate
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-        log.propagate = propagate
 
 
 class _ServiceLog(logging.Handler):

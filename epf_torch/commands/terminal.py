@@ -17,7 +17,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from epf_torch.core.findings import Finding, Table
-from epf_torch.errors import log
+from epf_torch.errors import logging_to
 from epf_torch.report.formats import decimals, formatted
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -121,20 +121,14 @@ def notes() -> tuple[str, ...]:
 @contextmanager
 def showing_notes() -> Iterator[None]:
     """Show each of the package's log messages once, and none of those that drawing causes."""
-    handler, level, propagate = _NoteHandler(), log.level, log.propagate
     _notes.clear()
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
     drawing = {logger: logger.level for logger in map(logging.getLogger, _CHATTY)}
     for logger in drawing:
         logger.setLevel(logging.ERROR)
     try:
-        yield
+        with logging_to(_NoteHandler()):
+            yield
     finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-        log.propagate = propagate
         for logger, before in drawing.items():
             logger.setLevel(before)
 
