@@ -176,6 +176,7 @@ def _path_row(result: Any, lead: int) -> list[str]:
 
 
 def _cost() -> dict[str, float]:
+    epf_torch.backtest(epf_torch.simulate(60, 360), test_days=2)  # or the first would pay for the imports
     seconds = {}
     for name, paths in {"without": 0, "with": 200}.items():
         started = time.process_time()
