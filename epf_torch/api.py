@@ -13,7 +13,6 @@ from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
-from epf_torch.core.causes import with_causes
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.findings import Explanation, Influence
 from epf_torch.core.registry import ModelSpec
@@ -83,7 +82,7 @@ class Model:
 
     def explain(self, data: Data = None, *, day: object = None, **keys: Any) -> Explanation:
         """The rules and contributions behind the first zone's forecast for ``day``."""
-        return self._forecast(_explanation, data, keys, day=day, quantiles=False)
+        return self._forecast(_explanation, data, keys, day=day, quantiles=False, causes=True)
 
     def save(self, path: str | Path) -> None:
         """Write a checkpoint, which :func:`load` and ``epf forecast checkpoint=`` both take."""
@@ -200,7 +199,7 @@ def explain(
     if isinstance(model, Model):
         return model.explain(data, day=day, **settings)
     return _explanation(
-        job.run(_request("forecast", data, model, device, settings, day=day, quantiles=False))
+        job.run(_request("forecast", data, model, device, settings, day=day, quantiles=False, causes=True))
     )
 
 
@@ -327,4 +326,4 @@ def _write_report(result: Result, path: Path) -> None:
 def _explanation(result: Result) -> Explanation:
     if result.explanation is None:
         raise InputError(f"{result.run.model} has no rules to show. Try agfinn_wide.")
-    return with_causes(result.explanation, result.fitted.model, result.fitted.last_view)
+    return result.explanation

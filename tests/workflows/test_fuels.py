@@ -74,3 +74,13 @@ def test_a_checkpoint_goes_on_as_a_backtest_does_and_explains_the_fuels(tmp_path
     parts = model.explain().contributions
     np.testing.assert_allclose(parts.sum(axis=1), table["forecast"])
     assert parts["fuel prices"].abs().min() > 0 and "price limits" not in parts
+
+
+def test_the_api_names_the_causes_that_a_report_does():
+    data = epf.simulate(60, 360)
+    data["gas_price"] = 30 + np.arange(len(data)) // 4 / 2
+    members = ["agfinn_wide", {"name": "lear", "windows": [40]}]
+    keys = {"members": members, "weights": [0.5, 0.5]}
+    causes, reported = (epf.explain(data, "ensemble", report=flag, **keys).causes for flag in (False, True))
+    assert "fuel prices" in causes
+    pd.testing.assert_frame_equal(causes, reported)

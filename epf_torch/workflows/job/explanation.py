@@ -29,7 +29,7 @@ def explain(fitted: Fitted, forecast: Forecast, region: Region, request: Request
         explanation = replace(explanation, contributions=parts.set_axis(times))
     if region.zoned:
         explanation = replace(explanation, zone=fitted.targets[0])
-    if request.report:
+    if request.report or request.causes:
         explanation = with_causes(explanation, fitted.model, fitted.last_view)
     return _adjusted(explanation, fitted, forecast)
 

@@ -55,6 +55,7 @@ class Request:
         resume_in: the folders in which a backtest keeps its progress.
         findings: whether the result is to hold what the model has to show.
         explanation: whether it is to explain the last forecast. A test period needs ``findings`` too.
+        causes: whether the explanation is to name causes even without a report.
     """
 
     command: str
@@ -89,6 +90,7 @@ class Request:
     resume_in: Sequence[Path] = ()
     findings: bool = True
     explanation: bool = True
+    causes: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(
