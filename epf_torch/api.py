@@ -14,7 +14,7 @@ from typing import Any, TypeAlias, TypeVar
 import pandas as pd
 
 from epf_torch.core.checkpoint import Checkpoint
-from epf_torch.core.findings import Explanation, Influence
+from epf_torch.core.findings import Explanation
 from epf_torch.core.registry import ModelSpec
 from epf_torch.core.runtime import Runtime, runtime_for
 from epf_torch.errors import InputError, require, require_choice
@@ -303,24 +303,13 @@ def _frame(result: Result) -> pd.DataFrame:
     if (output := result.request.output_path()) is not None:
         write_output(result.output, output)
     if result.request.report:
-        _write_report(result, (Path() if output is None else output.parent) / "report.html")
+        from epf_torch.report.page import write_job_report
+
+        write_job_report((Path() if output is None else output.parent) / "report.html", result)
     frame = frame_of(run)
     frame.attrs |= {name: _Records(rows.to_dict("records")) for name, rows in side_rows(run).items()}
     frame.attrs["validation_mae"] = result.validation_mae
     return frame
-
-
-def _write_report(result: Result, path: Path) -> None:
-    from epf_torch.report.page import write_report
-
-    write_report(
-        path,
-        [result.run],
-        history=result.histories,
-        explanation=result.explanation,
-        influence=next((each for each in result.findings if isinstance(each, Influence)), None),
-        battery=result.request.own_battery(),
-    )
 
 
 def _explanation(result: Result) -> Explanation:

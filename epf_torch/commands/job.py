@@ -50,10 +50,8 @@ def run_job(command: str, cfg: dict[str, Any], folder: Path) -> float | None:
 
 def finish_job(result: Result, config: dict[str, Any], folder: Path, board: Board) -> None:
     """Write the run's folder and its ``output``, and print the result."""
-    request = result.request
     write_config(config, result.fitted.model, result.checkpoint.market.name, folder)
-    battery, output = request.own_battery(), request.output_path()
-    finish(result, folder, board, report=bool(config.get("report")), battery=battery, output=output)
+    finish(result, folder, board)
 
 
 def _for_this_job(request: Request, folder: Path) -> Request:

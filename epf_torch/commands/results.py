@@ -26,29 +26,16 @@ from epf_torch.report.display import marks
 from epf_torch.storage import write_csv, written_at
 
 if TYPE_CHECKING:
-    from epf_torch.evaluation.battery.battery import Battery
     from epf_torch.workflows.job.result import Result
 
 _TEST_SCORES = ("mae", "rmse", "rmae", "smape")
 
 
-def finish(
-    outcome: "Result",
-    folder: Path,
-    board: Board,
-    *,
-    report: bool = True,
-    battery: "Battery | None" = None,
-    output: Path | None = None,
-) -> dict[str, Any]:
-    """Write the run's folder and ``output``, print the result, and return what ``metrics.json`` holds.
-
-    ``battery`` values a test period. A forecast's schedule comes with its run.
-    """
-    run, explanation = outcome.run, outcome.explanation
-    findings = outcome.findings + explanation_tables(explanation)
+def finish(outcome: "Result", folder: Path, board: Board) -> dict[str, Any]:
+    """Write the run's folder and ``output``, print the result, and return what ``metrics.json`` holds."""
+    run, output = outcome.run, outcome.request.output_path()
+    findings = outcome.findings + explanation_tables(outcome.explanation)
     tested = run.tested
-    histories = outcome.histories
     if tested and run.unit == MIXED:
         log.warning(UNLIKE_UNITS)
 
@@ -56,25 +43,17 @@ def finish(
     figures = save_findings(findings, folder, board, run)
     if outcome.validation_mae is not None:
         figures["validation_mae"] = outcome.validation_mae
-    _keep_picture("forecast", plots.forecast_figure(run, histories), folder, board)
+    _keep_picture("forecast", plots.forecast_figure(run, outcome.histories), folder, board)
     if tested:
         _keep_picture("error_by_hour", plots.hourly_error_figure(run), folder, board)
     run = replace(run, notes=tuple(dict.fromkeys([*run.notes, *notes()])))
     metrics = write_run(run, folder, figures)
     if tested:
         _log_scores(run, metrics, folder, board)
-    if report:
-        from epf_torch.report.page import write_report
+    if outcome.request.report:
+        from epf_torch.report.page import write_job_report
 
-        influence = next((finding for finding in findings if isinstance(finding, Influence)), None)
-        write_report(
-            folder / "report.html",
-            [run],
-            history=histories,
-            explanation=explanation,
-            influence=influence,
-            battery=battery,
-        )
+        write_job_report(folder / "report.html", replace(outcome, run=run))
 
     publish(folder)
     end_progress()

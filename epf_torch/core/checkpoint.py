@@ -47,7 +47,7 @@ class Checkpoint:
         served = {name for fitted in copies for name in fitted.targets}
         idle = [fitted for fitted in (saved.fitted if saved else ()) if not served & set(fitted.targets)]
         return cls(
-            [replace(fitted, grids={}) for fitted in (*copies, *idle)],
+            [replace(fitted, grids={}, markets={}) for fitted in (*copies, *idle)],
             history,
             charges=saved.charges if saved else {},
         )

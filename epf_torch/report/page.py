@@ -23,6 +23,19 @@ from epf_torch.storage import write_text
 if TYPE_CHECKING:  # a forecast's page needs none of the comparing, nor the battery's solver
     from epf_torch.evaluation.battery.battery import Battery
     from epf_torch.evaluation.groups import ComparisonGroup
+    from epf_torch.workflows.job.result import Result
+
+
+def write_job_report(path: Path, result: "Result") -> None:
+    """Write the report of a job's run, with all that its result has to show."""
+    write_report(
+        path,
+        [result.run],
+        history=result.histories,
+        explanation=result.explanation,
+        influence=next((each for each in result.findings if isinstance(each, Influence)), None),
+        battery=result.request.own_battery(),
+    )
 
 
 def write_report(

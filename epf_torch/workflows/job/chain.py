@@ -13,7 +13,7 @@ from epf_torch.market.region import Region
 from epf_torch.workflows.job.checks import FailedChecksError, joined_problems, zone_left_out
 from epf_torch.workflows.job.merge import merged, require_same
 
-Problems = dict[str, pd.DataFrame]
+Problems = dict[str, pd.DataFrame]  # by zone: rows of checks.csv
 
 
 def continued(checkpoint: Checkpoint, source: Source) -> tuple[Region, Problems]:
@@ -51,7 +51,7 @@ def continued(checkpoint: Checkpoint, source: Source) -> tuple[Region, Problems]
         first = next(name for name in asked if name in refused)
         table = joined_problems(*(problems[name].assign(zone=name) for name in refused))
         raise FailedChecksError(f"{first}: {refused[first]}", table)
-    _require_newer(replace(newer, targets=tuple(n for n in newer.targets if names[n] in targets)), checkpoint)
+    _require_newer(max(newer.markets[own].end for own in newer.targets if names[own] in targets), checkpoint)
     if absent := [name for name in (*saved.targets, *saved.neighbours) if name not in names.values()]:
         log.warning(f"There is no newer data for {', '.join(absent)}. The checkpoint keeps the history.")
     others = dict.fromkeys([*saved.neighbours, *(names[name] for name in newer.neighbours)])
@@ -105,9 +105,8 @@ def _stored_names(saved: Region, newer: Region) -> dict[str, str]:
     return names
 
 
-def _require_newer(region: Region, checkpoint: Checkpoint) -> None:
+def _require_newer(end: pd.Timestamp, checkpoint: Checkpoint) -> None:
     """Refuse data that ends before the origin at which the checkpoint's model last learned."""
-    end = max(region.markets[name].end for name in region.targets)
     require(
         end >= checkpoint.updated - pd.Timedelta(days=1),
         f"The checkpoint has already seen the prices of {end:%Y-%m-%d}, where these end. Give newer ones, "

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from epf_torch.core.checkpoint import Checkpoint
 from epf_torch.core.forecaster import Forecaster
 from epf_torch.errors import log
@@ -16,12 +14,10 @@ from epf_torch.market.checks import Origins
 from epf_torch.market.region import Region
 from epf_torch.market.view import Resolution
 from epf_torch.storage import require_no_input
-from epf_torch.workflows.job.chain import continued
+from epf_torch.workflows.job.chain import Problems, continued
 from epf_torch.workflows.job.checks import Checks, checked
 from epf_torch.workflows.job.model import choose_model
 from epf_torch.workflows.job.request import Request
-
-_Read = tuple[Region, dict[str, pd.DataFrame]]  # the zones, and the problems that the readers found in each
 
 
 def load(
@@ -33,11 +29,11 @@ def load(
     """
     # A mistake in the model's settings shows before the data is read.
     model = None if checkpoint is None and request.model is None else choose_model(request, None, checkpoint)
-    problems: dict[str, pd.DataFrame] = {}
+    problems: Problems = {}
     if region is None and checkpoint is not None:
         region, problems = continued(checkpoint, request.source)
     elif region is None:
-        region, problems = _test_data(request) if request.tests else request.source.region()
+        region, problems = _test_data(request, model) if request.tests else request.source.region()
     _guard_output(request, checkpoint)
     for zone in region.targets if request.output_step else ():
         require_output_step(request.output_step, region.markets[zone].step)
@@ -52,13 +48,13 @@ def _origins(request: Request, region: Region, model: Forecaster[Any] | None) ->
     return "intervals" if by_interval else "gates"
 
 
-def _test_data(request: Request) -> _Read:
+def _test_data(request: Request, model: Forecaster[Any] | None) -> tuple[Region, Problems]:
     """The data that is named, or else the model's own market, or else the simulated one."""
     source = request.source
     if not source.empty:
         return source.region()
     try:
-        return replace(source, name=choose_model(request).paper_market).region()
+        return replace(source, name=(model or choose_model(request)).paper_market).region()
     except MissingDataError as error:
         log.warning(f"{error}\nGoing on with the simulated market, whose figures say nothing of a real one.")
     # Dates and covariates that were meant for the missing market don't apply to this one.

@@ -42,7 +42,7 @@ def for_the_day(fitted: Fitted, region: Region, plan: Plan, kept: Substitutes) -
     substitute = lay_out(without, region, fitted.targets, plan)
     assert substitute is not None
     walk_copy(substitute, plan, "past errors", Resume())
-    kept[key] = replace(substitute, grids={})
+    kept[key] = replace(substitute, grids={}, markets={})
     for old in [key for key in kept if key[0] == zone][:-_KEPT_PER_ZONE]:
         del kept[old]
     return substitute
